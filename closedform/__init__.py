@@ -1,0 +1,23 @@
+"""Exact optima of the total-variation problems of Tzortzis et al. (arXiv:1410.3976).
+
+Distance is the full L1 norm, so a radius R in [0, 2] moves R/2 of probability. Logarithms are
+natural. This package needs only NumPy and SciPy, and does no I/O.
+"""
+
+from closedform.chain import MarkovChain
+from closedform.entropy import solve_entropy
+from closedform.errors import AccuracyError, ClosedClassesError, InputError
+from closedform.occupancy import solve_occupancy
+from closedform.solution import Solution
+from closedform.transition import solve_transition
+
+__all__ = [
+    "AccuracyError",
+    "ClosedClassesError",
+    "InputError",
+    "MarkovChain",
+    "Solution",
+    "solve_entropy",
+    "solve_occupancy",
+    "solve_transition",
+]

@@ -1,0 +1,14 @@
+"""Names for the array types that the package passes around."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Matrix: TypeAlias = "Floats | sparse.csr_array[np.float64]"
+MatrixLike: TypeAlias = "ArrayLike | sparse.sparray | sparse.spmatrix"
+Sense: TypeAlias = Literal["max", "min"]
+Ball: TypeAlias = Literal["average", "rowwise"]

@@ -1,0 +1,159 @@
+"""A finite Markov chain, validated once."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from closedform import structure
+from closedform.arrays import Floats, Matrix, MatrixLike
+from closedform.errors import ClosedClassesError, InputError
+from closedform.stationary import stationary_distribution
+from closedform.validation import as_square, make_stochastic
+
+ChainLike: TypeAlias = "MarkovChain | MatrixLike"
+Labels: TypeAlias = tuple[Hashable, ...]
+
+
+class MarkovChain:
+    """A chain with one closed class. It may be periodic and may have transient states.
+
+    Parameters
+    ----------
+    matrix : array-like or scipy.sparse
+        The paper's P: row i holds the probabilities of leaving state i. It is copied. Sparse
+        input stays sparse, as CSR. A pandas DataFrame keeps its labels, and its columns are
+        matched to its rows by label.
+    states : iterable, optional
+        A distinct label for each state; 0, 1, 2, ... by default.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not stochastic up to float32 rounding.
+    ClosedClassesError
+        If the stationary distribution is not unique.
+
+    Examples
+    --------
+    >>> chain = MarkovChain([[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]], states="abc")
+    >>> chain.stationary, chain.period
+    (array([0.25, 0.5 , 0.25]), 2)
+    """
+
+    def __init__(self, matrix: ChainLike, states: Iterable[Hashable] | None = None) -> None:
+        table, own_labels = _split_labels(matrix)
+        self._matrix = as_square(table)
+        self._labels = _as_labels(own_labels if states is None else states, len(self))
+        make_stochastic(self._matrix, self._labels)
+        _freeze(self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data)
+        self._class_of, closed = structure.communicating_classes(self._matrix)
+        if len(closed) > 1:
+            raise ClosedClassesError([self.classes[k] for k in closed])
+        self._closed = int(closed[0])
+
+    @property
+    def matrix(self) -> Matrix:
+        """The transition matrix P, read-only."""
+        return self._matrix
+
+    @cached_property
+    def states(self) -> Labels:
+        """The label of each state."""
+        return tuple(self._labels)
+
+    @cached_property
+    def stationary(self) -> Floats:
+        """The stationary distribution μ, read-only. It is 0 on transient states."""
+        mu = np.zeros(len(self))
+        mu[self._class_of == self._closed] = stationary_distribution(self._recurrent_part())
+        return _freeze(mu)
+
+    @cached_property
+    def period(self) -> int:
+        """The period of the closed class; 1 if it is aperiodic."""
+        return structure.period(self._recurrent_part())
+
+    @cached_property
+    def classes(self) -> tuple[Labels, ...]:
+        """The labels in each communicating class, in order of first appearance."""
+        groups = structure.members(self._class_of)
+        return tuple(tuple(self._labels[i] for i in group.tolist()) for group in groups)
+
+    @property
+    def closed_class(self) -> Labels:
+        """The labels of the recurrent states."""
+        return self.classes[self._closed]
+
+    @property
+    def transient(self) -> Labels:
+        """The labels of the states that the chain leaves for good."""
+        outside = np.flatnonzero(self._class_of != self._closed)
+        return tuple(self._labels[i] for i in outside.tolist())
+
+    def __len__(self) -> int:
+        return int(self._matrix.shape[0])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if not isinstance(self._matrix, np.ndarray):
+            raise TypeError("this chain is sparse; call .matrix.toarray() to make it dense")
+        return np.array(self._matrix, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        if isinstance(self._matrix, np.ndarray) and len(self) <= 12:  # short enough to paste
+            labels = "" if isinstance(self._labels, range) else f", states={list(self.states)}"
+            return f"MarkovChain({self._matrix.tolist()}{labels})"
+        storage = "dense" if isinstance(self._matrix, np.ndarray) else "sparse"
+        return f"<MarkovChain: {len(self):,} states, {storage}>"
+
+    def _recurrent_part(self) -> Matrix:
+        keep = np.flatnonzero(self._class_of == self._closed)
+        return self._matrix if len(keep) == len(self) else self._matrix[keep][:, keep]
+
+
+def as_chain(chain: ChainLike) -> MarkovChain:
+    """Return `chain` itself if it is already validated, so that its μ is computed only once."""
+    return chain if isinstance(chain, MarkovChain) else MarkovChain(chain)
+
+
+def _split_labels(source: Any) -> tuple[Any, Sequence[Hashable] | None]:
+    """Separate the numbers from the labels of a chain or a DataFrame."""
+    if isinstance(source, MarkovChain):
+        return source.matrix, source._labels
+    if not (hasattr(source, "columns") and hasattr(source, "iloc")):
+        return source, None
+    table, rows, columns = source.to_numpy(), list(source.index), list(source.columns)
+    if len(rows) != len(columns):
+        return table, None  # refused later, for its shape
+    # Compared as text, because read_csv gives the row 1 a column "1".
+    place = {str(column): j for j, column in enumerate(columns)}
+    missing = [row for row in rows if str(row) not in place]
+    if not missing:
+        return table[:, [place[str(row)] for row in rows]], rows
+    unlabelled = list(range(len(rows)))
+    if unlabelled in (rows, columns):
+        return table, columns if rows == unlabelled else rows
+    raise InputError(f"the DataFrame has a row {missing[0]!r} but no column with that label")
+
+
+def _as_labels(states: Iterable[Hashable] | None, size: int) -> Sequence[Hashable]:
+    if states is None or (isinstance(states, range) and states == range(size)):
+        return range(size)
+    try:
+        labels = tuple(label.item() if isinstance(label, np.generic) else label for label in states)
+        counts = Counter(labels)
+    except TypeError as error:
+        raise InputError("states must be a list of labels, such as strings or numbers") from error
+    if len(labels) != size:
+        raise InputError(f"the matrix has {size} states, but {len(labels)} labels were given")
+    if len(counts) != size:
+        raise InputError(f"the label {counts.most_common(1)[0][0]!r} names more than one state")
+    return labels
+
+
+def _freeze(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array

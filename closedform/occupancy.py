@@ -1,0 +1,73 @@
+"""Problem 2, step 1: the best distribution in a total-variation ball, for a linear payoff."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from closedform.arrays import Floats, Indices, Sense
+from closedform.solution import Solution
+from closedform.ties import rank
+from closedform.tolerances import ROUNDING
+from closedform.validation import as_distribution, as_radius
+
+
+def solve_occupancy(
+    mu: ArrayLike, radius: float, payoff: ArrayLike | None = None, *, sense: Sense = "max"
+) -> Solution[Floats]:
+    """Optimise ℓ·ν over the distributions ν with ‖ν − μ‖₁ ≤ R, in O(n log n).
+
+    Up to R/2 of mass leaves the states in order from the worst payoff, and is shared equally by
+    the best. States of equal payoff drain together, in proportion to their mass.
+
+    Parameters
+    ----------
+    mu : array-like
+        The distribution μ at the centre of the ball.
+    radius : float
+        R, from 0 to 2.
+    payoff : array-like, optional
+        ℓ, any finite numbers; μ by default.
+    sense : {"max", "min"}
+
+    Examples
+    --------
+    >>> solve_occupancy([0.5, 0.25, 0.25], 0.75, [3, 2, 1])
+    Solution(x=array([0.875, 0.125, 0.   ]), value=2.875, distance=0.75)
+    """
+    mu = as_distribution(mu)
+    radius = as_radius(radius)
+    payoff, order, starts = rank(mu, payoff, sense)
+    keep, best, moved = drain(mu, radius, order, starts)
+    nu = mu * keep
+    nu[best] += moved / len(best)
+    return Solution(nu, float(payoff @ nu), 2 * moved)
+
+
+def drain(
+    mu: Floats, radius: float, order: Indices, starts: NDArray[np.bool_]
+) -> tuple[Floats, Indices, float]:
+    """Return the share of its mass that each state keeps, the best states, and the mass moved."""
+    keep = np.ones(len(mu))
+    top = _level_start(starts, len(mu) - 1)
+    if top == 0 or radius == 0:
+        return keep, order[top:], 0.0
+    mass = mu[order[:top]]
+    # The budget runs out in the level that occupies the places low:high of the order.
+    place = min(int(np.searchsorted(np.cumsum(mass), radius / 2)), top - 1)
+    low, high = _level_start(starts, place), place + 1 + int(np.argmax(starts[place + 1 :]))
+    below, at = float(mass[:low].sum()), float(mass[low:high].sum())
+    share = float(kept_share(np.float64(below), np.float64(at), radius))
+    keep[order[:low]] = 0
+    keep[order[low:high]] = share
+    return keep, order[top:], below + at if share == 0 else max(radius / 2, below)
+
+
+def kept_share(below: Floats | np.float64, at: Floats | np.float64, radius: float) -> Floats:
+    """Return the share that a level of mass `at` keeps, when `below` has drained before it."""
+    left = below + at - radius / 2
+    # A radius typed as 0.68 must empty a level whose breakpoint is computed as 0.6800000000000001.
+    empty = left <= ROUNDING * radius
+    return np.where(empty, 0.0, np.minimum(left, at) / np.where(at > 0, at, 1.0))
+
+
+def _level_start(starts: NDArray[np.bool_], place: int) -> int:
+    return place - int(np.argmax(starts[place::-1]))

@@ -1,0 +1,25 @@
+"""What every closed form returns."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Point = TypeVar("Point", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Generic[Point]):
+    """An optimum.
+
+    Attributes
+    ----------
+    x
+        The optimal distribution ν or transition matrix Φ.
+    value
+        The objective at `x`; for a lumping, the KL rate in nats.
+    distance
+        How much of the radius `x` spends; None for a problem with no ball.
+    """
+
+    x: Point
+    value: float
+    distance: float | None = None

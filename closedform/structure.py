@@ -1,0 +1,49 @@
+"""The graph of a chain: its communicating classes, which of them are closed, and its period."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from closedform.arrays import Indices, Matrix
+
+
+def communicating_classes(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Return each state's class, numbered by first appearance, and the classes that are closed."""
+    if isinstance(matrix, np.ndarray) and matrix.all():
+        return np.zeros(len(matrix), dtype=np.intp), np.zeros(1, dtype=np.intp)
+    graph = _graph(matrix)
+    count, found = csgraph.connected_components(graph, connection="strong")
+    if count == 1:
+        return found.astype(np.intp), np.zeros(1, dtype=np.intp)
+    label = by_first_appearance(found.astype(np.intp))
+    source = np.repeat(label, np.diff(graph.indptr))
+    leaks = np.zeros(count, dtype=bool)
+    leaks[source[source != label[graph.indices]]] = True
+    return label, np.flatnonzero(~leaks)
+
+
+def period(irreducible: Matrix) -> int:
+    """Return the greatest common divisor of the lengths of an irreducible chain's cycles."""
+    if irreducible.diagonal().any():
+        return 1
+    graph = _graph(irreducible)
+    depth = csgraph.dijkstra(graph, indices=[0], unweighted=True)[0].astype(np.intp)
+    # Each edge closes a cycle with the search tree, whose length is its shortfall in depth.
+    shortfall = np.repeat(depth, np.diff(graph.indptr)) + 1 - depth[graph.indices]
+    return int(np.gcd.reduce(shortfall))
+
+
+def by_first_appearance(labels: Indices) -> Indices:
+    """Renumber groups from 0, in the order in which they first occur."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]
+
+
+def members(labels: Indices) -> list[Indices]:
+    """Return the states of each group, for groups numbered from 0."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def _graph(matrix: Matrix) -> "sparse.csr_array[np.float64]":
+    # csgraph reads a dense entry below 1e-8 as no edge; stored sparse entries all count.
+    return sparse.csr_array(matrix)

@@ -1,0 +1,107 @@
+"""Problem 1: the best transition matrix in a total-variation ball around P."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from closedform.arrays import Ball, Floats, Indices, Matrix, Sense
+from closedform.chain import ChainLike, as_chain
+from closedform.occupancy import drain, kept_share
+from closedform.solution import Solution
+from closedform.ties import levels, rank
+from closedform.validation import as_radius, check_choice
+
+# Sharing among tied best columns may add this many entries to a sparse Φ, or as many as P has.
+_FILL_ALLOWED = 100_000
+
+
+def solve_transition(
+    chain_or_matrix: ChainLike,
+    radius: float,
+    payoff: ArrayLike | None = None,
+    *,
+    ball: Ball = "average",
+    sense: Sense = "max",
+) -> Solution[Matrix]:
+    """Optimise Σ μ_i Φ_ij ℓ_j over the stochastic matrices Φ in a ball around P.
+
+    Columns drain in order from the worst payoff, and the best columns share what each row loses.
+    Where sharing would fill a large sparse matrix, the first of the best columns takes it all.
+    The cost is O(n log n) and one pass over P, once μ is known. Sparse in, sparse out.
+
+    Parameters
+    ----------
+    chain_or_matrix : MarkovChain, array-like or scipy.sparse
+        P, whose stationary distribution is μ.
+    radius : float
+        R, from 0 to 2.
+    payoff : array-like, optional
+        ℓ, any finite numbers; μ by default.
+    ball : {"average", "rowwise"}
+        Σ μ_i ‖Φ_i − P_i‖₁ ≤ R as in Problem 1, or ‖Φ_i − P_i‖₁ ≤ R for every row as in
+        Theorem III.1. For the second, ``distance`` is that of the row that moves most.
+    sense : {"max", "min"}
+
+    Examples
+    --------
+    >>> solve_transition([[0.5, 0.5], [0.5, 0.5]], 0.5, [1, 0]).x
+    array([[0.75, 0.25],
+           [0.75, 0.25]])
+    """
+    check_choice(ball, "ball", ("average", "rowwise"))
+    radius = as_radius(radius)
+    chain = as_chain(chain_or_matrix)
+    matrix, mu = chain.matrix, chain.stationary
+    payoff, order, starts = rank(mu, payoff, sense)
+    keep, best, moved = drain(mu, radius, order, starts)
+    if ball == "rowwise":
+        keep = _rowwise_shares(matrix, radius, levels(order, starts))
+    elif not isinstance(matrix, np.ndarray):
+        keep = keep[matrix.indices]
+    phi, lost = _move(matrix, keep, best)
+    distance = 2 * (moved if ball == "average" else float(lost.max()))
+    return Solution(phi, float(mu @ np.asarray(phi @ payoff)), distance)
+
+
+def _rowwise_shares(matrix: Matrix, radius: float, level: Indices) -> Floats:
+    """Return the share that each stored entry keeps when every row drains R/2 by itself."""
+    size, top = len(level), int(level.max())
+    if radius == 0:
+        return np.ones(matrix.shape if isinstance(matrix, np.ndarray) else matrix.nnz)
+    mass = sparse.csr_array(matrix @ sparse.csr_array((np.ones(size), (np.arange(size), level))))
+    mass.sort_indices()
+    first, count = mass.indptr[:-1], np.diff(mass.indptr)
+    # One running sum serves all rows. Taking off each row's total of 1 keeps it small, and so exact
+    # enough to find the level at which a row's budget runs out.
+    steps = mass.data.copy()
+    steps[first[1:]] -= 1
+    running = np.cumsum(steps)
+    running -= np.repeat(running[first] - mass.data[first], count)
+    emptied = running < radius / 2
+    emptied[first + count - 1] = False
+    last = first + np.add.reduceat(emptied, first, dtype=np.intp)
+    share = kept_share(np.add.reduceat(mass.data * emptied, first), mass.data[last], radius)
+    edge = mass.indices[last]
+    share[edge == top] = 1
+    if isinstance(matrix, np.ndarray):
+        edge, share = edge[:, None], share[:, None]
+    else:
+        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        edge, share, level = edge[rows], share[rows], level[matrix.indices]
+    return np.where(level == edge, share, level > edge)
+
+
+def _move(matrix: Matrix, keep: Floats, best: Indices) -> tuple[Matrix, Floats]:
+    """Keep a share of each entry and give the rest to the best columns; return Φ and row losses."""
+    if isinstance(matrix, np.ndarray):
+        phi = matrix * keep
+        lost = (matrix - phi).sum(axis=1)
+        phi[:, best] += lost[:, None] / len(best)
+        return phi, lost
+    kept = sparse.csr_array((matrix.data * keep, matrix.indices, matrix.indptr), matrix.shape)
+    lost = np.add.reduceat(matrix.data - kept.data, matrix.indptr[:-1])
+    if np.count_nonzero(lost) * len(best) > max(matrix.nnz, _FILL_ALLOWED):
+        best = best.min(keepdims=True)
+    split = np.zeros((1, len(lost)))
+    split[0, best] = 1 / len(best)
+    return sparse.csr_array(kept + sparse.csr_array(lost[:, None]) @ sparse.csr_array(split)), lost

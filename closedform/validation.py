@@ -1,0 +1,116 @@
+"""Checks at the door: each turns what a user passed into float64 data, or names its fault."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from closedform.arrays import Floats, Matrix, MatrixLike
+from closedform.errors import InputError
+from closedform.tolerances import ROUNDING, sum_noise
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """Return `values` as a float64 array, which may share their memory."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them in first")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO":
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers") from error
+    raise InputError(f"{name} must hold real numbers, not values of type {array.dtype.name}")
+
+
+def as_square(matrix: MatrixLike) -> Matrix:
+    """Return a private float64 copy of a square matrix; a sparse one becomes canonical CSR."""
+    square: Matrix
+    if sparse.issparse(matrix):
+        stored = sparse.csr_array(matrix, copy=True)
+        stored.data = as_floats(stored.data, "the matrix")
+        stored.sum_duplicates()
+        stored.eliminate_zeros()
+        square = stored
+    else:
+        square = np.array(as_floats(matrix, "the matrix"), order="C")
+    if 0 in square.shape:
+        raise InputError("the matrix is empty; a chain needs at least one state")
+    if len(square.shape) != 2 or square.shape[0] != square.shape[1]:
+        raise InputError(f"the matrix must be square, but its shape is {square.shape}")
+    return square
+
+
+def make_stochastic(matrix: Matrix, states: Sequence[Hashable]) -> None:
+    """Check that the rows are distributions, and remove the rounding noise of their sums in place.
+
+    Rows that already sum to 1 are left as they are, so a saved chain reads back bit for bit.
+    """
+    entries = matrix.reshape(-1) if isinstance(matrix, np.ndarray) else matrix.data
+    if entries.size and not (entries.min() >= 0 and entries.max() < np.inf):
+        bad = int(np.argmin((entries >= 0) & (entries < np.inf)))
+        if isinstance(matrix, np.ndarray):
+            row, column = divmod(bad, len(states))
+        else:
+            row, column = int(np.searchsorted(matrix.indptr, bad, "right")) - 1, matrix.indices[bad]
+        raise InputError(
+            f"row {states[row]!r} has {entries[bad]:g} in column {states[column]!r}; "
+            "a probability is a finite number, 0 or more"
+        )
+    with np.errstate(over="ignore"):
+        sums = np.asarray(matrix.sum(axis=1))
+    error = np.abs(sums - 1)
+    if (wrong := np.flatnonzero(error > sum_noise(len(states)))).size:
+        raise InputError(f"row {states[wrong[0]]!r} sums to {sums[wrong[0]]:.9g}, not 1")
+    if (noisy := error > ROUNDING).any():
+        divisor = np.where(noisy, sums, 1.0)
+        if isinstance(matrix, np.ndarray):
+            matrix /= divisor[:, None]
+        else:
+            matrix.data /= np.repeat(divisor, np.diff(matrix.indptr))
+
+
+def as_distribution(values: ArrayLike, name: str = "mu") -> Floats:
+    """Return a probability vector, with the rounding noise of its sum removed."""
+    vector = as_floats(values, name)
+    if vector.ndim != 1 or not vector.size:
+        raise InputError(f"{name} must be a non-empty vector, but its shape is {vector.shape}")
+    if not vector.min() >= 0:
+        bad = np.argmin(vector >= 0)
+        raise InputError(f"{name}[{bad}] is {vector[bad]:g}; a probability is a number, 0 or more")
+    with np.errstate(over="ignore"):
+        total = float(vector.sum())
+    if abs(total - 1) > sum_noise(vector.size):
+        raise InputError(f"{name} sums to {total:.9g}, not 1")
+    return vector if abs(total - 1) <= ROUNDING else vector / total
+
+
+def as_payoff(values: ArrayLike, size: int) -> Floats:
+    """Return one finite payoff for each of `size` states."""
+    payoff = as_floats(values, "payoff")
+    if payoff.shape != (size,):
+        raise InputError(
+            f"payoff needs one number for each of {size} states, but its shape is {payoff.shape}"
+        )
+    if not (finite := np.isfinite(payoff)).all():
+        bad = np.argmin(finite)
+        raise InputError(f"payoff[{bad}] is {payoff[bad]:g}; a payoff is a finite number")
+    return payoff
+
+
+def as_radius(value: float) -> float:
+    """Return a radius in [0, 2]."""
+    radius = as_floats(value, "radius")
+    if radius.ndim or not 0 <= radius <= 2:
+        raise InputError(
+            f"radius must be one number from 0 to 2 (the full L1 distance), not {value!r}"
+        )
+    return float(radius)
+
+
+def check_choice(value: object, name: str, choices: Sequence[str]) -> None:
+    """Refuse a `value` that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

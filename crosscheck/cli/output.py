@@ -1,0 +1,46 @@
+"""Where a command's words go: results to stdout, notes and progress to stderr."""
+
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from crosscheck.text import printable
+
+BAD_INPUT = 2
+INCONCLUSIVE = 3
+EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": INCONCLUSIVE}
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Return a console on which a label such as ``[red]`` or ``:smile:`` stays text."""
+    terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    width = None if terminal else 120
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def note(message: str) -> None:
+    """Print a remark on stderr."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print strict JSON. Callers write an infinite or missing number as None."""
+    print(json.dumps(document, allow_nan=False))
+
+
+@contextmanager
+def working(task: str) -> Iterator[None]:
+    """Show a spinner, on a terminal only, while the block runs."""
+    screen = console(stderr=True)
+    if screen.is_terminal:
+        with screen.status(task):
+            yield
+    else:
+        yield
