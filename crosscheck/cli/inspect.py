@@ -1,0 +1,79 @@
+"""``crosscheck inspect``: what a file was read as."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from rich.table import Table
+
+from closedform import MarkovChain
+from crosscheck.cli.chain_options import ChainArgument, ChainReader, reads_chain
+from crosscheck.cli.output import JsonFlag, console, print_json, working
+from crosscheck.files.notes import listed, plural
+from crosscheck.text import printable
+
+_LISTED_IN_FULL = 30  # states, which fill one screen
+_HEAVIEST = 10  # states shown of a larger chain
+
+
+@reads_chain
+def inspect(path: ChainArgument, *, reader: ChainReader, as_json: JsonFlag = False) -> None:
+    """Show a chain's states, classes, period and stationary distribution μ."""
+    chain = reader.chain(path)
+    with working("Finding the stationary distribution"):
+        report = _report(chain)
+    if as_json:
+        print_json(report)
+        return
+    screen = console()
+    screen.print(_facts(chain, report["transitions"]))
+    screen.print()
+    screen.print(_distribution(chain))
+    if len(chain) > _LISTED_IN_FULL:
+        screen.print(f"\nThese are the {_HEAVIEST} most likely states; --json lists them all.")
+
+
+def _report(chain: MarkovChain) -> dict[str, Any]:
+    entries = chain.matrix if isinstance(chain.matrix, np.ndarray) else chain.matrix.data
+    return {
+        "format_version": 1,
+        "states": chain.states,
+        "transitions": int(np.count_nonzero(entries)),
+        "classes": chain.classes,
+        "transient": chain.transient,
+        "period": chain.period,
+        "stationary": chain.stationary.tolist(),
+    }
+
+
+def _facts(chain: MarkovChain, transitions: int) -> Table:
+    facts = Table.grid(padding=(0, 2))
+    facts.add_row("states", f"{len(chain):,}")
+    facts.add_row("transitions", f"{transitions:,}")
+    if transient := chain.transient:
+        facts.add_row("classes", f"{len(chain.classes):,}, of which 1 is closed")
+        facts.add_row("closed class", _group(chain.closed_class))
+        facts.add_row("transient", _group(transient))
+    else:
+        facts.add_row("classes", "1 (irreducible)")
+    facts.add_row("period", "1 (aperiodic)" if chain.period == 1 else f"{chain.period:,}")
+    mu = chain.stationary
+    facts.add_row("μ", f"from {mu.min():.6g} to {mu.max():.6g}")
+    return facts
+
+
+def _group(states: Sequence[Hashable]) -> str:
+    return printable(f"{plural(len(states), 'state')}: {listed(states)}")
+
+
+def _distribution(chain: MarkovChain) -> Table:
+    mu = chain.stationary
+    shown = np.arange(len(mu))
+    if len(mu) > _LISTED_IN_FULL:
+        shown = np.argsort(-mu, kind="stable")[:_HEAVIEST]
+    table = Table(box=None, pad_edge=False)
+    table.add_column("state", overflow="fold")
+    table.add_column("μ", no_wrap=True)
+    for i in shown:
+        table.add_row(printable(chain.states[i]), f"{mu[i]:.6g}")
+    return table

@@ -1,0 +1,27 @@
+"""The wording that the readers' notes and errors share."""
+
+from collections.abc import Hashable, Sequence
+
+_SHOWN = 6  # items of a list
+_LONGEST = 60  # characters of a quoted cell
+
+
+class ReadingNote(UserWarning):
+    """A file was read, but not quite as it stands: rescaled, transposed, or in part."""
+
+
+def quoted(text: object) -> str:
+    """Return a label or a cell in quotes, cut short if it is long."""
+    text = str(text)
+    return f'"{text}"' if len(text) <= _LONGEST else f'"{text[:_LONGEST]}…"'
+
+
+def listed(items: Sequence[Hashable], shown: int = _SHOWN) -> str:
+    """Return the first few items, and how many more there are."""
+    more = f" and {len(items) - shown:,} more" if len(items) > shown else ""
+    return ", ".join(str(item)[:_LONGEST] for item in items[:shown]) + more
+
+
+def plural(count: int, noun: str) -> str:
+    """Return ``1 state`` or ``2 states``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
