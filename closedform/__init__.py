@@ -7,6 +7,7 @@ natural. This package needs only NumPy and SciPy, and does no I/O.
 from closedform.chain import MarkovChain
 from closedform.entropy import solve_entropy
 from closedform.errors import AccuracyError, ClosedClassesError, InputError
+from closedform.lumping import solve_lumping
 from closedform.occupancy import solve_occupancy
 from closedform.solution import Solution
 from closedform.transition import solve_transition
@@ -18,6 +19,7 @@ __all__ = [
     "MarkovChain",
     "Solution",
     "solve_entropy",
+    "solve_lumping",
     "solve_occupancy",
     "solve_transition",
 ]

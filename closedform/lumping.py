@@ -1,0 +1,106 @@
+"""Problems 2 and 3, step 2: the chain on given blocks that is closest to P."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from closedform.arrays import Floats, Indices, Matrix
+from closedform.balancing import GAP, balance
+from closedform.chain import ChainLike, as_chain
+from closedform.errors import InputError
+from closedform.information import block_sums, divergence, information, lump, normalise_rows
+from closedform.solution import Solution
+from closedform.validation import as_distribution, as_floats
+
+# A flow that underflowed is still a step that Φ must allow. This is room for prices up to 1e50.
+_LEAST_FLOW = 1e-250
+
+
+def solve_lumping(
+    chain_or_matrix: ChainLike, partition: ArrayLike, invariant: ArrayLike | None = None
+) -> Solution[Matrix]:
+    """Minimise the KL rate of P against Φ lifted, over the stochastic Φ with ν̄Φ = ν̄.
+
+    Without the constraint, Φ averages the rows of P by μ within each block, in one pass over P.
+    With it, a few dozen Newton steps on the dual follow, O(k³) each for k dense blocks.
+    Sparse in, sparse out.
+
+    The KL rate does not see a block of transient states, whose rows are averaged equally. It is
+    infinite if ν̄ is 0 on some of the recurrent blocks but not all; Φ is then the best on the rest.
+
+    Parameters
+    ----------
+    chain_or_matrix : MarkovChain, array-like or scipy.sparse
+        P, whose stationary distribution is μ.
+    partition : array-like of int
+        φ, a block number for each state, from 0 and without gaps. Row k of Φ is block k.
+    invariant : array-like, optional
+        ν̄, a probability for each block. None means no constraint.
+
+    Raises
+    ------
+    AccuracyError
+        If the duality gap does not prove Φ optimal to 1e-11 nats.
+
+    Examples
+    --------
+    >>> solve_lumping([[0.1, 0.2, 0.7], [0.3, 0, 0.7], [0.25, 0.25, 0.5]], [0, 0, 1]).x
+    array([[0.3, 0.7],
+           [0.5, 0.5]])
+    """
+    chain = as_chain(chain_or_matrix)
+    blocks = _as_partition(partition, len(chain))
+    if invariant is not None:
+        invariant = as_distribution(invariant, "invariant")
+        if len(invariant) != blocks.max() + 1:
+            raise InputError(
+                f"invariant needs one probability for each of {blocks.max() + 1} blocks, "
+                f"but has {len(invariant)}"
+            )
+    mu = chain.stationary
+    mass, lumped = block_sums(mu, blocks), lump(chain.matrix, mu, blocks)
+    lost = max(0.0, information(chain.matrix, mu) - information(lumped, mass))
+    if invariant is None:
+        return Solution(lumped, lost)
+    phi = constrain(lumped, mass, invariant)
+    return Solution(phi, lost if phi is lumped else lost + divergence(lumped, mass, phi))
+
+
+def constrain(lumped: Matrix, mass: Floats, invariant: Floats) -> Matrix:
+    """Return the Φ with ν̄Φ = ν̄ that is closest to a chain with stationary distribution `mass`."""
+    if np.all(np.abs(invariant - mass) <= GAP / 100 * invariant):
+        return lumped
+    rows, columns = lumped.nonzero()
+    steps = np.asarray(lumped[rows, columns])
+    # ν̄ rules out steps into the blocks where it is 0, and says nothing of the steps from them.
+    live = invariant > 0
+    kept, place = np.flatnonzero(live), np.cumsum(live) - 1
+    bound, free = live[rows] & live[columns] & (mass[rows] > 0), ~live[rows]
+    flow = np.maximum(mass[rows] * steps, _LEAST_FLOW)[bound]
+    sources, sinks, joint = balance(
+        place[rows[bound]], place[columns[bound]], flow, invariant[kept]
+    )
+    places = np.r_[kept[sources], rows[free]], np.r_[kept[sinks], columns[free]]
+    phi = sparse.coo_array((np.append(joint, steps[free]), places), lumped.shape)
+    return normalise_rows(phi.toarray() if isinstance(lumped, np.ndarray) else phi.tocsr())
+
+
+def _as_partition(partition: ArrayLike, size: int) -> Indices:
+    numbers = as_floats(partition, "partition")
+    if numbers.shape != (size,):
+        raise InputError(
+            f"partition needs a block number for each of {size} states, "
+            f"but its shape is {numbers.shape}"
+        )
+    if not (valid := (numbers >= 0) & (numbers < size) & (numbers == np.floor(numbers))).all():
+        bad = np.argmin(valid)
+        raise InputError(
+            f"partition[{bad}] is {numbers[bad]:g}; blocks are numbered 0, 1, 2, ... without gaps"
+        )
+    blocks = numbers.astype(np.intp)
+    if not (count := np.bincount(blocks)).all():
+        raise InputError(
+            f"partition has no state in block {np.argmin(count)}; "
+            "blocks are numbered 0, 1, 2, ... without gaps"
+        )
+    return blocks
