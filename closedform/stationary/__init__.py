@@ -1,17 +1,83 @@
-"""The stationary distribution of an irreducible chain, right entry by entry."""
+"""The stationary distribution of an irreducible chain, right entry by entry.
+
+This file chooses among the methods; docs/stationary.md explains them. They all read the
+off-diagonal entries as *rates*, whose rows need not sum to 1.
+"""
 
 import numpy as np
 
 from closedform.arrays import Floats, Matrix
+from closedform.errors import AccuracyError
+from closedform.stationary.censoring import Step, censor, growth, independent
+from closedform.stationary.dense import DENSE_STATES, dense_weights
+from closedform.stationary.graph import Graph
+from closedform.stationary.gth import gth
+from closedform.stationary.refinement import refine
+from closedform.stationary.wide import Wide
+from closedform.stationary.wide_gth import wide_gth
+
+_SMALL = 200  # a dense solve of this many states costs about as much as one step of censoring
+_WORTHWHILE = 0.05  # a step is a pass over all edges, so it must remove this share of the states
+# Censoring with fill gives up at these numbers of edges: held at once (about a gigabyte, or a
+# multiple of the input), and passed over in all (about half a minute).
+_EDGES_HELD, _FILL, _EDGES_PASSED = 8_000_000, 1.5, 500_000_000
 
 
 def stationary_distribution(matrix: Matrix) -> Floats:
-    """Return μ with μP = μ, by Grassmann–Taksar–Heyman elimination."""
-    work = matrix.copy() if isinstance(matrix, np.ndarray) else matrix.toarray()
-    for k in range(len(work) - 1, 0, -1):
-        work[:k, k] /= work[k, :k].sum()
-        work[:k, :k] += np.outer(work[:k, k], work[k, :k])
-    mu = np.ones(len(work))
-    for k in range(1, len(work)):
-        mu[k] = mu[:k] @ work[:k, k]
-    return mu / float(mu.sum())
+    """Return μ with μP = μ. Entries too small for float64 are 0.
+
+    Parameters
+    ----------
+    matrix : ndarray or canonical csr_array
+        An irreducible P. It is not changed, and its diagonal is not used.
+
+    Raises
+    ------
+    AccuracyError
+        If a large sparse chain defeats both iteration and elimination.
+
+    Examples
+    --------
+    >>> stationary_distribution(np.array([[1, 1e-300], [3e-300, 1]]))
+    array([0.75, 0.25])
+    """
+    if matrix.shape[0] == 1:
+        return np.ones(1)
+    with np.errstate(under="ignore"):
+        if not isinstance(matrix, np.ndarray):
+            return _sparse_weights(Graph.of(matrix)).shares()
+        mu = gth(matrix)
+        return wide_gth(Wide.of(matrix)).shares() if mu is None else mu
+
+
+def _sparse_weights(graph: Graph) -> Wide:
+    """Return multiples of μ: censor what is cheap, solve the rest, and put the states back."""
+    steps: list[Step] = []
+    while len(graph) > _SMALL and np.mean((cost := growth(graph)) <= 0) >= _WORTHWHILE:
+        graph, step = censor(graph, independent(graph, cost, 0))
+        steps.append(step)
+    weights = refine(graph) if len(graph) > DENSE_STATES else None
+    if weights is None:
+        weights = dense_weights(_censor_with_fill(graph, steps))
+    for step in reversed(steps):
+        weights = step.undo(weights)
+    return weights
+
+
+def _censor_with_fill(graph: Graph, steps: list[Step]) -> Graph:
+    """Censor until a dense solve can take over, adding to `steps`."""
+    size, most, passed = len(graph), max(_EDGES_HELD, _FILL * len(graph.targets)), 0
+    while len(graph) > DENSE_STATES:
+        cost = growth(graph)
+        removed = independent(graph, cost, float(np.median(cost)))
+        held = len(graph.targets) + int(cost[removed].sum())
+        passed += held
+        if held > most or passed > _EDGES_PASSED:
+            raise AccuracyError(
+                f"the stationary distribution could not be found accurately: on {size:,} of the "
+                "states, iteration did not prove its answer and elimination fills in. If memory "
+                "allows, pass the matrix as a dense array, which is always solved."
+            )
+        graph, step = censor(graph, removed)
+        steps.append(step)
+    return graph

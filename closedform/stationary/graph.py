@@ -1,0 +1,58 @@
+"""A sparse chain as a list of edges with wide rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from closedform.arrays import Indices
+from closedform.stationary.wide import Wide
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """An irreducible chain without its self-loops, laid out like a CSR matrix."""
+
+    indptr: Indices
+    targets: Indices
+    rates: Wide
+
+    @staticmethod
+    def of(matrix: "sparse.csr_array[np.float64]") -> "Graph":
+        """Convert a canonical CSR matrix."""
+        if (diagonal := matrix.diagonal()).any():
+            matrix = sparse.csr_array(matrix - sparse.diags_array(diagonal))
+        return Graph(np.asarray(matrix.indptr), np.asarray(matrix.indices), Wide.of(matrix.data))
+
+    @staticmethod
+    def from_edges(size: int, sources: Indices, targets: Indices, rates: Wide) -> "Graph":
+        """Collect edges, in any order. The rates of parallel edges add up."""
+        keys = sources * size + targets
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        first = order[starts]
+        indptr = np.concatenate(([0], np.cumsum(np.bincount(sources[first], minlength=size))))
+        return Graph(indptr, targets[first], rates[order].sum_runs(starts))
+
+    def __len__(self) -> int:
+        return len(self.indptr) - 1
+
+    def sources(self) -> Indices:
+        """Return the state that each edge leaves."""
+        return np.repeat(np.arange(len(self)), np.diff(self.indptr))
+
+    def scaled(self) -> tuple["sparse.csr_array[np.float64]", Wide]:
+        """Return float rates, each row in a unit of its own that makes it of order 1, and the units.
+
+        The μ of those rates, divided by the units, is a multiple of this chain's.
+        """
+        top = np.maximum.reduceat(self.rates.exponent, self.indptr[:-1])
+        data = self.rates.in_units(np.repeat(top, np.diff(self.indptr)))
+        matrix = sparse.csr_array((data, self.targets, self.indptr), (len(self), len(self)))
+        return matrix, Wide(np.ones(len(self)), top)
+
+    def dense(self) -> Wide:
+        """Return the rates as a square array."""
+        square = Wide.of(np.zeros((len(self), len(self))))
+        square[self.sources(), self.targets] = self.rates
+        return square

@@ -1,0 +1,91 @@
+"""Grassmann–Taksar–Heyman elimination of a dense chain, in float64.
+
+Removing a state and passing its traffic on leaves a chain with the same μ, up to scale. Each pivot
+is the sum of a state's ways out, never 1 minus its way back, so nothing cancels.
+"""
+
+import numpy as np
+
+from closedform.arrays import Floats
+from closedform.stationary.accuracy import ALLOWED_ERROR
+
+_FEW = 48  # up to here, a loop over the states costs less than setting up blocks
+_BLOCK = 128  # wide enough for matrix products to run at full speed
+_UNDERFLOW = float(np.finfo(np.float64).smallest_subnormal)
+
+
+def gth(rates: Floats) -> Floats | None:
+    """Return μ, or None if float64's range is too narrow to be sure of it.
+
+    The diagonal is ignored, and the rates are of order 1 at most.
+    """
+    size = len(rates)
+    with np.errstate(all="ignore"):
+        weights, stay = _by_states(rates) if size <= _FEW else _by_blocks(rates)
+        mu: Floats = weights / weights.sum()
+        # Underflow misplaces a flow of at most size² × _UNDERFLOW. That changes μ, relatively, by
+        # no more than its share of the flow μ_k / stay_k out of each state as it is eliminated.
+        # An overflow or a pivot of 0 makes the bound inf or NaN.
+        bound = (size**2 * _UNDERFLOW / mu).dot(stay)
+    return mu if bound < ALLOWED_ERROR else None
+
+
+def _by_states(rates: Floats) -> tuple[Floats, Floats]:
+    """Return multiples of μ, and the time that each state holds the chain when it is eliminated."""
+    work = rates.copy()
+    weights, leaving = np.ones(len(work)), np.ones(len(work))
+    for k in range(len(work) - 1, 0, -1):
+        exits = work[k, :k]
+        leaving[k] = total = np.add.reduce(exits)
+        work[:k, :k] += work[:k, k, None] * (exits / total)
+    for k in range(1, len(work)):
+        weights[k] = weights[:k].dot(work[:k, k]) / leaving[k]
+    return weights, 1 / leaving
+
+
+def _by_blocks(rates: Floats) -> tuple[Floats, Floats]:
+    """Do the same a block at a time, in Crout's order, which writes each entry once."""
+    size = len(rates)
+    work = np.empty((size, size))
+    blocks = []
+    for start in range(0, size - 1, _BLOCK):
+        stop = min(start + _BLOCK, size - 1)
+        done, block, rest = slice(start), slice(start, stop), slice(stop, size)
+        rows = work[block, done] @ work[done, start:]
+        rows += rates[block, start:]
+        np.add(work[rest, done] @ work[done, block], rates[rest, block], out=work[rest, block])
+        inner, exits = rows[:, : stop - start], rows[:, stop - start :]
+        times = _occupation_times(inner, exits.sum(axis=1))
+        np.matmul(times, exits, out=work[block, rest])
+        blocks.append((block, rest, times))
+    weights, stay = np.ones(size), np.ones(size)
+    for block, rest, times in reversed(blocks):
+        weights[block] = weights[rest] @ work[rest, block] @ times
+        stay[block] = times.diagonal()
+    return weights, stay
+
+
+def _occupation_times(inner: Floats, escape: Floats) -> Floats:
+    """Return the expected time in each state of a block, from each, before the chain leaves it.
+
+    `inner` holds the rates within the block, and loses its diagonal.
+    """
+    if len(inner) == 1:
+        return 1 / escape[:, None]
+    np.fill_diagonal(inner, 0)
+    staying = inner.sum(axis=1)
+    if (escape > staying).all():
+        # LAPACK swaps no rows of this transpose. It subtracts only to form a pivot, and takes off
+        # less than half, so it is as accurate here as GTH.
+        return np.linalg.inv((np.diag(escape + staying) - inner).T).T
+    head, tail = slice(len(inner) // 2), slice(len(inner) // 2, None)
+    first = _occupation_times(inner[head, head], escape[head] + inner[head, tail].sum(axis=1))
+    onward, back = first @ inner[head, tail], inner[tail, head]
+    times = np.empty(inner.shape)
+    times[tail, tail] = _occupation_times(
+        inner[tail, tail] + back @ onward, escape[tail] + back @ (first @ escape[head])
+    )
+    times[tail, head] = times[tail, tail] @ back @ first
+    times[head] = onward @ times[tail]
+    times[head, head] += first
+    return times
