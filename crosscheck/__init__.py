@@ -1,12 +1,57 @@
-"""Compare and prove solutions of the total-variation problems."""
+"""Compare and prove solutions of the total-variation problems: ours, or anyone's.
+
+Names are imported when first used, so that reading a chain loads neither CVXPY nor Hypothesis.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-_HOMES = {"load_chain": "files", "save_chain": "files"}
+if TYPE_CHECKING:
+    from crosscheck import strategies
+    from crosscheck.auditing.api import assert_solves, audit, certify, verify
+    from crosscheck.candidates.command import Command
+    from crosscheck.certificate.verdict import Certificate
+    from crosscheck.files import ReadingNote, load_chain, save_chain
+    from crosscheck.instance import Instance
+    from crosscheck.problems import Problem
+    from crosscheck.report.audit import Report
+    from crosscheck.report.findings import ProblemReport
+
+__all__ = [
+    "Certificate",
+    "Command",
+    "Instance",
+    "Problem",
+    "ProblemReport",
+    "ReadingNote",
+    "Report",
+    "assert_solves",
+    "audit",
+    "certify",
+    "load_chain",
+    "save_chain",
+    "strategies",
+    "verify",
+]
+
+_HOMES = {
+    **dict.fromkeys(("assert_solves", "audit", "certify", "verify"), "auditing.api"),
+    **dict.fromkeys(("ReadingNote", "load_chain", "save_chain"), "files"),
+    "Certificate": "certificate.verdict",
+    "Command": "candidates.command",
+    "Instance": "instance",
+    "Problem": "problems",
+    "ProblemReport": "report.findings",
+    "Report": "report.audit",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'crosscheck' has no attribute {name!r}")
-    return getattr(import_module(f"crosscheck.{_HOMES[name]}"), name)
+    module = import_module(f"crosscheck.{_HOMES.get(name, name)}")
+    return getattr(module, name) if name in _HOMES else module
+
+
+def __dir__() -> list[str]:
+    return __all__

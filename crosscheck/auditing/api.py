@@ -1,0 +1,261 @@
+"""The functions that users call: audit, assert_solves, verify and certify."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+import lp_reference as lp
+from closedform import InputError
+from closedform.arrays import Sense
+from closedform.chain import ChainLike
+from closedform.validation import check_choice
+from crosscheck.auditing.inquiry import inquire
+from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.shards import Pool, open_pool, run_plan
+from crosscheck.auditing.sources import Source
+from crosscheck.auditing.trial import Job
+from crosscheck.candidates.answer import Candidate, read_answer
+from crosscheck.candidates.command import Command, Hosted
+from crosscheck.candidates.function import Function
+from crosscheck.candidates.stored import Stored
+from crosscheck.cases.domain import Domain
+from crosscheck.certificate.verdict import Certificate
+from crosscheck.files.cases import load_case
+from crosscheck.instance import Instance
+from crosscheck.outcome import DEFAULT_TOL
+from crosscheck.problems import BUILT_IN, Problem, ProvenProblem, built_in, find
+from crosscheck.report.audit import Report
+from crosscheck.report.findings import Finding, ProblemReport
+from crosscheck.tally import Tally
+
+CandidateLike: TypeAlias = Callable[..., Any] | str | Command
+ProblemLike: TypeAlias = str | Problem
+Progress: TypeAlias = Callable[[str, int, int], None]
+
+OURS = "closedform"
+_A_MONTH = 2.6e6  # seconds; timers refuse an infinite limit
+
+
+def audit(
+    candidate: CandidateLike = OURS,
+    problem: ProblemLike | Sequence[ProblemLike] | None = None,
+    *,
+    examples: int = 200,
+    seed: int | None = None,
+    solvers: Sequence[str] = ("clarabel", "scs"),
+    tol: float = DEFAULT_TOL,
+    sense: Sense | None = None,
+    min_states: int = 1,
+    max_states: int | None = None,
+    min_radius: float = 0.0,
+    max_radius: float = 2.0,
+    zeros: bool = False,
+    negative_payoffs: bool = False,
+    stiff: bool = False,
+    where: Callable[[Instance], object] | None = None,
+    strategy: Any = None,
+    instances: Iterable[Any] | None = None,
+    chain: "ChainLike | None" = None,
+    payoff: ArrayLike | None = None,
+    timeout: float = 10.0,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Try to refute a solver: on fixed corners first, and then on random cases.
+
+    Parameters
+    ----------
+    candidate
+        A function; "FILE.py:FUNC" or "module:func", run in a process of its own; a `Command`; or
+        "closedform" for our own, which must also obey their laws, on the widest domain.
+    problem
+        "transition", "transition-rowwise", "occupancy", "entropy", "lumping", a `Problem`,
+        "FILE.py:NAME", or a list of these. For the closed forms, all five by default.
+    examples
+        The number of random cases; on a `chain`, the most breakpoints to try.
+    seed
+        Decides the random cases. By default a fresh one, which the report gives.
+    solvers
+        Any of "clarabel", "scs" and "highs", or none of them.
+    tol
+        Absolute for constraints and nats; times max |ℓ| for a payoff.
+    sense
+        "min" if the candidate minimises the payoff.
+    min_states, max_states, min_radius, max_radius
+        Bounds on the cases. There are up to 12 states by default.
+    zeros, negative_payoffs, stiff
+        Also try zeros in μ, negative payoffs, and chains coupled by as little as 1e-14.
+    where
+        Keep only the instances for which this returns true.
+    strategy, instances
+        Use a Hypothesis strategy, or exactly the cases listed, in place of ours. A case is an
+        `Instance`, or a tuple or dict of the candidate's arguments.
+    chain, payoff
+        Use this chain, at its breakpoints and between them. The payoff is μ by default.
+    timeout
+        Seconds that the candidate has for each case.
+    workers, scheduler
+        Run in this many local processes, or on the Dask scheduler at this address.
+    progress
+        Called with a problem's name, the number of cases done, and their total.
+
+    Examples
+    --------
+    >>> report = audit(lambda mu, radius: mu, "entropy", seed=0)
+    >>> report.verdict, report.counterexample
+    ('fail', Instance(mu=[0.1, 0.9], radius=0.2))
+    """
+    _check_whole(examples=(examples, 0), workers=(workers, 1), seed=(seed or 0, 0))
+    if workers > 1 and scheduler is not None:
+        raise InputError("give a number of workers or a scheduler, not both")
+    subject = _candidate(candidate)
+    if problem is None and subject is not None:
+        raise InputError(f"say which problem the candidate solves: {', '.join(BUILT_IN)}")
+    if sense is not None:
+        check_choice(sense, "sense", ("max", "min"))
+    if problem is None:
+        problem = [k for k, p in BUILT_IN.items() if sense != "min" or "payoff" in p.arguments]
+    names = list(dict.fromkeys(problem)) if isinstance(problem, list | tuple) else [problem]
+    if not names:
+        raise InputError("the list of problems is empty")
+    domain = Domain(
+        min_states=min_states,
+        max_states=max_states,
+        min_radius=min_radius,
+        max_radius=max_radius,
+        zeros=zeros,
+        negative_payoffs=negative_payoffs,
+        stiff=stiff,
+        where=where,
+    )
+    seed = secrets.randbelow(10**6) if seed is None else int(seed)
+    source = Source(domain, sense, int(examples), seed, strategy, instances, chain, payoff)
+    jobs = [_job(name, subject, tol, solvers, timeout) for name in names]
+    plans = [source.plan(job) for job in jobs]
+    try:
+        with open_pool(workers, scheduler) as pool:
+            results = tuple(
+                _audit_one(job, plan, name, pool, progress)
+                for job, plan, name in zip(jobs, plans, names, strict=True)
+            )
+    finally:
+        if subject is not None:
+            subject.close()
+    label = OURS if subject is None else subject.name
+    return Report(label, results, seed if source.random else None, tol, tuple(jobs[0].solvers))
+
+
+def assert_solves(candidate: CandidateLike, problem: ProblemLike, **options: Any) -> None:
+    """Raise AssertionError, with the report, unless `audit` with these options says "pass"."""
+    __tracebackhide__ = True
+    report = audit(candidate, problem, **options)
+    if report.verdict != "pass":
+        raise AssertionError(f"the verdict is {report.verdict}\n{report}")
+
+
+def verify(
+    path: str | os.PathLike[str],
+    candidate: CandidateLike | None = None,
+    problem: ProblemLike | None = None,
+    *,
+    tol: float | None = None,
+    **options: Any,
+) -> Report:
+    """Judge a saved case afresh: its stored answer, or that of `candidate`. Nothing is random.
+
+    `tol` is the saved one by default; `solvers` and `timeout` are as for `audit`. A case file never
+    names code to run, so a case of your own formulation needs its `problem`.
+    """
+    case = load_case(Path(path))
+    if problem is None and case.custom:
+        raise InputError(
+            f"{path} is a case of {case.problem!r}, which is not built in; "
+            "give its definition as the problem, FILE.py:NAME"
+        )
+    if problem is not None and (name := find(problem).name) != case.problem:
+        raise InputError(f"{path} is a case of {case.problem!r}, not of {name!r}")
+    subject: Any = Stored(case.answer) if candidate is None else candidate
+    problem = built_in(case.problem).name if problem is None else problem
+    tol = case.tol if tol is None else tol
+    return audit(subject, problem, instances=[case.instance], tol=tol, **options)
+
+
+def certify(
+    problem: str, instance: Instance, answer: Any, *, tol: float = DEFAULT_TOL
+) -> Certificate:
+    """Prove or refute one answer to a built-in problem: a point, or just the optimal value.
+
+    >>> certify("occupancy", Instance([0.5, 0.5], radius=0.5, payoff=[1, 0]), [0.75, 0.25]).verdict
+    'pass'
+    """
+    job = _job(built_in(problem).name, Stored(read_answer(answer)), tol, (), 1)
+    (case,) = Source(Domain(), None, 0, 0, instances=[instance]).plan(job)
+    outcome = job.run(case)
+    if outcome.evidence is None:
+        raise InputError(f"the answer is malformed: it is as if a solver {outcome.reason}")
+    return outcome.evidence
+
+
+def _audit_one(
+    job: Job, plan: Plan, reference: object, pool: Pool | None, progress: Progress | None
+) -> ProblemReport:
+    tally = Tally()
+    with closing(run_plan(job, plan, pool)) as shards:
+        for shard in shards:
+            tally.merge(shard)
+            if progress:
+                progress(job.problem.name, tally.cases, len(plan))
+            if tally.failed or tally.lost:
+                break
+    finding = Finding(tally.undecided) if tally.undecided else None
+    return ProblemReport(
+        problem=job.problem.name,
+        proven=isinstance(job.problem, ProvenProblem),
+        planned=len(plan),
+        coverage=plan.coverage,
+        tally=tally,
+        finding=inquire(job, plan, tally.failed) if tally.failed else finding,
+        candidate_source=job.candidate.source if job.candidate else ("", repr(OURS)),
+        problem_source=reference if isinstance(reference, str) else None,
+    )
+
+
+def _candidate(candidate: object) -> Candidate | None:
+    if isinstance(candidate, Command | Stored):
+        return candidate
+    if isinstance(candidate, str):
+        return None if candidate == OURS else Hosted(candidate)
+    if not callable(candidate):
+        raise InputError(f"a candidate must be a function, not a {type(candidate).__name__}")
+    return Function(candidate)
+
+
+def _job(
+    name: Any, candidate: Candidate | None, tol: float, solvers: Sequence[str], timeout: float
+) -> Job:
+    if not isinstance(tol, Real) or not 0 < tol < 1:
+        raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+    if not isinstance(timeout, Real) or not timeout > 0:
+        raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    names = [solvers] if isinstance(solvers, str) else list(solvers or ())
+    names = [] if names == ["none"] else list(dict.fromkeys(str(n).lower() for n in names))
+    for solver in names:
+        check_choice(solver, "a solver (or else 'none' alone)", lp.SOLVERS)
+    problem = find(name)
+    if isinstance(problem, Problem) and (candidate is None or not names):
+        lacking = "closed form; give a candidate" if names else "certificate, so it needs a solver"
+        raise InputError(f"{problem.name!r} has no {lacking}")
+    return Job(problem, candidate, float(tol), names, min(float(timeout), _A_MONTH))
+
+
+def _check_whole(**options: tuple[object, int]) -> None:
+    for name, (value, least) in options.items():
+        if not isinstance(value, Integral) or int(value) < least:
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")

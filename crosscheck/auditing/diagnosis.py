@@ -1,0 +1,130 @@
+"""Whether a failing candidate is right under another convention, or to a looser tolerance."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice, product, takewhile, tee
+
+import numpy as np
+
+from crosscheck.auditing.trial import Job
+from crosscheck.candidates.answer import Answer
+from crosscheck.instance import Instance
+from crosscheck.problems import Problem, ProvenProblem, built_in
+
+_CASES = 2_000
+_FEWEST = 20  # fewer cases could fit a convention by chance
+_LOOSEST = 1e-3  # beyond this an error is a mistake, not a tolerance
+
+
+@dataclass(frozen=True)
+class _Reading:
+    problem: Problem | ProvenProblem
+    instance: Instance
+    answer: Answer
+
+
+@dataclass(frozen=True)
+class _Convention:
+    words: str
+    reread: Callable[[_Reading], _Reading | None]
+    """Returns None for a case that the convention does not cover."""
+
+
+def diagnose(job: Job, failed: Instance, cases: Iterable[Instance], seconds: float) -> str:
+    """Return a sentence on the simplest reading under which every case passes; empty for none."""
+    deadline = time.monotonic() + seconds
+    timely = takewhile(lambda _: time.monotonic() < deadline, islice(cases, _CASES))
+    asked = (_Reading(job.problem, case, job.ask(case)) for case in chain([failed], timely))
+    groups = [(None, *group) for group in _conventions(job, failed)]
+    mixes = sorted(([c for c in mix if c] for mix in product(*groups)), key=len)
+    for mix, readings in zip(mixes, tee(asked, len(mixes)), strict=True):
+        if (fit := _fit(job, mix, readings)) is None:
+            continue
+        count, error, single = fit
+        findings = [convention.words for convention in mix]
+        if error:
+            enough = 10.0 ** math.ceil(math.log10(error))
+            cause = "its answers are float32" if single else "as an iterative solver may be"
+            findings.append(
+                f"is accurate only to {error:.1e} ({cause}; tol={enough:g} allows that)"
+            )
+        if findings:
+            extent = f"Read that way, it is right on all {count:,} cases tried."
+            return f"It {' and '.join(findings)}. {extent}"
+    return ""
+
+
+def _fit(
+    job: Job, mix: Sequence[_Convention], readings: Iterator[_Reading]
+) -> tuple[int, float, bool] | None:
+    """Return the number of cases, the worst error, and whether all answers were float32."""
+    count, worst, single = 0, 0.0, True
+    for original in readings:
+        reading: _Reading | None = original
+        for convention in mix:
+            reading = reading and convention.reread(reading)
+        if reading is None:
+            continue
+        judge, solvers = reading.problem.judge, job.witnesses(False)
+        outcome = judge(reading.instance, reading.answer, job.tol, solvers)
+        if (proof := outcome.evidence) is None:
+            return None
+        if outcome.verdict == "fail":
+            if not (error := max(proof.gap, 0, *proof.violations.values())) <= _LOOSEST:
+                return None
+            worst = max(worst, error)
+        count += outcome.verdict != "inconclusive"
+        result = original.answer.result
+        single &= isinstance(result, np.ndarray) and (result.astype(np.float32) == result).all()
+    return (count, worst, bool(single)) if count >= _FEWEST else None
+
+
+def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
+    """Yield groups of conventions; those in one group exclude each other."""
+    arguments = job.problem.arguments
+    if "radius" in arguments:
+        yield (
+            _Convention("uses double the radius: it moves R of probability, not R/2", _radius(2)),
+            _Convention("uses half the radius: it moves R/4 of probability, not R/2", _radius(0.5)),
+        )
+    if "payoff" in arguments:
+        words = "minimises instead of maximising"
+        yield (
+            _Convention(words if case.sense == "max" else "maximises instead of minimising", _flip),
+        )
+    else:
+        yield (_Convention("gives its value in bits, not nats", _bits),)
+    if "invariant" in arguments:
+        yield (_Convention("ignores the invariant distribution", _unconstrained),)
+    if isinstance(job.problem, ProvenProblem) and job.problem.lookalike:
+        other, words = job.problem.lookalike
+        yield (_Convention(words, lambda reading: replace(reading, problem=built_in(other))),)
+
+
+def _radius(factor: float) -> Callable[[_Reading], _Reading | None]:
+    def reread(reading: _Reading) -> _Reading | None:
+        if (radius := reading.instance.radius * factor) > 2 and reading.answer.error:
+            return None  # it may rightly refuse a radius beyond its own range
+        return replace(reading, instance=reading.instance.replace(radius=min(radius, 2)))
+
+    return reread
+
+
+def _flip(reading: _Reading) -> _Reading:
+    negated = reading.instance.replace(payoff=-reading.instance.payoff)
+    return replace(_value_times(reading, -1), instance=negated)
+
+
+def _bits(reading: _Reading) -> _Reading:
+    return _value_times(reading, math.log(2))
+
+
+def _unconstrained(reading: _Reading) -> _Reading:
+    return replace(reading, instance=reading.instance.replace(invariant=None))
+
+
+def _value_times(reading: _Reading, factor: float) -> _Reading:
+    value = reading.answer.result
+    return replace(reading, answer=Answer(value * factor)) if isinstance(value, float) else reading

@@ -1,0 +1,128 @@
+"""Which cases an audit runs, which of them the solvers see, and how to search for smaller ones."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from closedform import InputError
+from closedform.arrays import Sense
+from crosscheck.auditing.own_strategy import explore
+from crosscheck.cases.choices import Choices
+from crosscheck.cases.domain import Domain
+from crosscheck.cases.families import Family
+from crosscheck.cases.shrinking import complexity, edits, with_few_states
+from crosscheck.certificate.stationary import EXACT_STATES
+from crosscheck.instance import Instance
+from crosscheck.problems import ProvenProblem
+
+Case: TypeAlias = tuple[Instance, bool]
+"""An instance, and whether the solvers see it."""
+Fails: TypeAlias = Callable[[Instance], bool]
+
+_CORNERS_PER_WITNESS = 5  # a solver takes ten times as long as the certificate
+_REDRAWS = 1_000
+# On a user's chain, these keep a problem to about ten seconds of each kind of work.
+_FULL_COVERAGE_ENTRIES = 3_000
+_SOLVER_VARIABLES = 50_000
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Random cases by number. Only the recipe travels to a worker."""
+
+    family: Family
+    domain: Domain
+    senses: Sequence[Sense]
+    key: tuple[int, str]
+    numbers: range
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, part: slice) -> "Drawn":
+        return replace(self, numbers=self.numbers[part])
+
+    def __iter__(self) -> Iterator[Case]:
+        for number in self.numbers:
+            draw, sense = Choices.seeded(*self.key, number), self.senses[number % len(self.senses)]
+            tries = (self.family.draw(draw, self.domain, sense) for _ in range(_REDRAWS))
+            if (case := next(filter(self.domain.allows, tries), None)) is None:
+                raise InputError(f"`where` refused {_REDRAWS:,} cases in a row; use a strategy")
+            yield case, True
+
+
+Batch: TypeAlias = list[Case] | Drawn
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The cases in order, and a search that shows `fails` simpler cases than a failing one."""
+
+    batches: Sequence[Batch]
+    shrink: Callable[[Instance, Fails], None] = lambda instance, fails: None
+    coverage: str = ""
+
+    def __len__(self) -> int:
+        return sum(map(len, self.batches))
+
+    def __iter__(self) -> Iterator[Instance]:
+        return (instance for batch in self.batches for instance, _ in batch)
+
+
+def generated(
+    problem: ProvenProblem, domain: Domain, senses: Sequence[Sense], examples: int, seed: int
+) -> Plan:
+    """The fixed corners, then `examples` random cases. Several senses take turns."""
+    versions = enumerate(zip(*map(problem.cases.corners, senses), strict=True))
+    corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
+    fixed = [(case, i % _CORNERS_PER_WITNESS == 0) for i, case in enumerate(corners)]
+    drawn = Drawn(problem.cases, domain, senses, (seed, problem.name), range(examples))
+    return Plan([fixed, drawn], _shrinker(problem.cases, domain))
+
+
+def on_chain(
+    problem: ProvenProblem, given: Instance, senses: Sequence[Sense], examples: int
+) -> Plan:
+    """Up to `examples` breakpoints of a user's chain, and fewer of a large one."""
+    size, has_matrix = len(given.mu), "matrix" in problem.arguments
+    entries = len(given.matrix.nonzero()[0]) if has_matrix else size
+    limit = int(examples * min(1, _FULL_COVERAGE_ENTRIES / entries))
+    found = [problem.cases.on_chain(given.replace(sense=sense), limit) for sense in senses]
+    cases = [case for some, _ in found for case in some]
+    # Even a small problem costs a solver about as much as one of 500 variables.
+    solves = min(len(cases), _SOLVER_VARIABLES // max(size**2 if has_matrix else size, 500))
+    seen = set(((np.arange(solves) + 0.5) * len(cases) // max(solves, 1)).tolist())
+    negative = bool(given.payoff.min() < 0)
+    domain = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)
+    batch = [(case, i in seen) for i, case in enumerate(cases)]
+    return Plan([batch], _shrinker(problem.cases, domain), found[0][1])
+
+
+def from_strategy(
+    strategy: Any, prepare: Callable[[Any], Instance | None], examples: int, seed: int
+) -> Plan:
+    """Cases drawn here, in one process, so that they do not depend on the workers."""
+    cases: list[Case] = []
+
+    def collect(instance: Instance) -> bool:
+        cases.append((instance, True))
+        return False
+
+    explore(strategy, prepare, examples, seed, collect)
+    return Plan([cases], lambda _, fails: explore(strategy, prepare, examples, seed, fails))
+
+
+def _shrinker(family: Family, domain: Domain) -> Callable[[Instance, Fails], None]:
+    def shrink(best: Instance, fails: Fails) -> None:
+        def first(cases: Iterator[Instance]) -> Instance | None:
+            bar = complexity(best)
+            simpler = (case for case in cases if complexity(case) < bar and domain.allows(case))
+            return next(filter(fails, simpler), None)
+
+        best = first(with_few_states(best, family, domain)) or best
+        while (edited := first(edits(best, family))) is not None:
+            best = edited
+
+    return shrink

@@ -1,0 +1,184 @@
+"""Running cases in shards: here, in local processes, or on a Dask cluster.
+
+Shards are merged in order and each stops at its first failure, so a report does not depend on how
+many workers there were.
+"""
+
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from itertools import islice
+from typing import Any, Protocol
+
+import cloudpickle
+
+from closedform import InputError
+from crosscheck.auditing.plans import Batch, Plan
+from crosscheck.auditing.trial import Job
+from crosscheck.tally import Tally
+
+_PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers
+# Solver templates, the arithmetic's precision and redirected output belong to a whole process.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Pool(Protocol):
+    """Somewhere to run shards."""
+
+    @property
+    def workers(self) -> int:
+        """How many shards can run at once."""
+
+    def submit(self, shard: bytes) -> Any:
+        """Start a pickled shard, and return its future."""
+
+    def result(self, future: Any) -> Tally:
+        """Wait for a shard. Any exception but InputError means that it was lost."""
+
+    def close(self) -> None:
+        """Release the workers."""
+
+
+def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, None]:
+    """Yield each shard's totals, in order. A lost shard is run once more, and then reported."""
+    if pool is None:
+        yield from (_run(job, shard) for shard in _split(plan, 10))
+        return
+    size = min(max(len(plan) // (16 * pool.workers), 50), 1_000)
+    shards = (_pickled(job, shard) for shard in _split(plan, size))
+    running: deque[tuple[bytes, Any]] = deque()
+    try:
+        while True:
+            more = islice(shards, 3 * pool.workers - len(running))
+            running.extend((shard, pool.submit(shard)) for shard in more)
+            if not running:
+                return
+            shard, future = running.popleft()
+            try:
+                tally = pool.result(future)
+            except InputError:
+                raise
+            except Exception:
+                tally = pool.result(pool.submit(shard))
+            yield tally
+    except InputError:
+        raise
+    except Exception as error:
+        yield Tally(lost=f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
+    finally:
+        for _, future in running:
+            with suppress(Exception):  # the cluster may be gone
+                future.cancel()
+
+
+@contextmanager
+def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool | None]:
+    """Yield the pool that the options ask for; None means this process."""
+    if scheduler is None and workers == 1:
+        yield None
+    else:
+        with closing(_Processes(workers) if scheduler is None else _Cluster(scheduler)) as pool:
+            yield pool
+
+
+def _split(plan: Plan, size: int) -> Iterator[Batch]:
+    return (batch[i : i + size] for batch in plan.batches for i in range(0, len(batch), size))
+
+
+def _run(job: Job, shard: Batch) -> Tally:
+    tally = Tally()
+    for instance, witnessed in shard:
+        tally.record(job.run(instance, witnessed))
+        if tally.failed:
+            break
+    return tally
+
+
+def _pickled(job: Job, shard: Batch) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps((job, shard)))
+    except Exception as error:
+        raise InputError(
+            f"cannot send this audit to a worker: {error}; use FILE.py:FUNC"
+        ) from error
+
+
+def _run_pickled(shard: bytes) -> Tally:
+    job, cases = cloudpickle.loads(shard)
+    with _ONE_AT_A_TIME:
+        try:
+            return _run(job, cases)
+        finally:
+            if job.candidate is not None:
+                job.candidate.close()
+
+
+class _Processes:
+    """Local processes. loky needs no ``__main__`` guard, and notices a worker that dies."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._executor = self._start()
+
+    def submit(self, shard: bytes) -> Any:
+        from loky import BrokenProcessPool
+
+        try:
+            return self._executor.submit(_run_pickled, shard)
+        except BrokenProcessPool:
+            self.close()
+            self._executor = self._start()
+            return self._executor.submit(_run_pickled, shard)
+
+    def result(self, future: Any) -> Tally:
+        tally: Tally = future.result()
+        return tally
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+    def _start(self) -> Any:
+        from loky import ProcessPoolExecutor
+
+        return ProcessPoolExecutor(
+            self.workers,
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's to handle
+            env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        )
+
+
+class _Cluster:
+    """Dask distributed, which itself reruns the tasks of a worker that it loses."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError("a scheduler needs Dask: install the extra named dask") from error
+        if not address.strip():
+            raise InputError("the scheduler's address is empty")
+        try:
+            self._client = Client(address, timeout=5, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        self.workers = max(len(self._client.nthreads()), 1)
+
+    def submit(self, shard: bytes) -> Any:
+        return self._client.submit(_run_pickled, shard, pure=False)
+
+    def result(self, future: Any) -> Tally:
+        staffed = time.monotonic()
+        while time.monotonic() - staffed < _PATIENCE:
+            with suppress(TimeoutError):
+                tally: Tally = future.result(timeout=1)
+                return tally
+            if self._client.nthreads():
+                staffed = time.monotonic()
+        raise ConnectionError(f"the scheduler had no workers for {_PATIENCE:g} s")
+
+    def close(self) -> None:
+        self._client.close()

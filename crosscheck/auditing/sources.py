@@ -1,0 +1,96 @@
+"""From an audit's options to a plan. An option that would have no effect is refused."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from closedform import InputError
+from closedform.arrays import Sense
+from closedform.chain import ChainLike
+from crosscheck.auditing import plans
+from crosscheck.auditing.own_strategy import as_instance
+from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.trial import Job
+from crosscheck.cases.domain import Domain
+from crosscheck.instance import Instance
+from crosscheck.problems import Problem
+
+
+@dataclass(frozen=True)
+class Source:
+    """The options of `audit` that say where its cases come from."""
+
+    domain: Domain
+    sense: Sense | None
+    examples: int
+    seed: int
+    strategy: Any = None
+    instances: Iterable[Any] | None = None
+    chain: "ChainLike | None" = None
+    payoff: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if sum(given is not None for given in (self.strategy, self.instances, self.chain)) > 1:
+            raise InputError("give only one of a chain, a strategy and a list of instances")
+        if self.payoff is not None and self.chain is None:
+            raise InputError("a payoff goes with a chain; random cases bring their own")
+
+    @property
+    def random(self) -> bool:
+        """Whether the seed matters."""
+        return self.instances is None and self.chain is None
+
+    def plan(self, job: Job) -> Plan:
+        """Return the cases for one problem. There is at least one, or a pass would mean nothing."""
+        if not len(plan := self._plan(job)):
+            raise InputError(f"these options leave no case of {job.problem.name!r} to run")
+        return plan
+
+    def _plan(self, job: Job) -> Plan:
+        problem, own = job.problem, job.candidate is None
+        has_sense = ("sense" if isinstance(problem, Problem) else "payoff") in problem.arguments
+        if self.sense == "min" and not has_sense:
+            raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
+        prepare = partial(self._prepare, problem.arguments)
+        if self.instances is not None:
+            self._refuse("a list of instances", allowed="where")
+            return Plan([[(case, True) for case in map(prepare, self._listed) if case]])
+        if self.strategy is not None or isinstance(problem, Problem):
+            if self.chain is not None:
+                raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
+            self._refuse("a strategy, which decides that itself", allowed="where")
+            strategy = problem.strategy if self.strategy is None else self.strategy  # type: ignore[union-attr]
+            return plans.from_strategy(strategy, prepare, max(self.examples, 1), self.seed)
+        senses: tuple[Sense, ...] = (self.sense or "max",)
+        if own and has_sense and self.sense is None:
+            senses = ("max", "min")
+        if self.chain is not None:
+            self._refuse("a chain")
+            return plans.on_chain(problem, self._given, senses, self.examples)
+        widest = replace(self.domain, zeros=True, negative_payoffs=True, stiff=True)
+        domain = widest if own else self.domain
+        return plans.generated(problem, domain, senses, self.examples, self.seed)
+
+    @cached_property
+    def _listed(self) -> list[Any]:
+        if not isinstance(self.instances, Iterable):
+            raise InputError("instances must be a list of cases")
+        return list(self.instances)
+
+    @cached_property
+    def _given(self) -> Instance:
+        given = Instance(matrix=self.chain)
+        return given.replace(payoff=given.mu if self.payoff is None else self.payoff)
+
+    def _prepare(self, arguments: tuple[str, ...], drawn: Any) -> Instance | None:
+        case = as_instance(drawn, arguments)
+        case = case if self.sense is None else case.replace(sense=self.sense)
+        return case if self.domain.where is None or self.domain.where(case) else None
+
+    def _refuse(self, source: str, allowed: str = "") -> None:
+        for option in fields(Domain):
+            if option.name != allowed and getattr(self.domain, option.name) != option.default:
+                raise InputError(f"{option.name} has no effect when the cases come from {source}")

@@ -1,0 +1,1 @@
+"""Calling the code under audit, in this process or in another, and reading what it returns."""

@@ -1,0 +1,100 @@
+"""What a candidate said, in one form whatever it returned."""
+
+import reprlib
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from closedform import InputError
+from closedform.arrays import Matrix
+from crosscheck.instance import Instance
+
+_DENSE_STATES = 5_000  # 200 MB as a dense matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A finite point, or a finite optimal value, or else an error."""
+
+    result: "Matrix | float | None" = None
+    error: str = ""
+    detail: str = ""
+    """A traceback, or the end of a program's stderr."""
+    changed: tuple[str, ...] = ()
+    """The arguments that the candidate changed in place."""
+    hung: bool = False
+
+
+@dataclass(frozen=True)
+class Question:
+    """An instance, with the name of its problem and of the arguments that a function takes."""
+
+    problem: str
+    arguments: tuple[str, ...]
+    instance: Instance
+
+    def values(self) -> dict[str, Any]:
+        """Return fresh, dense copies of the arguments."""
+        return {name: _own_copy(getattr(self.instance, name)) for name in self.arguments}
+
+
+class Candidate(Protocol):
+    """Code under audit."""
+
+    @property
+    def name(self) -> str:
+        """What a report calls it."""
+
+    @property
+    def source(self) -> tuple[str, str]:
+        """An import line, perhaps empty, and a Python expression that `audit` takes for it."""
+
+    def ask(self, question: Question, timeout: float) -> Answer:
+        """Return its answer. Whatever goes wrong in the candidate is an answer with an error."""
+
+    def close(self) -> None:
+        """End any process that it started. It may be asked again afterwards."""
+
+
+def read_answer(returned: Any) -> Answer:
+    """Accept an array-like, a sparse matrix, an object with ``.x``, or one number."""
+    given = getattr(returned, "x", returned)
+    result: Matrix | float
+    try:
+        if hasattr(given, "tocsr"):
+            table = sparse.csr_array(given, copy=True)
+            table.sum_duplicates()
+            table.data = _real(table.data)
+            result, entries = table, table.data
+        else:
+            entries = _real(given)
+            result = entries if entries.ndim else float(entries)
+    except (TypeError, ValueError, OverflowError):
+        return Answer(error=f"returned {reprlib.repr(given)}, not an array of real numbers")
+    if not np.isfinite(entries).all():
+        return Answer(error=f"returned NaN or infinity: {reprlib.repr(entries.tolist())}")
+    return Answer(result)
+
+
+def _real(values: Any) -> Any:
+    array = np.asarray(values)
+    if array.dtype.kind == "c" and not array.imag.any():  # as from an eigenvector
+        array = array.real
+    if array.dtype.kind == "O" and any(isinstance(v, str | None) for v in array.flat):
+        raise TypeError
+    if array.dtype.kind not in "iufO" or np.ma.is_masked(values):
+        raise TypeError
+    return array.astype(np.float64)
+
+
+def _own_copy(value: Any) -> Any:
+    if not isinstance(value, sparse.csr_array):
+        return value.copy() if isinstance(value, np.ndarray) else value
+    if value.shape[0] > _DENSE_STATES:
+        raise InputError(
+            f"a candidate is given dense arrays, and this chain has {value.shape[0]:,} states "
+            f"(the limit is {_DENSE_STATES:,}); audit it on a smaller chain"
+        )
+    return value.toarray()

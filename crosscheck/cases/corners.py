@@ -1,0 +1,85 @@
+"""The fixed cases that every audit tries first, so that no corner is left to luck.
+
+They are small and round, which makes them good counterexamples as they stand.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from closedform.arrays import Floats
+
+DISTRIBUTIONS: Sequence[list[float]] = (
+    [1],
+    [0.75, 0.25],
+    [0.1, 0.9],
+    [0.5, 0.5],
+    [1e-6, 0.999999],
+    [0, 1],
+    [0.5, 0.3, 0.2],
+    [0.2, 0.5, 0.3],
+    [0.4, 0.2, 0.4],
+    [0.1, 0.8, 0.1],
+    [1 / 3, 1 / 3, 1 / 3],
+    [0.6, 1e-8, 0.39999999],
+    [0.5, 0.499999999999, 1e-12],
+    [0.5, 0, 0.5],
+    [0.1, 0.4, 0.2, 0.3],
+    [0.4, 0.1, 0.4, 0.1],
+    [0.25, 0.6, 0.05, 0.1],
+    [0.25, 0.25, 0.25, 0.25],
+    [0.250001, 0.249999, 0.3, 0.2],
+    [0, 0.7, 0.3, 0],
+    [0.05, 0.3, 0.1, 0.25, 0.02, 0.28],
+)
+
+MATRICES: Sequence[list[list[float]]] = (
+    [[1]],
+    [[0.5, 0.5], [0.5, 0.5]],
+    [[0.9, 0.1], [0.4, 0.6]],
+    [[0, 1], [1, 0]],
+    [[0.9999, 0.0001], [0.0003, 0.9997]],  # mixes slowly
+    [[0.99999999, 1e-8], [0.5, 0.5]],  # a rare state
+    [[0.5, 0.5], [0, 1]],  # a transient state
+    [[0.3, 0.2, 0.5], [0.6, 0.3, 0.1], [0.1, 0.7, 0.2]],
+    [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]],  # periodic, and the uniform start does not settle
+    [[0.5, 0.5, 0], [0, 0.2, 0.8], [1, 0, 0]],
+    [[0.2, 0.3, 0.5], [0.5, 0.2, 0.3], [0.3, 0.5, 0.2]],  # doubly stochastic
+    [[0.5, 1e-12, 0.499999999999], [0.2, 0.3, 0.5], [0.9, 0, 0.1]],
+    [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]],
+    [[0, 0, 0.5, 0.5], [0, 0, 0.1, 0.9], [0.8, 0.2, 0, 0], [0.4, 0.6, 0, 0]],
+    [[0.5, 0.5, 0, 0], [0.2, 0.799, 0.001, 0], [0, 0, 0.3, 0.7], [0.002, 0, 0.598, 0.4]],
+)
+
+# A smaller instance takes the first entries of each.
+PAYOFFS: Sequence[list[float]] = (
+    [4, 3, 2, 1, 0, 5],
+    [1, 2, 3, 4, 5, 6],
+    [2, 3, 1, 4, 6, 5],
+    [0.3, 0.1, 0.7, 0.5, 0.2, 0.4],
+    [2, 2, 1, 0, 2, 1],  # tied at the top
+    [1, 3, 3, 2, 3, 1],
+    [1, 1, 2, 1, 3, 3],  # tied at the bottom
+    [3, 1, 1, 2, 2, 1],
+    [2, 3, 2, 1, 2, 1],  # tied in the middle
+    [0, 1, 0, 0, 0, 0],
+    [1, 1, 1, 1, 1, 1],
+    [0, 0, 0, 0, 0, 0],
+    [1, 1.000001, 0.999999, 0, 1, 0],
+    [1.00000002, 1, 2, 1.00000004, 0, 2],
+    [2e-12, 3e-12, 1e-12, 4e-12, 0, 5e-12],
+    [2e12, 1e12, 4e12, 3e12, 0, 5e12],
+    [-1, -3, -2, -4, -6, -5],
+    [-2, 1, 0, -1, 2, -3],
+)
+
+# Likewise; the blocks are then numbered in the same order without gaps.
+PARTITIONS = ([0, 0, 0, 0], [0, 1, 2, 3], [0, 0, 1, 1], [0, 1, 0, 1], [1, 0, 0, 2], [2, 0, 1, 0])
+
+
+def radii(breakpoints: Floats) -> list[float]:
+    """Return the ends, round and tiny values, each breakpoint, its two sides, and the midpoints."""
+    edges = np.concatenate(([0], breakpoints, [2]))
+    near = np.concatenate((breakpoints - 1e-7, breakpoints + 1e-7, (edges[1:] + edges[:-1]) / 2))
+    found = [0.2, 0, 2, 1, 1e-7, 0.5, 1.5, *breakpoints.tolist(), *near.round(13).tolist()]
+    return list(dict.fromkeys(float(radius) for radius in found if 0 <= radius <= 2))

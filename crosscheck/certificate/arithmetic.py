@@ -1,0 +1,54 @@
+"""Arrays of `arb` balls. Each encloses a real number, and ``a <= b`` is true only if certain."""
+
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+from flint import arb
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Table: TypeAlias = "Floats | sparse.csr_array[np.float64]"
+Balls: TypeAlias = NDArray[Any]
+
+PRECISION = 128
+"""Bits. Soundness does not depend on it; it leaves balls far narrower than any usable tolerance."""
+
+
+def exact(values: ArrayLike) -> Balls:
+    """Convert floats without rounding."""
+    return np.asarray(np.frompyfunc(arb, 1, 1)(np.asarray(values, dtype=np.float64)))
+
+
+def normalised(values: Floats) -> Balls:
+    """Divide by the exact sum. Floats seldom add up to exactly 1, and a distribution must."""
+    balls = exact(values)
+    return np.asarray(balls * (1 / balls.sum()))
+
+
+def largest(balls: Balls) -> arb:
+    """Enclose the maximum."""
+    return arb(reduce(arb.max, balls))
+
+
+def dot(left: Balls, right: Balls) -> arb:
+    """Enclose the inner product."""
+    return arb((left * right).sum())
+
+
+def as_rows(table: Any) -> Any:
+    """Treat a vector as a matrix of one row; dense or sparse."""
+    return table.reshape(1, -1) if table.ndim == 1 else table
+
+
+def row_sums(rows: Indices, balls: Balls) -> Balls:
+    """Add up entries by row. `rows` ascends and leaves no row out."""
+    return np.add.reduceat(balls, np.flatnonzero(np.diff(rows, prepend=-1)))
+
+
+def stochastic(rows: Indices, values: Floats) -> Balls:
+    """Divide entries by their row's exact sum."""
+    balls = exact(values)
+    return np.asarray(balls * (1 / row_sums(rows, balls))[rows])

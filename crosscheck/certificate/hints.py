@@ -1,0 +1,73 @@
+"""Guesses at a dual point and an optimal point, in floats. The checkers trust none of this."""
+
+import numpy as np
+from scipy import sparse
+
+from crosscheck.certificate.arithmetic import Floats, Table, as_rows
+from crosscheck.certificate.balls import Entropy, Linear
+from crosscheck.certificate.lumping import Lumping
+
+
+def linear(problem: Linear) -> tuple[Floats, Table]:
+    """Spend each budget entry by entry, from the lowest payoff; the dual is where it runs out."""
+    payoff, shape = problem.payoff, problem.centre.shape
+    centre = as_rows(problem.centre)
+    rows, columns = centre.nonzero()
+    budget = rows if problem.rowwise else np.zeros_like(rows)
+    order = np.lexsort((payoff[columns], budget))
+    rows, columns, budget = rows[order], columns[order], budget[order]
+    entries = np.asarray(centre[rows, columns])
+    cost = entries if problem.rowwise else entries * problem.weights[rows]
+    before = np.cumsum(cost, dtype=np.longdouble) - cost
+    first = np.flatnonzero(np.diff(budget, prepend=-1))
+    left = (problem.radius / 2 - (before - before[first][budget])).astype(np.float64)
+    level = np.minimum.reduceat(np.where(left < cost, payoff[columns], payoff.max()), first)
+    share = np.divide(left.clip(0), cost, out=np.ones(len(cost)), where=cost > left.clip(0))
+    taken = entries * share
+    places = (np.tile(rows, 2), np.append(columns, np.full_like(columns, payoff.argmax())))
+    point = sparse.coo_array((np.append(entries - taken, taken), places), shape=centre.shape)
+    return level, point.tocsr() if sparse.issparse(centre) else point.toarray().reshape(shape)
+
+
+def entropy(problem: Entropy) -> tuple[Floats, Table]:
+    """No k states can gain, or lose, more than R/2 between them: that fixes both levels."""
+    mu, moved = np.asarray(problem.centre), problem.radius / 2
+    ascending, count = np.sort(mu).astype(np.longdouble), np.arange(1, len(mu) + 1)
+    low = min(float(((np.cumsum(ascending) + moved) / count).min()), 1 / len(mu))
+    high = max(float(((np.cumsum(ascending[::-1]) - moved) / count).max()), 1 / len(mu))
+    nu = mu.clip(low, high)
+    return -np.log(nu.clip(min=1e-300)), nu
+
+
+def lumping(problem: Lumping) -> tuple[Floats, Table]:
+    """Follow the central path J_kl (a_k + b_l) = F_kl + τ_kl, with both marginals of J at ν̄."""
+    size, nu = problem.blocks, problem.invariant
+    i, j = problem.matrix.nonzero()
+    flow = np.zeros((size, size))
+    steps = problem.mu[i] * np.asarray(problem.matrix[i, j])
+    np.add.at(flow, (problem.partition[i], problem.partition[j]), steps)
+    leaving = flow.sum(axis=1)
+    if nu is None:
+        return np.array([leaving, np.zeros(size)]), np.where(leaving[:, None] > 0, flow, 1.0)
+    a, b, joint = 1 + leaving / nu, 1 + leaving / nu, np.outer(nu, nu)
+    barrier = joint * (a[:, None] + b)
+    for _ in range(300):
+        price = a[:, None] + b
+        aim, slope = (flow + barrier) / price, joint / price
+        system = np.block([[np.diag(slope.sum(1)), slope], [slope.T, np.diag(slope.sum(0))]])
+        excess = np.concatenate([aim.sum(1) - nu, aim.sum(0) - nu])
+        # Adding a constant to a and taking it from b changes nothing, so the system needs a ridge.
+        unit = system.diagonal() ** -0.5
+        system = system * unit * unit[:, None] + 1e-14 * np.eye(2 * size)
+        da, db = np.split(unit * np.linalg.solve(system, unit * excess), 2)
+        d_price = da[:, None] + db
+        d_joint = aim - joint - slope * d_price
+        shrinks = max(float((-d_price / price).max()), float((-d_joint / joint).max()))
+        step = 0.9 / max(shrinks, 0.9)
+        a, b, joint = a + step * da, b + step * db, joint + step * d_joint
+        a, b = a - a.min(), b + a.min()  # both stay at or above 0, so a + b never cancels
+        if step == 1:
+            if barrier.sum() < 1e-14 and shrinks < 1e-6:
+                break
+            barrier *= 0.15 if barrier.sum() >= 1e-14 else 1
+    return np.array([a, b]), joint

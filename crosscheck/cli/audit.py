@@ -1,0 +1,113 @@
+"""``crosscheck audit``."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from closedform import InputError
+from crosscheck.cli import judging
+from crosscheck.cli.chain_options import ChainReader, PayoffOption, payoff_file, reads_chain
+from crosscheck.cli.output import JsonFlag, note
+from crosscheck.files.atomic import check_outputs
+
+_cases = partial(typer.Option, rich_help_panel="Choosing the cases")
+_campaign = partial(typer.Option, rich_help_panel="Long campaigns")
+
+
+@reads_chain
+def audit(
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[CHAIN]", help="Use this chain instead of random ones."),
+    ] = None,
+    *,
+    reader: ChainReader,
+    problem: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="transition, transition-rowwise, occupancy, entropy, lumping, or FILE.py:NAME "
+            "for your own; may be repeated.",
+            show_default="all five",
+        ),
+    ] = None,
+    candidate: judging.CandidateOption = None,
+    command: judging.CommandOption = None,
+    sense: Annotated[
+        str | None, typer.Option(metavar="max|min", help="min if the candidate minimises.")
+    ] = None,
+    solver: judging.SolverOption = None,
+    tol: Annotated[
+        float | None,
+        typer.Option(help="Absolute for constraints and nats; times max |ℓ| for a payoff."),
+    ] = None,
+    timeout: judging.TimeoutOption = 10.0,
+    examples: Annotated[
+        int, _cases(help="Random cases for each problem; with CHAIN, the most breakpoints.")
+    ] = 200,
+    seed: Annotated[int | None, _cases(help="Repeat an earlier run.")] = None,
+    payoff: PayoffOption = None,
+    min_states: Annotated[int, _cases(help="The fewest states.")] = 1,
+    max_states: Annotated[int | None, _cases(help="The most states.", show_default="12")] = None,
+    min_radius: Annotated[float, _cases(help="The smallest radius.")] = 0.0,
+    max_radius: Annotated[float, _cases(help="The largest radius.")] = 2.0,
+    zeros: Annotated[bool, _cases("--zeros", help="Also try zeros in μ.")] = False,
+    negative_payoffs: Annotated[
+        bool, _cases("--negative-payoffs", help="Also try negative payoffs.")
+    ] = False,
+    stiff: Annotated[bool, _cases("--stiff", help="Also try couplings down to 1e-14.")] = False,
+    strategy: Annotated[
+        str | None, _cases(metavar="FILE.py:NAME", help="A Hypothesis strategy of your own.")
+    ] = None,
+    workers: Annotated[int, _campaign(help="Local processes.")] = 1,
+    scheduler: Annotated[str | None, _campaign(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="CASE.json", help="Write the failing case, for verify.")
+    ] = None,
+    junit: judging.JunitOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare our closed forms, or your code, with CVXPY, and prove each answer optimal."""
+    code = judging.code_files([candidate, strategy, *(problem or ())], command)
+    check_outputs([save, junit], [path, payoff_file(payoff), *code])
+    if path is None and (payoff is not None or reader != ChainReader()):
+        raise InputError("--payoff and the options for reading a chain need a CHAIN")
+    chain = None if path is None else reader.chain(path)
+    given: dict[str, Any] = {
+        "candidate": judging.subject(candidate, command),
+        "solvers": solver,
+        "tol": tol,
+        "sense": sense,
+        "payoff": None if chain is None else reader.payoff(payoff, chain),
+    }
+    with judging.auditing() as progress:
+        from crosscheck.auditing import api
+        from crosscheck.candidates.loading import load
+
+        report = api.audit(
+            problem=problem,
+            examples=examples,
+            seed=seed,
+            min_states=min_states,
+            max_states=max_states,
+            min_radius=min_radius,
+            max_radius=max_radius,
+            zeros=zeros,
+            negative_payoffs=negative_payoffs,
+            stiff=stiff,
+            strategy=None if strategy is None else load(strategy),
+            chain=chain,
+            timeout=timeout,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            **{name: value for name, value in given.items() if value is not None},
+        )
+    if save and any(result.finding for result in report.problems):
+        report.save_case(save)
+        note(f"note: saved the case as {save}")
+    elif save:
+        note(f"note: no case failed, so {save} was not written")
+    judging.deliver(report, junit, as_json)

@@ -1,0 +1,99 @@
+"""What `audit` and `verify` share: naming the candidate, and delivering the report."""
+
+import os
+import shlex
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from closedform import InputError
+from crosscheck.cli.output import EXIT_STATUS, console, print_json
+from crosscheck.files.atomic import write_text
+
+if TYPE_CHECKING:
+    from crosscheck.report.audit import Report
+
+CandidateOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:FUNC", help="A Python function to audit; or module:func."),
+]
+CommandOption = Annotated[
+    str | None,
+    typer.Option(metavar="CMD", help="A program to audit: a JSON line in, a JSON line out."),
+]
+SolverOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="clarabel|scs|highs|none",
+        help="A witness; may be repeated.",
+        show_default="clarabel, scs",
+    ),
+]
+TimeoutOption = Annotated[
+    float, typer.Option(metavar="SECONDS", help="The candidate's time for each case.")
+]
+JunitOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write JUnit XML for a CI server.")
+]
+
+
+def subject(candidate: str | None, command: str | None) -> Any:
+    """Return what ``--candidate`` or ``--command`` names, or None."""
+    from crosscheck.candidates.command import Command
+
+    if candidate is not None and command is not None:
+        raise InputError("give --candidate or --command, not both")
+    return candidate if command is None else Command(command)
+
+
+def code_files(references: list[str | None], command: str | None) -> list[Path | None]:
+    """Return the files of the user's code, which no output may replace."""
+    from crosscheck.candidates.loading import location
+
+    files = [location(reference) for reference in references if reference]
+    with suppress(ValueError):  # `subject` explains a command that cannot be split
+        files += [Path(word) for word in shlex.split(command or "") if os.path.isfile(word)]
+    return files
+
+
+@contextmanager
+def auditing() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a progress callback. Meanwhile nothing reaches stdout or lands in the user's folder."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    screen = console(stderr=True)
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        console=screen,
+        transient=True,
+        disable=not screen.is_terminal,
+    )
+    sys.dont_write_bytecode = True
+    with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), bar:
+        os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
+        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+        task = bar.add_task("preparing", total=None)
+        yield lambda name, done, total: bar.update(
+            task, description=name, completed=done, total=total
+        )
+
+
+def deliver(report: "Report", junit_file: Path | None, as_json: bool) -> NoReturn:
+    """Print the report, write its XML if asked, and exit with the verdict's status."""
+    from crosscheck.report.audit_text import render
+    from crosscheck.report.junit import junit
+
+    if junit_file:
+        write_text(junit_file, junit(report))
+    if as_json:
+        print_json(report.to_json())
+    else:
+        console().print(render(report), soft_wrap=True)
+    raise typer.Exit(EXIT_STATUS[report.verdict])

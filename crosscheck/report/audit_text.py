@@ -1,0 +1,118 @@
+"""An audit as text: one table, then what ran, then each finding."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+from crosscheck.report.counterexample import describe
+from crosscheck.tally import Errors
+from crosscheck.text import printable
+
+if TYPE_CHECKING:
+    from crosscheck.report.audit import Report
+
+_WIDTH = 100
+_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
+
+
+def render(report: "Report") -> Text:
+    """Return the whole report. Only verdicts are coloured; nothing in it is read as markup."""
+    header, *rows = _aligned(table(report))
+    text = Text().append(header + "\n", "bold")
+    for line, result in zip(rows, report.problems, strict=True):
+        text.append(line.removesuffix(result.verdict))
+        text.append(result.verdict + "\n", _STYLES[result.verdict])
+    text.append("\n")
+    for remark in remarks(report):
+        text.append(_wrapped(remark) + "\n")
+    for result in report.problems:
+        if result.verdict != "pass":
+            text.append(
+                f"\n{printable(result.problem)}: {result.verdict}\n", _STYLES[result.verdict]
+            )
+            text.append(describe(result, report.tol) + "\n")
+    text.append("\n").append(report.verdict, _STYLES[report.verdict])
+    return text.append(f": {summary(report)}")
+
+
+def summary(report: "Report") -> str:
+    """Return what was audited, on how many cases, and how to run the same ones again."""
+    cases = sum(result.cases for result in report.problems)
+    seed = "" if report.seed is None else f", seed {report.seed}"
+    plural = "s" * (cases != 1)
+    return f"{printable(report.candidate)}, {cases:,} case{plural}, tol {report.tol:g}{seed}"
+
+
+def table(report: "Report") -> list[list[str]]:
+    """Return the header and one row for each problem."""
+    gap = "proven gap" if all(result.proven for result in report.problems) else "gap"
+    header = ["problem", "cases", "violation", gap, *report.solvers, "verdict"]
+    return [header] + [
+        [
+            printable(result.problem),
+            f"{result.cases:,}",
+            _size(result.tally.candidate.violation),
+            _size(result.tally.candidate.gap),
+            *(_agreement(result.tally.solvers.get(name)) for name in report.solvers),
+            result.verdict,
+        ]
+        for result in report.problems
+    ]
+
+
+def remarks(report: "Report") -> Iterator[str]:
+    """Yield the lines under the table."""
+    tallies = [result.tally for result in report.problems]
+    legend = " A solver's column is agreed/seen." if report.solvers else ""
+    yield f"Violation and gap are the worst of any case.{legend}"
+    for name in report.solvers:
+        counts = sum(
+            (t.solvers[name].standings for t in tallies if name in t.solvers), Counter[str]()
+        )
+        if lapses := [f"{n:,} {_LAPSES[kind]}" for kind, n in counts.items() if kind in _LAPSES]:
+            yield f"{name}: {', '.join(lapses)}."
+    groups: dict[str, list[str]] = {}
+    for kind, count in sorted(sum((t.kinds for t in tallies), Counter[str]()).items()):
+        group, _, name = kind.rpartition(": ")
+        groups.setdefault(group or "kinds", []).append(f"{name} ({count:,})")
+    yield from (f"{group}: {', '.join(kinds)}" for group, kinds in groups.items())
+    if covered := [f"{r.problem}, {r.coverage}" for r in report.problems if r.coverage]:
+        yield f"covered: {'; '.join(covered)}"
+    if laws := dict.fromkeys(law for t in tallies for law in t.laws):
+        yield f"laws that held: {'; '.join(laws)}"
+    for result in report.problems:
+        yield from (f"{result.problem}: {note}" for note in result.notes)
+
+
+_LAPSES = {
+    "unconverged": "did not converge",
+    "infeasible": "gave an infeasible point",
+    "contradicts": "gave another value",
+}
+
+
+def _agreement(errors: Errors | None) -> str:
+    if errors is None:
+        return "0/0"
+    seen = errors.standings.total() - errors.standings["unsupported"]
+    return f"{errors.standings['agrees']:,}/{seen:,}" if seen else "no cones"
+
+
+def _size(error: float | None) -> str:
+    return "-" if error is None else f"{error:.1e}" if error else "0"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left and figures to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]])
+        for row in rows
+    ]
+
+
+def _wrapped(line: str) -> str:
+    return textwrap.fill(printable(line), _WIDTH, subsequent_indent="  ")

@@ -1,0 +1,91 @@
+"""Checks at the door. They resemble those of the closed forms, as the routes share no code."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+Floats: TypeAlias = NDArray[np.float64]
+MatrixLike: TypeAlias = "ArrayLike | sparse.sparray | sparse.spmatrix"
+
+# Wide enough for float32 input of any size that a solver can take; such sums are rescaled.
+_SUM_NOISE = 2e-5
+
+
+class InputError(ValueError):
+    """An argument cannot be used. The message says what is wrong and where."""
+
+
+def numbers(values: Any, name: str, shape: tuple[int, ...] | None = None) -> Floats:
+    """Return finite float64 data, of the given shape if there is one."""
+    try:
+        raw = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+        array = raw.astype(np.float64, casting="unsafe" if raw.dtype == object else "same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers") from error
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return array
+
+
+def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -> Floats:
+    """Return a probability vector."""
+    vector = numbers(values, name, None if size is None else (size,))
+    if vector.ndim != 1 or not vector.size:
+        raise InputError(f"{name} must be a non-empty vector, but its shape is {vector.shape}")
+    if vector.min() < 0:
+        raise InputError(f"{name} has a negative entry at {vector.argmin()}")
+    if abs(vector.sum() - 1) > _SUM_NOISE:
+        raise InputError(f"{name} sums to {vector.sum():.9g}, not 1")
+    return vector / float(vector.sum())
+
+
+def chain(values: MatrixLike, mu: ArrayLike | None) -> tuple[Floats, Floats]:
+    """Return a stochastic matrix and its stationary distribution, computed unless given."""
+    matrix = numbers(values, "the matrix")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"the matrix must be square and not empty; its shape is {matrix.shape}")
+    matrix = np.array([distribution(row, f"row {i}") for i, row in enumerate(matrix)])
+    return matrix, _stationary(matrix) if mu is None else distribution(mu, size=len(matrix))
+
+
+def radius(value: float) -> float:
+    """Return a radius in [0, 2]."""
+    if not 0 <= (number := float(numbers(value, "radius", ()))) <= 2:
+        raise InputError(f"radius must be from 0 to 2 (the full L1 distance), not {value!r}")
+    return number
+
+
+def payoff(values: ArrayLike | None, mu: Floats) -> tuple[Floats, float]:
+    """Return the payoff, μ by default, and its size."""
+    vector = mu if values is None else numbers(values, "payoff", mu.shape)
+    return vector, float(np.abs(vector).max()) or 1.0
+
+
+def choice(value: str, name: str, choices: tuple[str, ...]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def _stationary(matrix: Floats) -> Floats:
+    """Solve μ(P − I) = 0 by LU, which is accurate in absolute terms unless the chain is stiff."""
+    count, label = csgraph.connected_components(sparse.csr_array(matrix), connection="strong")
+    source, target = np.nonzero(matrix)
+    if count - len(set(label[source[label[source] != label[target]]])) > 1:
+        raise InputError("the chain has several closed classes, so μ is not unique; pass mu=")
+    rates = matrix - np.diag(matrix.diagonal())
+    balance = (rates - np.diag(rates.sum(axis=1))).T
+    balance[-1] = 1
+    try:
+        mu = np.linalg.solve(balance, np.eye(len(matrix))[-1]).clip(min=0)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            "the chain is too nearly decomposable for an LU solve; pass mu="
+        ) from error
+    return np.asarray(mu / mu.sum(), dtype=np.float64)
