@@ -12,15 +12,16 @@ from closedform.stationary.censoring import Step, censor, growth, independent
 from closedform.stationary.dense import DENSE_STATES, dense_weights
 from closedform.stationary.graph import Graph
 from closedform.stationary.gth import gth
-from closedform.stationary.refinement import refine
+from closedform.stationary.levels import by_levels
+from closedform.stationary.refinement import first_guess, refine
 from closedform.stationary.wide import Wide
 from closedform.stationary.wide_gth import wide_gth
 
 _SMALL = 200  # a dense solve of this many states costs about as much as one step of censoring
 _WORTHWHILE = 0.05  # a step is a pass over all edges, so it must remove this share of the states
 # Censoring with fill gives up at these numbers of edges: held at once (about a gigabyte, or a
-# multiple of the input), and passed over in all (about half a minute).
-_EDGES_HELD, _FILL, _EDGES_PASSED = 8_000_000, 1.5, 500_000_000
+# multiple of the input), and passed over in all (about twenty seconds).
+_EDGES_HELD, _FILL, _EDGES_PASSED = 8_000_000, 1.5, 150_000_000
 
 
 def stationary_distribution(matrix: Matrix) -> Floats:
@@ -56,12 +57,22 @@ def _sparse_weights(graph: Graph) -> Wide:
     while len(graph) > _SMALL and np.mean((cost := growth(graph)) <= 0) >= _WORTHWHILE:
         graph, step = censor(graph, independent(graph, cost, 0))
         steps.append(step)
-    weights = refine(graph) if len(graph) > DENSE_STATES else None
+    weights = _in_floats(graph) if len(graph) > DENSE_STATES else None
     if weights is None:
         weights = dense_weights(_censor_with_fill(graph, steps))
     for step in reversed(steps):
         weights = step.undo(weights)
     return weights
+
+
+def _in_floats(graph: Graph) -> Wide | None:
+    """Try the methods for a large graph that work in float64, the cheaper first."""
+    rates, units = graph.scaled()
+    # Whatever overflows or divides by 0 ends as inf or NaN, which no error bound accepts.
+    with np.errstate(all="ignore"):
+        guess, settled = first_guess(rates)
+        weights = refine(rates, guess, settled) or by_levels(rates, int(guess.argmax()))
+    return None if weights is None else weights / units
 
 
 def _censor_with_fill(graph: Graph, steps: list[Step]) -> Graph:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from closedform.arrays import Floats, Indices
 from closedform.stationary.balance import with_entries
 from closedform.stationary.dense import DENSE_STATES, dense_weights
-from closedform.stationary.graph import Graph
+from closedform.stationary.graph import Graph, Rates
 from closedform.stationary.wide import Wide
 from closedform.structure import communicating_classes
 
@@ -27,7 +26,7 @@ class Blocks:
     targets: Indices
 
     @staticmethod
-    def of(rates: "sparse.csr_array[np.float64]") -> "Blocks":
+    def of(rates: Rates) -> "Blocks":
         """Split a chain, whose rows are of order 1, where only weak edges hold it together."""
         if rates.data.min() < _WEAK:
             strong = with_entries(rates, np.where(rates.data < _WEAK, 0.0, 1.0)).copy()
@@ -49,7 +48,7 @@ class Blocks:
         return best[np.unique(self.label[best], return_index=True)[1]]
 
     def factors(self, crossing_flows: Floats) -> Floats:
-        """Return a factor for each state, alike within a block and at most 1, that balances them."""
+        """Return the factor, at most 1, that balances each state's block with the others."""
         if not self.crossing.size:
             return np.ones(len(self.label))
         ends = self.label[self.sources], self.label[self.targets]

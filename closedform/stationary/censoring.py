@@ -35,7 +35,7 @@ class Step:
 def growth(graph: Graph) -> Indices:
     """Return the most edges that the removal of each state could add, net."""
     entering, leaving = np.bincount(graph.targets), np.diff(graph.indptr)
-    return entering * leaving - entering - leaving
+    return np.asarray(entering * leaving - entering - leaving)
 
 
 def independent(graph: Graph, cost: Indices, limit: float) -> NDArray[np.bool_]:

@@ -4,6 +4,7 @@ Neither is trusted: `refinement` bounds the error of what comes out.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from closedform.arrays import Floats, Indices
+from closedform.stationary.graph import Rates
+from closedform.stationary.levels import depths
 
 Corrector: TypeAlias = Callable[[Floats, Floats], Floats | None]
 """Takes x and its imbalance. Returns the relative change of each entry, or None to give up."""
@@ -20,12 +23,14 @@ DAMPING = 0.9
 
 _SWEEPS = 8  # for each Krylov vector, so that orthogonalising is the smaller part of the work
 _REDUCTION = 1e-10  # of the residual in one solve: two of them reach the rounding level of x
+_ATTAINABLE = 1e-14  # residual, over the size of the solution, that rounding in the sweeps leaves
 _RESTARTS = 40  # of 20 vectors or more, so several thousand sweeps in all
 
 
-def by_krylov(rates: "sparse.csr_array[np.float64]", anchors: Indices) -> Corrector:
+def by_krylov(rates: Rates, anchors: Indices) -> Corrector:
     """Solve by GCROT, with damped Jacobi sweeps as preconditioner. This suits fast mixing."""
-    size, leaving, entering = rates.shape[0], rates.sum(axis=1), rates.T
+    size, entering = rates.shape[0], rates.T
+    leaving: Floats = rates.sum(axis=1)
     restarts = iter(range(_RESTARTS))
 
     def correct(x: Floats, excess: Floats) -> Floats | None:
@@ -47,12 +52,10 @@ def by_krylov(rates: "sparse.csr_array[np.float64]", anchors: Indices) -> Correc
             term = sweep(term)
             right = right + term
         operator = linalg.LinearOperator((size, size), apply, dtype=np.float64)
+        solve = partial(linalg.gcrotmk, operator, right, rtol=_REDUCTION, maxiter=1, CU=[])
         change = np.zeros(size)
-        recycled: list[tuple[Floats, Floats]] = []
         for _ in restarts:
-            change, unfinished = linalg.gcrotmk(
-                operator, right, change, rtol=_REDUCTION, maxiter=1, m=20, k=10, CU=recycled
-            )
+            change, unfinished = solve(change, atol=_ATTAINABLE * float(np.linalg.norm(change)))
             if not unfinished:
                 return change
         return None
@@ -60,10 +63,11 @@ def by_krylov(rates: "sparse.csr_array[np.float64]", anchors: Indices) -> Correc
     return correct
 
 
-def by_lu(rates: "sparse.csr_array[np.float64]", anchors: Indices) -> Corrector:
+def by_lu(rates: Rates, anchors: Indices) -> Corrector:
     """Solve by sparse LU. This suits a chain with small separators, such as a grid."""
-    free = np.delete(np.arange(rates.shape[0]), anchors)
-    system = sparse.csr_array(sparse.diags_array(rates.sum(axis=1)) - rates)[free][:, free]
+    free, system = _without(
+        sparse.csr_array(sparse.diags_array(rates.sum(axis=1)) - rates), anchors
+    )
     try:
         # An M-matrix needs no pivoting, and without it small entries keep their relative accuracy.
         factors = linalg.splu(
@@ -80,7 +84,13 @@ def by_lu(rates: "sparse.csr_array[np.float64]", anchors: Indices) -> Corrector:
     return correct
 
 
-def separator_size(rates: "sparse.csr_array[np.float64]") -> int:
+def separator_size(rates: Rates, anchors: Indices) -> int:
     """Return the widest level of a breadth-first search. LU fills in about its square."""
-    depth = csgraph.dijkstra(rates, directed=False, indices=[0], unweighted=True)[0]
-    return int(np.bincount(depth.astype(np.intp)).max())
+    _, inner = _without(rates, anchors)  # so that one hub does not hide a grid
+    part = csgraph.connected_components(inner, directed=False)[1]
+    return int(np.bincount(depths(inner, np.unique(part, return_index=True)[1])).max())
+
+
+def _without(matrix: Rates, anchors: Indices) -> tuple[Indices, Rates]:
+    free = np.delete(np.arange(matrix.shape[0]), anchors)
+    return free, matrix[free][:, free]

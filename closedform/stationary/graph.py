@@ -1,12 +1,15 @@
 """A sparse chain as a list of edges with wide rates."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from closedform.arrays import Indices
 from closedform.stationary.wide import Wide
+
+Rates: TypeAlias = "sparse.csr_array[np.float64]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +21,7 @@ class Graph:
     rates: Wide
 
     @staticmethod
-    def of(matrix: "sparse.csr_array[np.float64]") -> "Graph":
+    def of(matrix: Rates) -> "Graph":
         """Convert a canonical CSR matrix."""
         if (diagonal := matrix.diagonal()).any():
             matrix = sparse.csr_array(matrix - sparse.diags_array(diagonal))
@@ -41,14 +44,14 @@ class Graph:
         """Return the state that each edge leaves."""
         return np.repeat(np.arange(len(self)), np.diff(self.indptr))
 
-    def scaled(self) -> tuple["sparse.csr_array[np.float64]", Wide]:
-        """Return float rates, each row in a unit of its own that makes it of order 1, and the units.
+    def scaled(self) -> tuple[Rates, Wide]:
+        """Return float rates, each row in a unit that makes it of order 1, and those units.
 
         The μ of those rates, divided by the units, is a multiple of this chain's.
         """
         top = np.maximum.reduceat(self.rates.exponent, self.indptr[:-1])
         data = self.rates.in_units(np.repeat(top, np.diff(self.indptr)))
-        matrix = sparse.csr_array((data, self.targets, self.indptr), (len(self), len(self)))
+        matrix: Rates = sparse.csr_array((data, self.targets, self.indptr), shape=(len(self),) * 2)
         return matrix, Wide(np.ones(len(self)), top)
 
     def dense(self) -> Wide:

@@ -19,15 +19,20 @@ def gth(rates: Floats) -> Floats | None:
 
     The diagonal is ignored, and the rates are of order 1 at most.
     """
-    size = len(rates)
     with np.errstate(all="ignore"):
-        weights, stay = _by_states(rates) if size <= _FEW else _by_blocks(rates)
+        weights, stay = _by_states(rates) if len(rates) <= _FEW else _by_blocks(rates)
         mu: Floats = weights / weights.sum()
-        # Underflow misplaces a flow of at most size² × _UNDERFLOW. That changes μ, relatively, by
-        # no more than its share of the flow μ_k / stay_k out of each state as it is eliminated.
-        # An overflow or a pivot of 0 makes the bound inf or NaN.
-        bound = (size**2 * _UNDERFLOW / mu).dot(stay)
-    return mu if bound < ALLOWED_ERROR else None
+        return mu if underflow_bound(mu, stay) < ALLOWED_ERROR else None
+
+
+def underflow_bound(mu: Floats, stay: Floats) -> float:
+    """Bound the relative error that underflow in an elimination can have caused in any μ_i.
+
+    Underflow misplaces a flow of at most n² of the smallest floats. That changes μ by no more than
+    its share of the flow μ_k / stay_k out of each state at the time that it is eliminated.
+    An overflow or a pivot of 0 makes the bound inf or NaN, which is below no limit.
+    """
+    return float((stay / mu).sum()) * (len(mu) ** 2 * _UNDERFLOW)
 
 
 def _by_states(rates: Floats) -> tuple[Floats, Floats]:
@@ -55,7 +60,7 @@ def _by_blocks(rates: Floats) -> tuple[Floats, Floats]:
         rows += rates[block, start:]
         np.add(work[rest, done] @ work[done, block], rates[rest, block], out=work[rest, block])
         inner, exits = rows[:, : stop - start], rows[:, stop - start :]
-        times = _occupation_times(inner, exits.sum(axis=1))
+        times = occupation_times(inner, exits.sum(axis=1))
         np.matmul(times, exits, out=work[block, rest])
         blocks.append((block, rest, times))
     weights, stay = np.ones(size), np.ones(size)
@@ -65,7 +70,7 @@ def _by_blocks(rates: Floats) -> tuple[Floats, Floats]:
     return weights, stay
 
 
-def _occupation_times(inner: Floats, escape: Floats) -> Floats:
+def occupation_times(inner: Floats, escape: Floats) -> Floats:
     """Return the expected time in each state of a block, from each, before the chain leaves it.
 
     `inner` holds the rates within the block, and loses its diagonal.
@@ -79,10 +84,10 @@ def _occupation_times(inner: Floats, escape: Floats) -> Floats:
         # less than half, so it is as accurate here as GTH.
         return np.linalg.inv((np.diag(escape + staying) - inner).T).T
     head, tail = slice(len(inner) // 2), slice(len(inner) // 2, None)
-    first = _occupation_times(inner[head, head], escape[head] + inner[head, tail].sum(axis=1))
+    first = occupation_times(inner[head, head], escape[head] + inner[head, tail].sum(axis=1))
     onward, back = first @ inner[head, tail], inner[tail, head]
     times = np.empty(inner.shape)
-    times[tail, tail] = _occupation_times(
+    times[tail, tail] = occupation_times(
         inner[tail, tail] + back @ onward, escape[tail] + back @ (first @ escape[head])
     )
     times[tail, head] = times[tail, tail] @ back @ first

@@ -1,16 +1,13 @@
 """Iterative refinement of μ for a large sparse chain, until its error is proven small."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import sparse
 
 from closedform.arrays import Floats, Indices
 from closedform.stationary.accuracy import ALLOWED_ERROR
 from closedform.stationary.balance import error_bound, imbalance, with_entries
 from closedform.stationary.blocks import Blocks
 from closedform.stationary.correction import DAMPING, Corrector, by_krylov, by_lu, separator_size
-from closedform.stationary.graph import Graph
+from closedform.stationary.graph import Rates
 from closedform.stationary.wide import Wide
 from closedform.tolerances import ROUNDING
 
@@ -20,25 +17,26 @@ _PLANAR = 16  # separator² / states is below this on a plane, where LU beats it
 _WIDEST = 3000  # separator beyond which LU takes minutes
 _ROUNDS = 40  # enough for an entry to fall through float64's whole range, by _STEEPEST a round
 _STEEPEST = 1e-9  # a fall beyond this is lost in the error of the correction
+_CLOSE = 1e-9  # after a larger change, the bound is not worth computing
 _FAINTEST = 1e-280  # below this flow, an imbalance in twice the precision would underflow
 
 
-def refine(graph: Graph) -> Wide | None:
-    """Return multiples of μ, or None if their accuracy could not be proven."""
-    rates, units = graph.scaled()
-    # Whatever overflows or divides by 0 ends as inf or NaN, which no test below accepts.
-    with np.errstate(all="ignore"):
-        blocks = Blocks.of(rates)
-        guess, settled = _first_guess(rates)
-        anchors = blocks.heaviest(guess)
-        for method in _methods(rates, settled):
-            weights = _improve(rates, guess, blocks, anchors, method(rates, anchors))
-            if weights is not None:
-                return Wide.of(weights) / units
+def refine(rates: Rates, guess: Floats, settled: bool) -> Wide | None:
+    """Improve on `first_guess`. Return multiples of μ, or None if they could not be proven."""
+    blocks = Blocks.of(rates)
+    anchors = blocks.heaviest(guess)
+    if settled or (separator := separator_size(rates, anchors)) > _WIDEST:
+        methods = [by_krylov]
+    else:
+        methods = [by_lu] if separator**2 <= _PLANAR * len(guess) else [by_krylov, by_lu]
+    for method in methods:
+        weights = _improve(rates, guess, blocks, anchors, method(rates, anchors))
+        if weights is not None:
+            return Wide.of(weights)
     return None
 
 
-def _first_guess(rates: "sparse.csr_array[np.float64]") -> tuple[Floats, bool]:
+def first_guess(rates: Rates) -> tuple[Floats, bool]:
     """Run the chain for a while. Return where it is, and whether it seems to mix fast."""
     gain, entering = DAMPING / rates.sum(axis=1), rates.T
     # An uneven start, since a uniform one may be stationary and so show nothing of the mixing.
@@ -48,17 +46,8 @@ def _first_guess(rates: "sparse.csr_array[np.float64]") -> tuple[Floats, bool]:
     return x, bool(np.abs(x / previous - 1).max() < _SETTLED)
 
 
-def _methods(
-    rates: "sparse.csr_array[np.float64]", settled: bool
-) -> list[Callable[["sparse.csr_array[np.float64]", Indices], Corrector]]:
-    """Return the ways to correct a guess that are worth trying, the most promising first."""
-    if settled or (separator := separator_size(rates)) > _WIDEST:
-        return [by_krylov]
-    return [by_lu] if separator**2 <= _PLANAR * rates.shape[0] else [by_krylov, by_lu]
-
-
 def _improve(
-    rates: "sparse.csr_array[np.float64]",
+    rates: Rates,
     x: Floats,
     blocks: Blocks,
     anchors: Indices,
@@ -66,25 +55,28 @@ def _improve(
 ) -> Floats | None:
     """Correct x within the blocks and balance them, in turn, until the error bound is met."""
     for _ in range(_ROUNDS):
+        x = x / x.max()
         # Rounding these products is a change of P in its last bit. All that follows treats them
         # as exact, and x(1 + change) as a number of twice the precision.
         flows = with_entries(rates, np.repeat(x, np.diff(rates.indptr)) * rates.data)
-        outflow = flows.sum(axis=1)
+        outflow: Floats = flows.sum(axis=1)
         if not outflow.min() > _FAINTEST:
             return None
         excess = imbalance(flows)
         change = correct(x, excess)
         if change is None or not np.isfinite(change).all():
             return None
+        # Far from μ a correction may overshoot through 0; its size is still a fair guess.
         ratio = np.maximum(np.abs(1 + change), _STEEPEST)
         crossing = flows.data[blocks.crossing] * ratio[blocks.sources]
-        if not crossing.all():
+        if (crossing < np.finfo(np.float64).smallest_normal).any():  # they have lost digits
             return None
         factors = blocks.factors(crossing)
         x = x * ratio * factors
-        if np.abs(ratio * factors - 1).max() < _STEEPEST:
+        if max(np.abs(change).max(), 1 - factors.min()) < _CLOSE:
+            # The imbalance that is left, and the rounding in working it out.
             left = np.abs(excess + change @ flows - change * outflow)
-            left += ROUNDING * (np.abs(change) @ flows + np.abs(change) * outflow)
+            left += ROUNDING * (np.abs(change) @ flows + (np.abs(change) + ROUNDING) * outflow)
             # Scaling a whole block upsets only the states at the ends of its crossing edges.
             upset = crossing * (ROUNDING + 1 - factors.min())
             for ends in (blocks.sources, blocks.targets):
@@ -92,5 +84,4 @@ def _improve(
             flows.data[blocks.crossing] = 0
             if error_bound(flows, left, anchors) < ALLOWED_ERROR:
                 return x
-        x /= x.max()
     return None
