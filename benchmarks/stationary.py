@@ -90,7 +90,8 @@ def _dense(size: int) -> Iterator[Row]:
     matrix, work = stored.toarray(), f"μ, dense, {size:,} states"
     solvers = (stationary_distribution, gth_solve, _lu_solve)
     ours, peer, lu = side_by_side(*(partial(solver, matrix) for solver in solvers))
-    error, peer_error, lu_error = (_checked(work, run.value, mu) for run in (ours, peer, lu))
+    error, peer_error = _checked(work, ours.value, mu), _checked("gth_solve", peer.value, mu)
+    require_agreement("LU", lu_error := _error(lu.value, mu), size * ACCURACY)  # it subtracts
     own = f"{duration(ours.seconds)}, error {error:.0e}"
     yield Row(
         work,

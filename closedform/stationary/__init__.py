@@ -10,7 +10,7 @@ from closedform.arrays import Floats, Matrix
 from closedform.errors import AccuracyError
 from closedform.stationary.censoring import Step, censor, growth, independent
 from closedform.stationary.dense import DENSE_STATES, dense_weights
-from closedform.stationary.graph import Graph
+from closedform.stationary.graph import Graph, Rates
 from closedform.stationary.gth import gth
 from closedform.stationary.levels import by_levels
 from closedform.stationary.refinement import first_guess, refine
@@ -46,13 +46,20 @@ def stationary_distribution(matrix: Matrix) -> Floats:
         return np.ones(1)
     with np.errstate(under="ignore"):
         if not isinstance(matrix, np.ndarray):
-            return _sparse_weights(Graph.of(matrix)).shares()
+            return _sparse(matrix)
         mu = gth(matrix)
         return wide_gth(Wide.of(matrix)).shares() if mu is None else mu
 
 
-def _sparse_weights(graph: Graph) -> Wide:
-    """Return multiples of μ: censor what is cheap, solve the rest, and put the states back."""
+def _sparse(matrix: Rates) -> Floats:
+    """Censor what is cheap, solve the rest, and put the states back."""
+    graph = Graph.of(matrix)
+    if len(graph) <= _SMALL:
+        return dense_weights(graph).shares()
+    # Along a queue with constant rates every state would round the same way, and the errors would
+    # add up in proportion to its length. At uneven speeds they grow only as the root of that.
+    speeds = np.random.default_rng(0).uniform(0.5, 1, len(graph))
+    graph = graph.slowed(speeds)
     steps: list[Step] = []
     while len(graph) > _SMALL and np.mean((cost := growth(graph)) <= 0) >= _WORTHWHILE:
         graph, step = censor(graph, independent(graph, cost, 0))
@@ -62,7 +69,7 @@ def _sparse_weights(graph: Graph) -> Wide:
         weights = dense_weights(_censor_with_fill(graph, steps))
     for step in reversed(steps):
         weights = step.undo(weights)
-    return weights
+    return (weights * Wide.of(speeds)).shares()
 
 
 def _in_floats(graph: Graph) -> Wide | None:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from closedform.arrays import Indices
+from closedform.arrays import Floats, Indices
 from closedform.stationary.wide import Wide
 
 Rates: TypeAlias = "sparse.csr_array[np.float64]"
@@ -43,6 +43,11 @@ class Graph:
     def sources(self) -> Indices:
         """Return the state that each edge leaves."""
         return np.repeat(np.arange(len(self)), np.diff(self.indptr))
+
+    def slowed(self, speeds: Floats) -> "Graph":
+        """Multiply each state's rates by a number from 1/2 to 1, which divides its μ_i by that."""
+        mantissa = self.rates.mantissa * np.repeat(speeds, np.diff(self.indptr))
+        return Graph(self.indptr, self.targets, Wide(mantissa, self.rates.exponent))
 
     def scaled(self) -> tuple[Rates, Wide]:
         """Return float rates, each row in a unit that makes it of order 1, and those units.

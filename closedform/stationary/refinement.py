@@ -83,5 +83,5 @@ def _improve(
                 left += np.bincount(ends, upset, len(x))
             flows.data[blocks.crossing] = 0
             if error_bound(flows, left, anchors) < ALLOWED_ERROR:
-                return x
+                return np.asarray(x)
     return None
