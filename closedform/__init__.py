@@ -9,6 +9,9 @@ from closedform.entropy import solve_entropy
 from closedform.errors import AccuracyError, ClosedClassesError, InputError
 from closedform.lumping import solve_lumping
 from closedform.occupancy import solve_occupancy
+from closedform.reduction.methods import reduce
+from closedform.reduction.path import ReductionPath, reduction_path
+from closedform.reduction.result import Reduction
 from closedform.solution import Solution
 from closedform.transition import solve_transition
 
@@ -17,7 +20,11 @@ __all__ = [
     "ClosedClassesError",
     "InputError",
     "MarkovChain",
+    "Reduction",
+    "ReductionPath",
     "Solution",
+    "reduce",
+    "reduction_path",
     "solve_entropy",
     "solve_lumping",
     "solve_occupancy",

@@ -1,0 +1,148 @@
+"""Local search: move states between blocks while that raises I(Y_t; Y_t+1)."""
+
+import copy
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from closedform.arrays import Floats, Indices, Matrix
+from closedform.balancing import GAP
+from closedform.information import block_sums
+from closedform.reduction.enumeration import flow_information
+
+LEAST_GAIN = GAP / 100
+"""A smaller gain in nats could be rounding, and chasing it could go round in circles."""
+
+_CHUNK = 1 << 16  # floats in one temporary array, so that it stays in the cache
+_ROUNDS = 200
+_WORK = (
+    2e8  # scores in one climb, a few seconds' worth; it cuts the rounds if there are many blocks
+)
+# Stop when all the moves on offer gain less than this share of I(Y): on a large chain the last
+# millionths take most of the time.
+_WORTHWHILE = 1e-7
+
+
+def xlogx(values: Floats) -> Floats:
+    """Return x log x, where a value at or below 0 is a sum that has cancelled to nothing."""
+    logs = np.maximum(values, np.finfo(np.float64).tiny)
+    np.log(logs, out=logs)
+    logs *= values
+    return logs
+
+
+class Steps:
+    """The flows of a chain, split into staying put and moving, and readable from either end."""
+
+    def __init__(self, flow: Matrix, mu: Floats) -> None:
+        self.mu, self.stay = mu, np.array(flow.diagonal())
+        self.forward: Matrix
+        self.backward: Matrix
+        if isinstance(flow, np.ndarray):
+            self.forward = flow - np.diag(self.stay)
+            self.backward = np.ascontiguousarray(self.forward.T)
+        else:
+            self.forward = sparse.csr_array(flow - sparse.diags_array(self.stay))
+            self.backward = self.forward.T.tocsr()
+
+
+class Blocks:
+    """A partition, with the flow from each state to each block (`out`) and back (`into`)."""
+
+    def __init__(self, steps: Steps, partition: Indices, count: int) -> None:
+        self.steps, self.partition, self.count = steps, partition, count
+        member = self._member(partition)
+        self.out = np.asarray(steps.forward @ member)
+        self.into = np.asarray(steps.backward @ member)
+        self._total(member.T @ self.out + np.diag(block_sums(steps.stay, partition)))
+
+    def _member(self, blocks: Indices) -> Floats:
+        return np.asarray(blocks[:, None] == np.arange(self.count), dtype=np.float64)
+
+    def _total(self, flows: Floats) -> None:
+        self.flows = np.maximum(flows, 0)
+        self.information = float(flow_information(self.flows))
+
+    def moved(self, states: Indices, targets: Indices) -> Self:
+        """Return the partition after these moves, reading only the flows of the states moved."""
+        new, steps = copy.copy(self), self.steps
+        new.partition = self.partition.copy()
+        new.partition[states] = targets
+        after, before = self._member(targets), self._member(self.partition[states])
+        change = after - before
+        new.out = self.out + steps.backward[states].T @ change
+        new.into = self.into + steps.forward[states].T @ change
+        stay = np.diag(steps.stay[states] @ change)
+        new._total(self.flows + self.into[states].T @ change + change.T @ new.out[states] + stay)
+        return new
+
+    def gains(self) -> Floats:
+        """Return the exact change in I(Y) from moving any one state to any block."""
+        step = max(1, _CHUNK // (self.count * min(self.count, 16)))
+        parts = range(0, len(self.partition), step)
+        gain = np.concatenate([self._gains(slice(start, start + step)) for start in parts])
+        gain[np.bincount(self.partition)[self.partition] == 1] = 0  # a block may not be emptied
+        return gain
+
+    def _gains(self, part: slice) -> Floats:
+        """Take each state out of its block, and score putting it into each block."""
+        home, out, into = self.partition[part], self.out[part], self.into[part]
+        mu, stay, at_home = (
+            self.steps.mu[part, None],
+            self.steps.stay[part, None],
+            self._member(home),
+        )
+        added = out + into + stay
+        inner = self.flows.diagonal() - at_home * added
+        mass = self.flows.sum(axis=1) - at_home * mu
+        score = xlogx(inner + added) - xlogx(inner) - 2 * (xlogx(mass + mu) - xlogx(mass))
+        for by_other, there, back in (self.flows.T, out, into), (self.flows, into, out):
+            # One row for each state and each other block that it has flow with.
+            state, other = np.nonzero(there > 0)
+            if not len(state):
+                continue
+            rows, amount, own = np.arange(len(state)), there[state, other], home[state]
+            base = by_other[other]
+            base[rows, own] -= amount
+            base[own == other] -= back[state[own == other]]
+            terms = xlogx(base + amount[:, None])
+            terms -= xlogx(base)
+            terms[rows, other] = 0
+            first = np.flatnonzero(np.diff(state, prepend=-1))
+            score[state[first]] += np.add.reduceat(terms, first)
+        return np.asarray(score - score[np.arange(len(home)), home, None])
+
+    def is_onto(self, states: Indices, targets: Indices) -> bool:
+        """Say whether every block would still have a state after these moves."""
+        after = self.partition.copy()
+        after[states] = targets
+        return bool(np.bincount(after, minlength=self.count).all())
+
+
+def ranked_moves(gain: Floats) -> tuple[Indices, Indices, Floats]:
+    """Return the states that gain from a move, best first, with their best targets and gains."""
+    targets = gain.argmax(axis=1)
+    best = gain[np.arange(len(gain)), targets]
+    states = np.flatnonzero(best > LEAST_GAIN)
+    states = states[np.argsort(-best[states], kind="stable")]
+    return states, targets[states], best[states]
+
+
+def climb(blocks: Blocks) -> Blocks:
+    """Make all the gainful moves at once, or the better half, and so on, until none is left."""
+    scores = max(1, np.count_nonzero(blocks.out)) * blocks.count
+    for _ in range(int(np.clip(_WORK / scores, 3, _ROUNDS))):
+        states, targets, gain = ranked_moves(blocks.gains())
+        take = len(states) if gain.sum() > _WORTHWHILE * blocks.information else 0
+        while take:
+            if blocks.is_onto(states[:take], targets[:take]):
+                trial = blocks.moved(states[:take], targets[:take])
+                # Moves can undo each other. Together they must beat the best one alone.
+                if trial.information - blocks.information > (gain[0] if take > 1 else 0):
+                    break
+            take //= 2
+        if not take:
+            break
+        blocks = trial
+    return blocks

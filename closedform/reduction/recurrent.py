@@ -1,0 +1,66 @@
+"""The part of a chain that a reduction sees: its closed class, outside which μ is 0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from closedform.arrays import Floats, Indices, Matrix
+from closedform.chain import MarkovChain
+from closedform.information import information
+from closedform.validation import as_payoff
+
+
+@dataclass(frozen=True, eq=False)
+class Recurrent:
+    """The closed class of `chain`: where its states are, and its P, μ and payoff."""
+
+    chain: MarkovChain
+    places: Indices
+    matrix: Matrix
+    mu: Floats
+    payoff: Floats | None
+
+    @cached_property
+    def information(self) -> float:
+        """I(X_t; X_t+1), which is the KL rate of a reduction to one state."""
+        return information(self.matrix, self.mu)
+
+    def flow(self) -> Matrix:
+        """Return diag(μ) P, the probability of each step."""
+        return weighted(self.matrix, self.mu)
+
+    def extend(self, partition: Indices) -> Indices:
+        """Put each transient state in the block that its likeliest path leads to."""
+        if len(self.places) == len(self.chain):
+            return partition
+        backwards = sparse.csr_array(self.chain.matrix.T, copy=True)
+        backwards.data = np.maximum(-np.log(backwards.data), np.finfo(np.float64).tiny)
+        entry = csgraph.dijkstra(
+            backwards, indices=self.places, min_only=True, return_predecessors=True
+        )[2]
+        return partition[np.searchsorted(self.places, entry)]
+
+
+def recurrent(chain: MarkovChain, payoff: ArrayLike | None = None) -> Recurrent:
+    """Restrict a chain, and a payoff on all its states, to the closed class."""
+    places, matrix = np.arange(len(chain)), chain.matrix
+    if not chain.stationary.all() and (transient := set(chain.transient)):
+        places = np.flatnonzero([label not in transient for label in chain.states])
+        matrix = matrix[places][:, places]
+    # A μ_i that underflowed must not cut its state out of the chain.
+    mu = np.maximum(chain.stationary[places], np.finfo(np.float64).tiny)
+    values = None if payoff is None else as_payoff(payoff, len(chain))[places]
+    return Recurrent(chain, places, matrix, mu, values)
+
+
+def weighted(matrix: Matrix, weights: Floats) -> Matrix:
+    """Return diag(weights) times the matrix."""
+    if isinstance(matrix, np.ndarray):
+        return matrix * weights[:, None]
+    data = np.repeat(weights, np.diff(matrix.indptr))
+    data *= matrix.data
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)

@@ -1,0 +1,166 @@
+"""The minimum over φ in Problems 2 and 3: the best partition for a given ν̄.
+
+The *loss* of a partition is its constrained KL rate less the constant I(X_t; X_t+1). Finding it
+takes a Newton solve, but any prices a, b bound it from below, for many partitions at once. So few
+of the candidates are ever solved.
+"""
+
+import math
+from itertools import combinations, permutations
+
+import numpy as np
+
+from closedform.arrays import Floats, Indices, Matrix
+from closedform.balancing import GAP
+from closedform.errors import InputError
+from closedform.information import block_sums, divergence
+from closedform.lumping import constrain
+from closedform.reduction.enumeration import (
+    block_flows,
+    flow_information,
+    partition_count,
+    partitions,
+)
+from closedform.reduction.moves import Blocks, Steps, ranked_moves, xlogx
+from closedform.reduction.search import best_partition
+
+_EXHAUSTIVE_WORK = 8e6  # numbered partitions × blocks²; enough for any 8-state chain
+_MOST_BLOCKS = 200  # each candidate is a dense blocks × blocks problem
+_ROUNDS = 300
+_DESCENT_WORK = 200_000  # rounds × blocks²
+_SINGLE_MOVES = 24  # tried in a round
+_TINY = 1e-150  # a floor on masses and prices, whose ratios must not overflow
+
+
+def refine_partition(
+    flow: Matrix, mu: Floats, partition: Indices, invariant: Floats, rng: np.random.Generator
+) -> tuple[Indices, bool]:
+    """Return a partition no worse than `partition`, and whether every other one was ruled out.
+
+    Block k of either partition is the one that must have the probability ``invariant[k]``.
+    """
+    size, count = len(mu), len(invariant)
+    if count == 1:
+        return partition, True
+    if count > _MOST_BLOCKS:
+        raise InputError(f"refine handles up to {_MOST_BLOCKS} blocks, not {count:,}")
+    loss = _loss(_flows(flow, partition[None], count)[0], invariant)
+    if count <= 8 and partition_count(size, count) * math.factorial(count) * count**2 <= (
+        _EXHAUSTIVE_WORK
+    ):
+        return _exhaust(flow, partition, loss, invariant), True
+    # The best partition without the constraint, its blocks matched to ν̄ in order of mass.
+    free = best_partition(flow, mu, count, rng)[0]
+    free = np.argsort(invariant)[np.argsort(np.argsort(block_sums(mu, free)))][free]
+    steps = Steps(flow, mu)
+    found = [_descend(Blocks(steps, start, count), invariant) for start in (partition, free)]
+    # Scored afresh: flows updated move by move can lose an entry that is tiny but not 0.
+    losses = [_loss(flows, invariant) for flows in _flows(flow, np.array(found), count)]
+    return found[np.argmin(losses)] if min(losses) < loss - GAP else partition, False
+
+
+def _exhaust(flow: Matrix, partition: Indices, loss: float, invariant: Floats) -> Indices:
+    count = len(invariant)
+    table = partitions(len(partition), count)
+    flows = _flows(flow, table, count)
+    hopeful = np.flatnonzero(-flow_information(flows) < loss - GAP)
+    orders = np.array(list(permutations(range(count))))
+    numbered = flows[hopeful][:, orders[:, :, None], orders[:, None, :]].reshape(-1, count, count)
+    winner = _least(numbered, invariant, loss)[0]
+    if winner is None:
+        return partition
+    row, order = divmod(winner, len(orders))
+    return np.asarray(np.argsort(orders[order])[table[hopeful[row]]])
+
+
+def _descend(blocks: Blocks, invariant: Floats) -> Indices:
+    """Take the best of the most promising changes, until none of them helps."""
+    count, loss = blocks.count, _loss(blocks.flows, invariant)
+    swaps = np.tile(np.arange(count), (min(math.comb(count, 2), 2 * count), 1))
+    # Blocks worth exchanging have similar ν̄, so the pairs are taken by their distance in rank.
+    by_rank = np.argsort(invariant)
+    pairs = sorted(combinations(range(count), 2), key=lambda pair: pair[1] - pair[0])
+    for swap, pair in zip(swaps, pairs, strict=False):
+        swap[by_rank[list(pair)]] = by_rank[list(pair[::-1])]
+    for _ in range(min(_ROUNDS, _DESCENT_WORK // count**2)):
+        hope = _hopes(blocks, invariant)
+        singles = np.argsort(-hope, axis=None)[:_SINGLE_MOVES]
+        moves = [divmod(move, count) for move in singles[:, None]]
+        states, targets, _ = ranked_moves(hope)
+        moves += [(states[: 2**i], targets[: 2**i]) for i in range(1, len(states).bit_length())]
+        moves = [move for move in moves if blocks.is_onto(*move)]
+        flows = [blocks.moved(*move).flows for move in moves]
+        flows += [blocks.flows[swap][:, swap] for swap in swaps]
+        winner, loss = _least(np.array(flows), invariant, loss, first=True)
+        if winner is None:
+            break
+        partition = blocks.partition.copy()
+        if winner < len(moves):
+            partition[moves[winner][0]] = moves[winner][1]
+        else:
+            partition = swaps[winner - len(moves)][partition]
+        blocks = Blocks(blocks.steps, partition, count)
+    return blocks.partition
+
+
+def _hopes(blocks: Blocks, invariant: Floats) -> Floats:
+    """Return by how much each single move would lower the bound, at the present prices."""
+    flows, steps, home = blocks.flows[None], blocks.steps, blocks.partition
+    prices = _improve(flows, _first_prices(flows, invariant), invariant, 50)
+    cost = np.log(prices[0, 0, :, None] + prices[0, 1])
+    mu = steps.mu[:, None]
+    rest = blocks.flows.sum(axis=1) - (home[:, None] == np.arange(blocks.count)) * mu
+    charge = blocks.out @ cost.T + blocks.into @ cost + steps.stay[:, None] * cost.diagonal()
+    charge += mu * np.log(invariant) - xlogx(rest + mu) + xlogx(rest)
+    states = np.arange(len(home))
+    hope = blocks.gains() - (charge - charge[states, home, None])
+    hope[states, home] = hope[np.bincount(home)[home] == 1] = -np.inf
+    return np.asarray(hope)
+
+
+def _least(
+    flows: Floats, invariant: Floats, loss: float, first: bool = False
+) -> tuple[int | None, float]:
+    """Return the candidate of least loss, or the `first` that beats `loss`, and its loss."""
+    winner, alive = None, np.arange(len(flows))
+    prices, mass = _first_prices(flows, invariant), flows.sum(axis=2)
+    free = -flow_information(flows)
+    offset = free - (xlogx(mass) - mass * np.log(invariant)).sum(axis=1)
+    while len(alive):
+        prices = _improve(flows, prices, invariant, 5)
+        dual = (flows * np.log(prices[:, 0, :, None] + prices[:, 1, None, :])).sum(axis=(1, 2))
+        bound = np.maximum(free[alive], offset[alive] + dual - np.log(prices.sum(1) @ invariant))
+        top = int(np.argmin(bound))
+        if bound[top] < loss - GAP and (exact := _loss(flows[top], invariant)) < loss - GAP:
+            winner, loss = int(alive[top]), exact
+            if first:
+                break
+        bound[top] = np.inf
+        keep = bound < loss - GAP
+        alive, flows, prices = alive[keep], flows[keep], prices[keep]
+    return winner, loss
+
+
+def _first_prices(flows: Floats, invariant: Floats) -> Floats:
+    half = np.maximum(flows.sum(axis=2), _TINY) / np.maximum(2 * invariant, _TINY)
+    return np.stack([half, half], axis=1)
+
+
+def _improve(flows: Floats, prices: Floats, invariant: Floats, rounds: int) -> Floats:
+    """Raise the price of each row and column that is over ν̄. No round weakens the bound."""
+    for _ in range(rounds):
+        joint = flows / (prices[:, 0, :, None] + prices[:, 1, None, :])
+        use = np.stack([joint.sum(axis=2), joint.sum(axis=1)], axis=1)
+        prices = np.maximum(prices * use / np.maximum(invariant, _TINY), _TINY)
+    return prices
+
+
+def _flows(flow: Matrix, table: Indices, count: int) -> Floats:
+    return np.concatenate([*block_flows(flow, table, count)])
+
+
+def _loss(flows: Floats, invariant: Floats) -> float:
+    mass = np.maximum(flows.sum(axis=1), np.finfo(np.float64).tiny)
+    lumped = flows / mass[:, None]
+    phi = constrain(lumped, mass, invariant)
+    return divergence(lumped, mass, phi) - float(flow_information(flows))
