@@ -13,6 +13,7 @@ from closedform import MarkovChain
 from closedform.arrays import Floats
 from crosscheck import files
 from crosscheck.cli.output import working
+from crosscheck.files.payoff import payoff_path
 from crosscheck.text import printable
 
 _option = functools.partial(typer.Option, rich_help_panel="Reading the chain", show_default=False)
@@ -62,7 +63,7 @@ class ChainReader:
 
 def payoff_file(option: str | None) -> Path | None:
     """Return the file that ``--payoff`` names, if it names one, so that no output replaces it."""
-    return None if option is None else files.payoff_path(option)
+    return None if option is None else payoff_path(option)
 
 
 def reads_chain(command: Callable[..., None]) -> Callable[..., None]:

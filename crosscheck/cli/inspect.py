@@ -26,7 +26,8 @@ def inspect(path: ChainArgument, *, reader: ChainReader, as_json: JsonFlag = Fal
         print_json(report)
         return
     screen = console()
-    screen.print(_facts(chain, report["transitions"]))
+    for name, fact in _facts(chain, report["transitions"]).items():
+        screen.print(f"{name:<14}{fact}", soft_wrap=True)
     screen.print()
     screen.print(_distribution(chain))
     if len(chain) > _LISTED_IN_FULL:
@@ -46,24 +47,21 @@ def _report(chain: MarkovChain) -> dict[str, Any]:
     }
 
 
-def _facts(chain: MarkovChain, transitions: int) -> Table:
-    facts = Table.grid(padding=(0, 2))
-    facts.add_row("states", f"{len(chain):,}")
-    facts.add_row("transitions", f"{transitions:,}")
+def _facts(chain: MarkovChain, transitions: int) -> dict[str, str]:
+    facts = {"states": f"{len(chain):,}", "transitions": f"{transitions:,}"}
     if transient := chain.transient:
-        facts.add_row("classes", f"{len(chain.classes):,}, of which 1 is closed")
-        facts.add_row("closed class", _group(chain.closed_class))
-        facts.add_row("transient", _group(transient))
+        facts["classes"] = f"{len(chain.classes):,}, of which 1 is closed"
+        facts["closed class"] = _group(chain.closed_class)
+        facts["transient"] = _group(transient)
     else:
-        facts.add_row("classes", "1 (irreducible)")
-    facts.add_row("period", "1 (aperiodic)" if chain.period == 1 else f"{chain.period:,}")
-    mu = chain.stationary
-    facts.add_row("μ", f"from {mu.min():.6g} to {mu.max():.6g}")
+        facts["classes"] = "1 (irreducible)"
+    facts["period"] = "1 (aperiodic)" if chain.period == 1 else f"{chain.period:,}"
+    facts["μ"] = f"from {chain.stationary.min():.6g} to {chain.stationary.max():.6g}"
     return facts
 
 
 def _group(states: Sequence[Hashable]) -> str:
-    return printable(f"{plural(len(states), 'state')}: {listed(states)}")
+    return f"{plural(len(states), 'state')}: {listed(states)}"
 
 
 def _distribution(chain: MarkovChain) -> Table:

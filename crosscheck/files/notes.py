@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Sequence
 
+from crosscheck.text import printable
+
 _SHOWN = 6  # items of a list
 _LONGEST = 60  # characters of a quoted cell
 
@@ -12,16 +14,21 @@ class ReadingNote(UserWarning):
 
 def quoted(text: object) -> str:
     """Return a label or a cell in quotes, cut short if it is long."""
-    text = str(text)
-    return f'"{text}"' if len(text) <= _LONGEST else f'"{text[:_LONGEST]}…"'
+    return f'"{_short(text)}"'
 
 
 def listed(items: Sequence[Hashable], shown: int = _SHOWN) -> str:
     """Return the first few items, and how many more there are."""
+    shown += len(items) == shown + 1  # "and 1 more" is no shorter than the item
     more = f" and {len(items) - shown:,} more" if len(items) > shown else ""
-    return ", ".join(str(item)[:_LONGEST] for item in items[:shown]) + more
+    return ", ".join(_short(item) for item in items[:shown]) + more
 
 
 def plural(count: int, noun: str) -> str:
     """Return ``1 state`` or ``2 states``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _short(item: object) -> str:
+    text = str(item)
+    return printable(text if len(text) <= _LONGEST else text[:_LONGEST] + "…")

@@ -1,0 +1,117 @@
+"""NumPy's .npy and .npz, the latter also as scipy.sparse.save_npz writes it."""
+
+import io
+import json
+import math
+import zipfile
+from collections.abc import Hashable, Sequence
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from scipy import sparse
+
+from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose_array
+from crosscheck.files.limits import check_dense, check_sparse, dimensions
+from crosscheck.files.stages import Reading, Table
+
+EXACT_LABELS = "states_json"
+"""The member in which `save_chain` keeps labels, as NumPy's strings lose their types."""
+
+
+def read_npy(data: bytes, reading: Reading) -> Table:
+    """Return the one array of an .npy file."""
+    with blamed_on_file("npy", reading):
+        return Table(_array(io.BytesIO(data), len(data), reading))
+
+
+def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
+    """Return the chosen array, with its labels if an array beside it holds them."""
+    members = {
+        member.filename.removesuffix(".npy"): member
+        for member in archive.infolist()
+        if member.filename.endswith(".npy")
+    }
+
+    def load(name: str) -> Any:
+        with archive.open(members[name]) as stream:
+            return _array(stream, members[name].file_size, reading)
+
+    headers = {name: _header(archive.open(member)) for name, member in members.items()}
+    if {"format", "shape", "data"} <= members.keys() and reading.table is None:
+        for name in members:
+            _check_header(*headers[name], members[name].file_size, reading)
+        check_sparse(int(load("shape").max()), math.prod(headers["data"][0]), reading)
+        weights = _sparse({name: load(name) for name in members}, reading)
+    else:
+        # An array of objects is a candidate, so that it is refused for what it is.
+        shapes = {n: s if dtype.kind in "biufcO" else None for n, (s, dtype) in headers.items()}
+        shapes.pop(EXACT_LABELS, None)
+        weights = load(choose_array(shapes, reading))
+    if EXACT_LABELS in members:
+        return Table(weights, exact_labels(json.loads(load(EXACT_LABELS).tobytes()), reading))
+    for name in filter(members.__contains__, LABEL_NAMES):
+        shape, dtype = headers[name]
+        if shape == weights.shape[:1] and not dtype.hasobject:
+            labels = load(name)
+            states = (labels.astype(str) if dtype.kind == "S" else labels).tolist()
+            if len(set(states)) == len(states):
+                return Table(weights, states)
+        reading.note(f"the array {name} was not used: it is not one plain label for each state")
+    return Table(weights)
+
+
+def exact_labels(labels: object, reading: Reading) -> Sequence[Hashable]:
+    """Return a list of labels that JSON held, as they are."""
+    if not isinstance(labels, list) or not all(isinstance(x, str | int | float) for x in labels):
+        raise reading.error("the states must be a list of strings or numbers")
+    return labels
+
+
+def compressed(kind: str, parts: Sequence[Any], shape: Sequence[int], reading: Reading) -> Any:
+    """Build a CSR, CSC or BSR array from data, indices and pointers that may be corrupt."""
+    data, indices, pointers = map(np.asarray, parts)
+    if indices.size and (indices.dtype.kind not in "iu" or pointers.dtype.kind not in "iu"):
+        raise reading.error("the indices of its sparse matrix are not integers")
+    check_sparse(max(shape), data.size, reading)
+    matrix = getattr(sparse, f"{kind}_array")((data, indices, pointers), shape=tuple(shape))
+    # SciPy's routines trust indices, and would read and write outside the arrays.
+    if (np.diff(matrix.indptr) < 0).any() or matrix.indptr[-1] != len(data):
+        raise reading.error("the pointers of its sparse matrix do not fit its entries")
+    matrix.check_format(full_check=True)
+    return matrix
+
+
+def _sparse(parts: dict[str, Any], reading: Reading) -> Any:
+    kind, shape = parts["format"].astype(str).item(), tuple(parts["shape"].tolist())
+    if kind == "coo":
+        places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
+        return sparse.coo_array((parts["data"], tuple(places)), shape=shape)
+    if kind == "dia":
+        return sparse.dia_array((parts["data"], parts["offsets"]), shape=shape)
+    if kind not in ("csr", "csc", "bsr"):
+        raise reading.error(f"its sparse format {kind!r} is unknown")
+    return compressed(kind, [parts["data"], parts["indices"], parts["indptr"]], shape, reading)
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+    return shape, dtype
+
+
+def _check_header(shape: Sequence[int], dtype: np.dtype[Any], size: int, reading: Reading) -> None:
+    if dtype.hasobject:
+        raise reading.error(
+            "it holds pickled objects, which are never opened because they can run code. "
+            "Save an array of floats, or use scipy.sparse.save_npz."
+        )
+    check_dense(shape, reading)
+    if math.prod(shape) * dtype.itemsize > size:
+        raise reading.error(f"it claims a size of {dimensions(shape)} but has only {size:,} bytes")
+
+
+def _array(stream: IO[bytes], size: int, reading: Reading) -> Any:
+    _check_header(*_header(stream), size, reading)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)

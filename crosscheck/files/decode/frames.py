@@ -1,0 +1,44 @@
+"""A pandas DataFrame, recognised by its attributes so that pandas is never imported."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from crosscheck.files.decode.documents import as_cells
+from crosscheck.files.find.block import Block
+from crosscheck.files.find.headers import edge_columns
+from crosscheck.files.find.margins import totals
+from crosscheck.files.find.matching import match_labels
+from crosscheck.files.stages import Cells, Reading, Table
+
+
+def is_frame(source: object) -> bool:
+    """Return whether `source` is a DataFrame."""
+    return hasattr(source, "columns") and hasattr(source, "iloc")
+
+
+def read(frame: Any, reading: Reading) -> Cells | Table:
+    """Return a frame of numbers with its own labels, and any other as cells."""
+    reading.unit = "row"
+    rows, columns = frame.index.tolist(), frame.columns.tolist()
+    listing = reading.layout == "edges" or (
+        edge_columns([str(name) for name in columns]) and set(rows) != set(columns)
+    )
+    if listing or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        index = not (listing or _is_default(frame.index))
+        header = [] if _is_default(frame.columns) else [[""] * index + columns]
+        return as_cells(chain(header, frame.itertuples(index, None)), 1 - len(header))
+    if _is_default(frame.index) and set(map(str, rows)) != set(map(str, columns)):
+        rows = columns if len(rows) == len(columns) else rows
+    weights = frame.to_numpy(dtype=float, na_value=np.nan)
+    top, side = list(map(str, columns)), list(map(str, rows))
+    cells = np.broadcast_to(np.array("", dtype=object), weights.shape)
+    block = totals(Block(cells, weights, np.arange(len(rows)) + 1, top, side), reading)
+    height, width = block.values.shape
+    return match_labels(Table(block.values, rows[:height]), columns[:width], reading)
+
+
+def _is_default(axis: Any) -> bool:
+    """Return whether pandas numbered an axis that was given no labels."""
+    return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)

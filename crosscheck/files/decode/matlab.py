@@ -1,0 +1,145 @@
+"""MATLAB's .mat files: up to version 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+
+import io
+import struct
+import zlib
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from crosscheck.files.decode.arrays import compressed
+from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose_array
+from crosscheck.files.limits import check_bytes, check_dense, check_states
+from crosscheck.files.stages import Reading, Table
+
+_NUMERIC = {"double", "single", "logical", "sparse"} | {
+    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+_HEADER = 128  # bytes, of which the last four are the version and the byte order
+_MATRIX, _PACKED = 14, 15  # types of data element; these two hold other elements
+_PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_SPARSE, _FLAT = 5, range(4, 16)  # families of array; the flat ones hold text or numbers
+
+
+def is_matlab(data: bytes, suffix: str) -> bool:
+    """Tell a binary .mat file from the text that ``save -ascii`` and Octave give that name."""
+    version_4 = suffix == ".mat" and b"\0\0" in data[:4]
+    return version_4 or (data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI"))
+
+
+def read(data: bytes, reading: Reading) -> Table:
+    """Return the chosen variable, with its labels if a cell array beside it holds them."""
+    with blamed_on_file("MATLAB", reading):
+        return (_read_hdf5 if data.startswith(b"MATLAB 7.3") else _read_classic)(data, reading)
+
+
+def _read_classic(data: bytes, reading: Reading) -> Table:
+    from scipy.io import loadmat, whosmat
+
+    stream: Any = io.BytesIO(data)
+    variables = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
+    shapes = {name: s if kind in _NUMERIC else None for name, (s, kind) in variables.items()}
+    name = choose_array(shapes, reading)
+    shape, kind = variables[name]
+    if kind in ("sparse", "logical"):  # a sparse logical array is listed as logical
+        check_states(max(shape), reading)
+    else:
+        check_dense(shape, reading)
+    lists = [((1, shape[0]), "cell"), ((shape[0], 1), "cell")]
+    labels = [other for other in LABEL_NAMES if variables.get(other) in lists][:1]
+    if data.startswith(b"MATLAB"):
+        _check_elements(
+            memoryview(data)[_HEADER:], "<" if data[126:_HEADER] == b"IM" else ">", reading
+        )
+    loaded: Any = loadmat(stream, variable_names=[name, *labels])
+    weights = loaded[name]
+    if getattr(weights, "format", None) == "csc":
+        parts = [weights.data, weights.indices, weights.indptr]
+        weights = compressed("csc", parts, weights.shape, reading)
+    states = [cell.item() if cell.size else "" for x in labels for cell in loaded[x].flat]
+    return Table(weights, states or None)
+
+
+def _check_elements(data: memoryview, order: str, reading: Reading) -> list[int]:
+    """Check the elements in `data` and all that they hold, and return their types.
+
+    SciPy allocates whatever size an element claims, and crashes on a type it does not expect.
+    """
+    damaged = reading.error("it is damaged: an element has a wrong type or size")
+    kinds, unpacked = [], 0
+    while len(data) >= 8:
+        kind, size = struct.unpack_from(f"{order}II", data)
+        start = 8
+        if kind >> 16:  # a small element shares its eight bytes with its tag
+            kind, size, start = kind & 0xFFFF, kind >> 16, 4
+        if kind not in _PLAIN | {_MATRIX, _PACKED} or start + size > len(data):
+            raise damaged
+        body = data[start : start + size]
+        if kind == _PACKED:
+            stated = 8 + struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))[1]
+            check_bytes(unpacked := unpacked + stated, reading)
+            inner = memoryview(zlib.decompressobj().decompress(body, stated))
+            if inner[:4] != struct.pack(f"{order}I", _MATRIX):
+                raise damaged
+            _check_elements(inner, order, reading)
+        elif kind == _MATRIX and size:
+            parts = _check_elements(body, order, reading)
+            _, length, flags = struct.unpack_from(f"{order}III", body)
+            family, is_complex = flags & 0xFF, bool(flags & 0x800)
+            # After its flags, size and name, an array has its values; a sparse one, indices too.
+            expected = 4 + 2 * (family == _SPARSE) + is_complex
+            if length != 8 or (
+                family in _FLAT and (len(parts) != expected or not set(parts) <= _PLAIN)
+            ):
+                raise damaged
+        kinds.append(kind)
+        data = data[start + size + (0 if kind == _PACKED else -(start + size) % 8) :]
+    return kinds
+
+
+def _read_hdf5(data: bytes, reading: Reading) -> Table:
+    h5py = import_module("h5py")  # which has no type hints
+
+    def load(dataset: Any) -> Any:
+        check_dense(dataset.shape, reading)
+        check_bytes(dataset.nbytes, reading)
+        if dataset.external or dataset.is_virtual:
+            raise reading.error("it keeps its numbers in other files, which are not opened")
+        if dataset.size and not dataset.id.get_storage_size():
+            raise reading.error("it claims an array but stores no numbers")
+        return dataset[()]
+
+    def member(group: Any, name: str) -> Any:
+        return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        found = {name: member(file, name) for name in file if not name.startswith("#")}
+        variables = {name: item for name, item in found.items() if item is not None}
+        shapes = {name: _hdf5_shape(item) for name, item in variables.items()}
+        name = choose_array(shapes, reading)
+        item, shape = variables[name], shapes[name] or ()
+        if "MATLAB_sparse" in item.attrs:
+            parts = [load(member(item, part)) for part in ("data", "ir", "jc")]
+            weights = compressed("csc", parts, shape, reading)
+        else:
+            weights = load(item).T  # MATLAB stores columns where HDF5 has rows
+        for other in filter(variables.__contains__, LABEL_NAMES):
+            if _hdf5_class(variables[other]) == "cell" and variables[other].size == shape[0]:
+                cells = [file[reference] for reference in load(variables[other]).flat]
+                if all(_hdf5_class(cell) == "char" for cell in cells):
+                    codes = [load(cell).astype("<u2").tobytes() for cell in cells]
+                    return Table(weights, [code.decode("utf-16-le") for code in codes])
+    return Table(weights)
+
+
+def _hdf5_class(item: Any) -> str:
+    return str(np.asarray(item.attrs.get("MATLAB_class", "")).astype(str))
+
+
+def _hdf5_shape(item: Any) -> tuple[int, ...] | None:
+    if _hdf5_class(item) not in _NUMERIC or "MATLAB_empty" in item.attrs:
+        return None
+    if "MATLAB_sparse" in item.attrs:
+        return int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
+    return tuple(reversed(item.shape))

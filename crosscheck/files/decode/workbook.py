@@ -1,0 +1,71 @@
+"""Excel workbooks, through openpyxl."""
+
+import io
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from crosscheck.files.decode.library import blamed_on_file, choose
+from crosscheck.files.limits import MAX_SHEET_ROWS, check_dense
+from crosscheck.files.notes import quoted
+from crosscheck.files.numerals import is_number
+from crosscheck.files.stages import Cells, Reading, Row
+
+_SAMPLE_ROWS = 100
+
+
+def read(data: bytes, reading: Reading) -> Cells:
+    """Return the cells of the chosen sheet, or of the only one with a table of numbers."""
+    with blamed_on_file("xlsx", reading):
+        sheets = _sheets(data, values=False)
+        likely = list(sheets)
+        if len(sheets) > 1:
+            likely = [name for name in sheets if _has_table(sheets[name], reading)] or likely
+        name = choose(dict.fromkeys(sheets, ""), likely, reading)
+        if len(sheets) > 1 and reading.table is None:
+            reading.note(f"read the sheet {quoted(name)}, the only one with a table of numbers")
+        rows = list(_rows(sheets[name], reading))
+        # A formula that was never calculated has no value, which must not pass for a blank.
+        if any(cell.startswith("=") for cells, _ in rows for cell in cells):
+            saved = {line: row for row, line in _rows(_sheets(data, values=True)[name], reading)}
+            for cells, line in rows:
+                for column, value in enumerate(saved.get(line, ())):
+                    cells[column] = value or cells[column]
+    reading.unit = "row"
+    width = max((len(cells) for cells, _ in rows), default=0)
+    check_dense((len(rows), width), reading)
+    return Cells((cells + [""] * (width - len(cells)), line) for cells, line in rows)
+
+
+def _sheets(data: bytes, *, values: bool) -> dict[str, Any]:
+    from openpyxl import load_workbook
+
+    book = load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+    return {sheet.title: sheet for sheet in book.worksheets}
+
+
+def _rows(sheet: Any, reading: Reading) -> Iterator[Row]:
+    sheet.reset_dimensions()  # the stated size is often wrong, and would cut or pad the rows
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > MAX_SHEET_ROWS:
+            raise reading.error(f"a sheet has more rows than the limit of {MAX_SHEET_ROWS:,}")
+        cells = ["" if value is None else _text(value) for value in values]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            check_dense((line, len(cells)), reading)
+            yield cells, line
+
+
+def _text(value: object) -> str:
+    return "={…}" if type(value).__name__.endswith("Formula") else str(value)
+
+
+def _has_table(sheet: Any, reading: Reading) -> bool:
+    """Tell a sheet of data from one of notes, whose lines have at most a name and a value."""
+    narrowest = 3 if reading.wants == "matrix" else 1
+    for cells, _ in islice(_rows(sheet, reading), _SAMPLE_ROWS):
+        numbers = sum(is_number(cell) or cell.startswith("=") for cell in cells)
+        if numbers > 1 or (numbers and sum(map(bool, cells)) >= narrowest):
+            return True
+    return False

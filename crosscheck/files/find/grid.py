@@ -1,0 +1,84 @@
+"""A matrix as it was typed: under a title, between labels, and beside totals and remarks."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from crosscheck.files.find import margins
+from crosscheck.files.find.block import Block
+from crosscheck.files.find.matching import match_labels
+from crosscheck.files.find.titles import split_titles
+from crosscheck.files.labels import read_labels
+from crosscheck.files.limits import check_dense
+from crosscheck.files.notes import plural, quoted
+from crosscheck.files.numerals import SEPARATOR, not_a_number, printed_decimals
+from crosscheck.files.stages import Cells, Reading, Row, Table
+
+
+def read_matrix(cells: Cells, reading: Reading) -> Table:
+    """Return the one square table in the cells, with its columns in the order of its rows."""
+    titles, body = split_titles(_gather(cells, reading), reading)
+    block = margins.header_above(Block.of(body, cells.delimiter, reading), titles, reading)
+    corner = block.top[0] if block.top else block.cells[0, 0]
+    block = margins.header_of_numbers(block, reading)
+    block = margins.remarks(margins.side_labels(block), reading)
+    block = margins.surplus_labels(margins.totals(block, reading), reading)
+    _check_lengths(block, body, reading)
+    _check_cells(block, reading)
+    if percent := any("%" in "".join(row) for row in block.cells):
+        reading.note("percentages were divided by 100")
+    decimals = printed_decimals(SEPARATOR.join([*block.cells[:3].flat, ""]))
+    table = Table(block.values, None, block.lines, decimals, probabilities=percent)
+    if re.fullmatch(r"to\W+from\W*", corner, re.IGNORECASE):
+        table = replace(table, direction="columns")
+    if block.side and block.top:
+        table = replace(table, states=read_labels(block.side))
+        return match_labels(table, read_labels(block.top), reading)
+    if block.surplus:
+        rows, columns = block.values.shape
+        raise reading.error(
+            f"it is not one square table: it has {plural(rows, 'row')} of "
+            f"{plural(columns, 'number')}. A list of transitions needs the header from, to, weight."
+        )
+    labels = block.side or block.top
+    return replace(table, states=read_labels(labels)) if labels else table
+
+
+def _gather(cells: Cells, reading: Reading) -> list[Row]:
+    rows: list[Row] = []
+    width = 0
+    for row, line in cells.rows:
+        shared: dict[str, str] = {}  # one string serves all the zeros of a row
+        rows.append(([shared.setdefault(cell, cell) for cell in map(str.strip, row)], line))
+        width = max(width, len(row))
+        check_dense((len(rows), width), reading)
+    return rows
+
+
+def _check_lengths(block: Block, body: list[Row], reading: Reading) -> None:
+    """Refuse a row that stops short, since it is not known which of its cells is missing."""
+    if not block.values.size:
+        raise reading.error("it holds no table of numbers")
+    by_line = {line: len(row) for row, line in body}
+    lengths = np.array([by_line[line] for line in block.lines])
+    complete = lengths[block.cells[:, -1] != ""]
+    if complete.size and lengths.min() < complete.min() and block.surplus >= -1:
+        usual = int(np.bincount(lengths).argmax() if block.surplus else complete.min())
+        odd = np.argmax(lengths != usual)
+        found = plural(lengths[odd], "cell")
+        raise reading.error(f"it has {found}, but other rows have {usual}", block.lines[odd])
+
+
+def _check_cells(block: Block, reading: Reading) -> None:
+    """Refuse text among the numbers, and a gap among the labels."""
+    if (bad := np.argwhere(np.isnan(block.values))).size:
+        i, j = bad[0]
+        if block.surplus < -1 and not (block.values[i] > 0).any():
+            raise reading.error("it is not one square table: another starts here", block.lines[i])
+        place = f"column {quoted(block.top[j])}: " if block.top and block.top[j] else ""
+        raise reading.error(place + not_a_number(block.cells[i, j]), block.lines[i])
+    if block.side and not all(block.side):
+        raise reading.error("this row has no label", block.lines[block.side.index("")])
+    if block.top and not all(block.top) and block.surplus >= -1:
+        raise reading.error(f"column {block.top.index('') + 1} of the numbers has no label")

@@ -1,0 +1,100 @@
+"""Telling an edge list from a matrix, by its first rows."""
+
+import numpy as np
+
+from crosscheck.files.find.headers import EdgeColumns, edge_columns, is_total
+from crosscheck.files.numerals import is_number, is_text, number
+from crosscheck.files.rounding import near_one
+from crosscheck.files.stages import Reading
+
+_TALLEST = 4  # rows of a matrix with three columns, if one is a header
+
+
+def edge_list(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns] | None:
+    """Return the first transition's row and the columns, or None if this is a matrix."""
+    if reading.layout in ("rows", "columns"):
+        return None
+    found = _by_header(rows, reading) or _by_shape(rows, reading)
+    if not found and reading.layout == "edges":
+        raise reading.error("it has no lines of from, to and a weight")
+    return found
+
+
+def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns] | None:
+    """Find a header such as from, to, count. A title, or a matrix's labels, may use those words."""
+    for start, header in enumerate(rows[:-1], 1):
+        body = rows[start:]
+        if not any(map(is_text, header)):
+            break
+        if len(body[0]) == len(header) + 1 and [row[0] for row in body[:2]] == ["1", "2"]:
+            header = ["", *header]  # R's write.table gives its row numbers no heading
+        if not (columns := edge_columns(header)):
+            continue
+        if columns.weight is None:
+            fits = all(sum(map(bool, row)) == 2 for row in body[:2]) and not edge_columns(body[0])
+        else:
+            weights = [[*row, *[""] * len(header)][columns.weight] for row in body]
+            fits = any(map(is_number, weights)) and not edge_columns(body[0])
+        if fits and (reading.layout == "edges" or not _heads_matrix(header, body, columns)):
+            return start, columns
+    return None
+
+
+def _heads_matrix(header: list[str], body: list[list[str]], columns: EdgeColumns) -> bool:
+    side = [next(filter(None, row)) for row in body]
+    for labels, below in ((header, side), (body[0][1:], side[1:])):
+        if len(set(below)) == len(below) > 1 and set(below) <= set(labels):
+            return True
+    bare = len(body) == len(header) and not any(is_text(cell) for row in body for cell in row)
+    return bare and "from" not in header[columns.source].lower()
+
+
+def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns] | None:
+    """Find lines of two labels and a weight, perhaps under a header that we cannot read."""
+    last = rows[-2] if len(rows) > 2 and is_total(rows[-1][0]) else rows[-1]
+    used = [i for i, cell in enumerate(last) if cell]
+    indexed = len(used) == 4 and not rows[0][0] and is_text(rows[0][-1])
+    if indexed and (len(rows) > _TALLEST + 1 or is_text(last[used[2]])):
+        used = used[1:]  # the row numbers of pandas or R
+    if reading.layout == "edges" and len(used) == 2:
+        return 0, EdgeColumns(used[0], used[1], None, len(last))
+    if len(used) != 3 or used[2] != used[0] + 2:
+        return None
+    triples = [[*row[used[0] :], "", "", ""][:3] for row in rows]
+    states = {cell for row in triples if is_number(row[2]) for cell in row[:2]}
+    # A first line with a spoilt weight is still data, and must not be dropped as a header.
+    is_data = [all(row[:2]) and (is_number(row[2]) or set(row[:2]) <= states) for row in triples]
+    if not any(is_data):
+        return None
+    start = is_data.index(True)
+    if triples[start] == list("012") and is_text(triples[-1][1]):
+        start += 1  # the header that pandas gives to unnamed columns
+    body = [row for row in triples[start:] if row[1] or not is_total(row[0])]
+    wider = any(any(row[used[2] + 1 :]) for row in rows[start : start + 2])
+    if reading.layout == "edges" or (not wider and _are_edges(body, reading)):
+        return start, EdgeColumns(used[0], used[1], used[2], len(last))
+    return None
+
+
+def _are_edges(body: list[list[str]], reading: Reading) -> bool:
+    """Tell lines of from, to, weight from the rows of a matrix with three columns."""
+    sources, targets = ({row[i] for row in body} for i in (0, 1))
+    if named := sum(is_text(row[1]) and is_number(row[2]) for row in body):
+        return named > len(body) / 2 or len(body) > _TALLEST or len(sources) < len(body)
+    values = np.array([[number(cell) for cell in row] for row in body])
+    if (values[:, :2] % 1 != 0).any():
+        return False
+    if len(body) > _TALLEST:
+        return True
+    square = values[-3:]
+    if len(body) > 2 and (near_one(square.sum(axis=1)) or near_one(square.sum(axis=0))):
+        return False
+    if not targets <= sources or len({(row[0], row[1]) for row in body}) < len(body):
+        return False
+    squarely = len(body) == 3 or (len(body) == 4 and body[0] in (list("012"), list("123")))
+    if squarely and (values[:, 2] % 1 == 0).all():
+        raise reading.error(
+            "this is either a 3 × 3 table of counts or a list of from, to, weight. "
+            "Add --layout rows or --layout edges."
+        )
+    return True

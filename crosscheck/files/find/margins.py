@@ -1,0 +1,178 @@
+"""The edges of a typed matrix: labels, totals and remarks, each taken off by one function.
+
+A number is taken for a label or a total only on evidence. Where there is none the block stays
+as it is, and is then refused for its shape or its sums.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from closedform.arrays import Floats
+from closedform.tolerances import sum_noise
+from crosscheck.files.find.block import Block
+from crosscheck.files.find.headers import is_total
+from crosscheck.files.find.matching import is_numbering
+from crosscheck.files.labels import from_cell, loosely, read_labels
+from crosscheck.files.notes import quoted
+from crosscheck.files.numerals import is_text, number
+from crosscheck.files.rounding import LOOSEST, near_one
+from crosscheck.files.stages import Reading, Row
+
+
+def header_above(block: Block, titles: list[Row], reading: Reading) -> Block:
+    """Take the column labels from the rows above, and drop the empty columns at either end."""
+    filled = (block.cells != "").any(axis=0)
+    width, first, end = len(filled), int(filled.argmax()), int(np.flatnonzero(filled)[-1]) + 1
+    side = _spellings(block.cells[:, first])
+    headers = []
+    for row, line in titles:
+        if len(row) == end - 1 and row[0]:
+            row = ["", *row]  # R's write.table and aligned text leave out the corner
+        labels = set(filter(None, row))
+        named = len(_spellings(labels) & side)
+        # Units and group names repeat, and a title is too short or runs past the numbers.
+        enough = len(labels) >= max(min(len(block.lines), filled.sum() - 1), min(filled.sum(), 2))
+        names_rows = named >= max(len(side) / 2, 1) and sum(map(bool, row)) >= len(side)
+        if names_rows and any(row[width:]):
+            raise reading.error("the header has more cells than the rows below it", line)
+        if (enough or names_rows or named > len(side) / 2) and not any(row[width:]):
+            headers.append((named, [*row, *[""] * width][:width]))
+    if headers:
+        top = max(reversed(headers), key=lambda header: header[0])[1]
+        block, filled = replace(block, top=top), filled | np.array(list(map(bool, top)))
+    elif width == len(block.lines) and _is_stochastic(block.values):
+        return block  # a state that is never entered may have a column of blanks
+    return block.cut(columns=slice(filled.argmax(), np.flatnonzero(filled)[-1] + 1))
+
+
+def header_of_numbers(block: Block, reading: Reading) -> Block:
+    """Recognise a first row of labels that look like numbers, over rows with labels too."""
+    if min(block.cells.shape) < 2 or _is_stochastic(block.values):
+        return block
+    (corner, *top), side = list(block.cells[0]), list(block.cells[1:, 0])
+    if not (block.surplus or top[-1]) and sorted(side) == sorted([corner, *top[:-1]]):
+        return replace(block.cut(rows=slice(1, None)), top=["", corner, *top[:-1]])  # no corner
+    columns, rows = (read_labels([c for c in cells if not is_total(c)]) for cells in (top, side))
+    if not (all(top) and all(side) and rows) or len(set(columns)) < len(columns):
+        return block
+    same = set(map(str, rows)) <= set(map(str, columns)) and len(set(rows)) == len(rows)
+    wordy = any(map(is_text, side))
+    if same and (wordy or is_text(corner)):
+        return block.with_top().with_side() if block.surplus >= 0 else block.with_top()
+    if block.top:
+        return block
+    if wordy or is_text(corner):
+        headed = not corner or (not wordy and is_numbering(rows)) or any(map(is_text, top))
+        return block.with_top() if headed and block.surplus >= 0 and not _is_row(block) else block
+    numbered = is_numbering(rows) or is_numbering(columns)
+    if not (same or (numbered and not corner)) or (corner and number(corner) != 0):
+        return block
+    # What is left looks like labels, but a table of counts can start the same way.
+    only_blank = not corner and any(block.cells.diagonal())
+    if only_blank or _is_stochastic(block.values[1:, 1:]) or (numbered and not corner):
+        return block.with_top().with_side()
+    if reading.layout or (corner and not numbered) or len(rows) < 2:
+        return block
+    raise reading.error(
+        "the first row and column may be labels or counts. If they are labels, write state in "
+        "the corner; if they are counts, add --layout rows.",
+        block.lines[0],
+    )
+
+
+def side_labels(block: Block) -> Block:
+    """Take off a column of words, or of the header's labels, or one that has no heading."""
+    if block.side is not None or block.values.shape[1] < 2:
+        return block
+    top, height = block.top or [], len(block.lines)
+    first = len(_spellings(block.cells[:, 0]) & _spellings(top[1:]))
+    last = len(_spellings(block.cells[:, -1]) & _spellings(top[:-1]))
+    words = np.isnan(block.values[:, 0]).sum()
+    if words > height / 2 or (words and block.surplus > 0):
+        return block.with_side()
+    if last == height and block.surplus > 0 and first < height:
+        return replace(block.cut(columns=slice(-1)), side=list(block.cells[:, -1]))
+    unheaded = block.top is not None and not block.top[0]
+    return block.with_side() if block.surplus > 0 and (first == height or unheaded) else block
+
+
+def remarks(block: Block, reading: Reading) -> Block:
+    """Take off everything from the first column of words to the right of the square."""
+    text = np.isnan(block.values)
+    wordy = text.any(axis=0) & (text | (block.cells == "")).all(axis=0)
+    if block.surplus <= 0 or (first := int(wordy.argmax())) < max(len(block.lines) - 1, 1):
+        return block
+    remark = " ".join(block.cells[text[:, first].argmax(), first:]).strip()
+    reading.note(f"left out the remarks after the numbers, such as {quoted(remark)}")
+    return block.cut(columns=slice(first))
+
+
+def totals(block: Block, reading: Reading) -> Block:
+    """Take off a last column that sums the rows, and a last row that sums the columns."""
+    values, top, side = block.values, block.top or [""], block.side or [""]
+    if min(values.shape) < 2:
+        return block
+    # A label that only one side has is not a state's. If both have it, the numbers decide.
+    row = is_total(side[-1]) and side[-1] not in top and block.surplus <= 0
+    column = is_total(top[-1]) and top[-1] not in side and block.surplus + row > 0
+    if block.surplus == 0 and not _is_stochastic(values):
+        named = row or (is_total(top[-1]) and is_total(side[-1]))
+        if _ends_in_totals(values[:-1]) and (
+            named or (len(values) > 2 and _ends_in_totals(values.T[:-1]))
+        ):
+            row = column = True
+    column = column or (block.surplus == 1 and _ends_in_totals(values))
+    row = row or (block.surplus == -1 and _ends_in_totals(values.T))
+    inner = block.cut(slice(-1 if row else None), slice(-1 if column else None))
+    # Beside shares, a total may be a sample size. Beside counts, it is a check.
+    if column and not (_ends_in_totals(values[: len(inner.lines)]) or _is_stochastic(inner.values)):
+        misses = np.abs(inner.values.sum(axis=1) - values[: len(inner.lines), -1])
+        if np.isfinite(misses).all():
+            raise reading.error(
+                "this row does not add up to its total", inner.lines[misses.argmax()]
+            )
+    if row or column:
+        where = " and ".join(["row"] * row + ["column"] * column)
+        reading.note(f"left out the totals in the last {where}")
+    return inner
+
+
+def surplus_labels(block: Block, reading: Reading) -> Block:
+    """Take one row or column too many as labels, if it cannot be a part of the matrix."""
+    if block.surplus == 1 and block.side is None:
+        what, taken, values = "column", block.with_side(), block.values[:, 0]
+    elif block.surplus == -1 and block.top is None:
+        what, taken, values = "row", block.with_top(), block.values[0]
+    else:
+        return block
+    cells = (taken.side if what == "column" else taken.top) or []
+    if is_numbering(read_labels(cells)) or all(map(is_text, cells)):
+        return taken
+    plausible = np.isnan(values).any() or (values % 1 == 0).all() or (np.diff(values) > 0).all()
+    one_more_row = what == "row" and near_one(block.values.sum(axis=1))
+    if all(cells) and plausible and not one_more_row and _is_stochastic(taken.values):
+        reading.note(f"took the numbers in the first {what} as labels")
+        return taken
+    return block
+
+
+def _spellings(cells: Iterable[str]) -> set[str]:
+    return {loosely(from_cell(cell)) for cell in cells if cell and not is_total(cell)}
+
+
+def _is_row(block: Block) -> bool:
+    """Return whether the first row is a state's with a spoilt cell, as there is none to spare."""
+    return block.surplus > 0 and bool(block.cells[0, 0])
+
+
+def _is_stochastic(values: Floats) -> bool:
+    return values.size > 0 and (near_one(values.sum(axis=1)) or near_one(values.sum(axis=0)))
+
+
+def _ends_in_totals(values: Floats) -> bool:
+    last, sums = values[:, -1], values[:, :-1].sum(axis=1)
+    # Rounded shares may miss their total, but counts may not.
+    slack = LOOSEST if near_one(last) else sum_noise(values.shape[1])
+    return bool(last.any() and np.allclose(sums, last, rtol=slack, atol=0))
