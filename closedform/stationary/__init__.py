@@ -18,7 +18,8 @@ from closedform.stationary.wide import Wide
 from closedform.stationary.wide_gth import wide_gth
 
 _SMALL = 200  # a dense solve of this many states costs about as much as one step of censoring
-_WORTHWHILE = 0.05  # a step is a pass over all edges, so it must remove this share of the states
+_WORTHWHILE = 0.05  # a step is a pass over all edges, so this share of the states must be cheap
+_STEPS = 50  # each takes two fifths off a path, so these finish a path of any length
 # Censoring with fill gives up at these numbers of edges: held at once (about a gigabyte, or a
 # multiple of the input), and passed over in all (about twenty seconds).
 _EDGES_HELD, _FILL, _EDGES_PASSED = 8_000_000, 1.5, 150_000_000
@@ -61,10 +62,11 @@ def _sparse(matrix: Rates) -> Floats:
     speeds = np.random.default_rng(0).uniform(0.5, 1, len(graph))
     graph = graph.slowed(speeds)
     steps: list[Step] = []
-    while len(graph) > _SMALL and np.mean((cost := growth(graph)) <= 0) >= _WORTHWHILE:
-        graph, step = censor(graph, independent(graph, cost, 0))
-        steps.append(step)
-    weights = _in_floats(graph) if len(graph) > DENSE_STATES else None
+    graph = _censor_without_fill(graph, steps, _WORTHWHILE)
+    weights = _in_floats(graph)
+    # Even a few cheap states can be the obstacle: a thin tail along which μ leaves the range.
+    if weights is None and (trimmed := _censor_without_fill(graph, steps, 0)) is not graph:
+        graph, weights = trimmed, _in_floats(trimmed)
     if weights is None:
         weights = dense_weights(_censor_with_fill(graph, steps))
     for step in reversed(steps):
@@ -72,8 +74,20 @@ def _sparse(matrix: Rates) -> Floats:
     return (weights * Wide.of(speeds)).shares()
 
 
+def _censor_without_fill(graph: Graph, steps: list[Step], share: float) -> Graph:
+    """Censor states whose removal adds no edges, while over `share` are such. Add to `steps`."""
+    for _ in range(_STEPS):
+        if len(graph) <= _SMALL or np.mean((cost := growth(graph)) <= 0) <= share:
+            break
+        graph, step = censor(graph, independent(graph, cost, 0))
+        steps.append(step)
+    return graph
+
+
 def _in_floats(graph: Graph) -> Wide | None:
     """Try the methods for a large graph that work in float64, the cheaper first."""
+    if len(graph) <= DENSE_STATES:
+        return None
     rates, units = graph.scaled()
     # Whatever overflows or divides by 0 ends as inf or NaN, which no error bound accepts.
     with np.errstate(all="ignore"):

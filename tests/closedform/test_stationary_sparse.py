@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from closedform import MarkovChain, stationary
+from closedform import MarkovChain
 from closedform.errors import AccuracyError
-from closedform.stationary import refinement, stationary_distribution
+from closedform.stationary import blocks, refinement, stationary_distribution
 from closedform.stationary.balance import error_bound, imbalance
 from closedform.stationary.graph import Graph
 from closedform.stationary.levels import by_levels
@@ -74,9 +74,9 @@ def wells(barrier, shape=(60, 60)):
     return barrier * (x**2 - 1) ** 2 + 3 * x + 2 * y**2
 
 
-def coupled(coupling, blocks=2, links=1):
+def coupled(coupling, parts=2, links=1):
     """Random graphs in a row, each joined to the next by weak edges."""
-    groups = np.arange(SIZE).reshape(blocks, -1)
+    groups = np.arange(SIZE).reshape(parts, -1)
     bridges = both_ways(groups[:-1, :links].ravel(), groups[1:, -links:].ravel(), coupling)
     return circulation(*map(cycles, groups), bridges)
 
@@ -109,17 +109,31 @@ def test_each_entry_is_right(name):
 
 
 @pytest.mark.parametrize("coupling", [1e-4, 1e-7, 1e-13, 1e-17, 1e-300])
-@pytest.mark.parametrize(("blocks", "links"), [(2, 1), (2, 3000), (6, 2)])
-def test_nearly_decomposable_chains_are_solved_by_iteration(coupling, blocks, links, monkeypatch):
-    # At a larger size nothing could take over from it.
-    monkeypatch.delattr(stationary, "by_levels")
-    assert_solved(*coupled(coupling, blocks, links))
+@pytest.mark.parametrize(("parts", "links"), [(2, 1), (2, 3000), (6, 2)])
+def test_nearly_decomposable_chains_are_solved_by_iteration(coupling, parts, links):
+    # Called directly, since at a larger size no elimination could take over from it.
+    matrix, mu = coupled(coupling, parts, links)
+    rates, units = Graph.of(matrix).scaled()
+    with np.errstate(all="ignore"):
+        weights = refinement.refine(rates, *refinement.first_guess(rates))
+    np.testing.assert_allclose((weights / units).shares(), mu, rtol=1e-12)
 
 
 def test_a_state_between_two_blocks():
     left, right = cycles(STATES[:3000]), cycles(STATES[3000:])
     bridge = both_ways(np.arange(2995, 3005), np.full(10, SIZE), 1e-13)
     assert_solved(*circulation(left, right, bridge))
+
+
+def test_a_random_graph_with_a_short_tail_that_leaves_the_range():
+    size = 24_000  # too many to eliminate
+    body, mu = circulation(cycles(np.arange(size), degree=10))
+    tail = np.arange(size - 1, size + 100)
+    rates = np.append(np.full(100, 2.0**-14), np.full(100, 1 / 4))
+    matrix = sparse.csr_array((rates, both_ways(tail[:-1], tail[1:])[:2]))
+    matrix += sparse.block_diag((body / 2, sparse.csr_array((100, 100))))
+    weights = np.append(mu, np.ldexp(mu[-1], -12 * np.arange(1, 101, dtype=np.intc)))
+    assert_solved(matrix + sparse.diags_array(1 - matrix.sum(axis=1)), weights / weights.sum())
 
 
 def test_rounding_does_not_add_up_along_a_queue():
@@ -157,8 +171,8 @@ def test_the_answer_is_repeatable_and_takes_little_memory():
 
 def test_a_chain_that_defeats_every_method_is_refused():
     # Couplings with a few bits left cannot weigh the blocks, and a random graph fills in.
-    left, right = cycles(np.arange(12_000), 10), cycles(np.arange(12_000, 24_000), 10)
-    matrix, _ = circulation(left, right, both_ways(np.array([0]), np.array([12_000]), 1e-320))
+    left, right = cycles(np.arange(10_000), 40), cycles(np.arange(10_000, 20_000), 40)
+    matrix, _ = circulation(left, right, both_ways(np.array([0]), np.array([10_000]), 1e-318))
     with pytest.raises(AccuracyError, match="could not be found accurately"):
         stationary_distribution(matrix)
 
@@ -168,7 +182,7 @@ def test_a_tiny_residual_with_wrong_block_weights_is_not_accepted(monkeypatch):
     wrong = mu * np.where(STATES < SIZE // 2, 1, 2)
     assert np.abs(wrong @ matrix / wrong - 1).max() < 1e-12
     # With no blocks and a corrector that sees nothing to do, only the bound stands in the way.
-    monkeypatch.setattr("closedform.stationary.blocks._WEAK", 0)
+    monkeypatch.setattr(blocks, "_WEAK", 0)
     monkeypatch.setattr(refinement, "by_krylov", lambda *_: lambda x, excess: 0 * x)
     assert refinement.refine(Graph.of(matrix).scaled()[0], wrong, settled=True) is None
 
