@@ -131,7 +131,7 @@ def ranked_moves(gain: Floats) -> tuple[Indices, Indices, Floats]:
 
 def climb(blocks: Blocks) -> Blocks:
     """Make all the gainful moves at once, or the better half, and so on, until none is left."""
-    scores = max(1, np.count_nonzero(blocks.out)) * blocks.count
+    scores = max(1, int(np.count_nonzero(blocks.out))) * blocks.count
     for _ in range(int(np.clip(_WORK / scores, 3, _ROUNDS))):
         states, targets, gain = ranked_moves(blocks.gains())
         take = len(states) if gain.sum() > _WORTHWHILE * blocks.information else 0

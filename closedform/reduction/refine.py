@@ -28,6 +28,7 @@ _EXHAUSTIVE_WORK = 8e6  # numbered partitions × blocks²; enough for any 8-stat
 _MOST_BLOCKS = 200  # each candidate is a dense blocks × blocks problem
 _ROUNDS = 300
 _DESCENT_WORK = 200_000  # rounds × blocks²
+_SWEEPS = 9  # each solves twice as many candidates as the last; thousands of near ties stay open
 _SINGLE_MOVES = 24  # tried in a round
 _TINY = 1e-150  # a floor on masses and prices, whose ratios must not overflow
 
@@ -48,7 +49,7 @@ def refine_partition(
     if count <= 8 and partition_count(size, count) * math.factorial(count) * count**2 <= (
         _EXHAUSTIVE_WORK
     ):
-        return _exhaust(flow, partition, loss, invariant), True
+        return _exhaust(flow, partition, loss, invariant)
     # The best partition without the constraint, its blocks matched to ν̄ in order of mass.
     free = best_partition(flow, mu, count, rng)[0]
     free = np.argsort(invariant)[np.argsort(np.argsort(block_sums(mu, free)))][free]
@@ -59,18 +60,20 @@ def refine_partition(
     return found[np.argmin(losses)] if min(losses) < loss - GAP else partition, False
 
 
-def _exhaust(flow: Matrix, partition: Indices, loss: float, invariant: Floats) -> Indices:
+def _exhaust(
+    flow: Matrix, partition: Indices, loss: float, invariant: Floats
+) -> tuple[Indices, bool]:
     count = len(invariant)
     table = partitions(len(partition), count)
     flows = _flows(flow, table, count)
     hopeful = np.flatnonzero(-flow_information(flows) < loss - GAP)
     orders = np.array(list(permutations(range(count))))
     numbered = flows[hopeful][:, orders[:, :, None], orders[:, None, :]].reshape(-1, count, count)
-    winner = _least(numbered, invariant, loss)[0]
+    winner, _, proven = _least(numbered, invariant, loss)
     if winner is None:
-        return partition
+        return partition, proven
     row, order = divmod(winner, len(orders))
-    return np.asarray(np.argsort(orders[order])[table[hopeful[row]]])
+    return np.argsort(orders[order])[table[hopeful[row]]], proven
 
 
 def _descend(blocks: Blocks, invariant: Floats) -> Indices:
@@ -91,7 +94,7 @@ def _descend(blocks: Blocks, invariant: Floats) -> Indices:
         moves = [move for move in moves if blocks.is_onto(*move)]
         flows = [blocks.moved(*move).flows for move in moves]
         flows += [blocks.flows[swap][:, swap] for swap in swaps]
-        winner, loss = _least(np.array(flows), invariant, loss, first=True)
+        winner, loss, _ = _least(np.array(flows), invariant, loss, first=True)
         if winner is None:
             break
         partition = blocks.partition.copy()
@@ -120,25 +123,30 @@ def _hopes(blocks: Blocks, invariant: Floats) -> Floats:
 
 def _least(
     flows: Floats, invariant: Floats, loss: float, first: bool = False
-) -> tuple[int | None, float]:
-    """Return the candidate of least loss, or the `first` that beats `loss`, and its loss."""
+) -> tuple[int | None, float, bool]:
+    """Find the candidate of least loss, or the `first` that beats `loss`.
+
+    Returns it, its loss, and whether all the others were ruled out.
+    """
     winner, alive = None, np.arange(len(flows))
     prices, mass = _first_prices(flows, invariant), flows.sum(axis=2)
     free = -flow_information(flows)
     offset = free - (xlogx(mass) - mass * np.log(invariant)).sum(axis=1)
-    while len(alive):
-        prices = _improve(flows, prices, invariant, 5)
+    for sweep in range(_SWEEPS):
+        if not len(alive):
+            break
+        prices = _improve(flows, prices, invariant, 5 * (sweep + 1))
         dual = (flows * np.log(prices[:, 0, :, None] + prices[:, 1, None, :])).sum(axis=(1, 2))
         bound = np.maximum(free[alive], offset[alive] + dual - np.log(prices.sum(1) @ invariant))
-        top = int(np.argmin(bound))
-        if bound[top] < loss - GAP and (exact := _loss(flows[top], invariant)) < loss - GAP:
-            winner, loss = int(alive[top]), exact
-            if first:
-                break
-        bound[top] = np.inf
+        for top in np.argsort(bound)[: 2**sweep]:
+            if bound[top] < loss - GAP and (exact := _loss(flows[top], invariant)) < loss - GAP:
+                winner, loss = int(alive[top]), exact
+                if first:
+                    return winner, loss, False
+            bound[top] = np.inf
         keep = bound < loss - GAP
         alive, flows, prices = alive[keep], flows[keep], prices[keep]
-    return winner, loss
+    return winner, loss, not len(alive)
 
 
 def _first_prices(flows: Floats, invariant: Floats) -> Floats:

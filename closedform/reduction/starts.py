@@ -9,6 +9,8 @@ from closedform.information import indicator
 from closedform.reduction.moves import Steps, xlogx
 from closedform.tolerances import ROUNDING
 
+_EXACT = 400  # states up to which a full SVD is cheap; above, a few rounds of subspace iteration
+
 
 def embed(steps: Steps, dimension: int, rng: np.random.Generator) -> Floats:
     """Place the states so that those with similar futures and similar pasts are close.
@@ -24,9 +26,12 @@ def embed(steps: Steps, dimension: int, rng: np.random.Generator) -> Floats:
         moving, scaled = steps.backward if backward else steps.forward, vectors / root
         return np.asarray((moving @ scaled + stay * scaled) / root)
 
-    left = rng.standard_normal((len(root), min(dimension + 5, len(root))))
-    for _ in range(6):
-        left = np.linalg.qr(apply(False, apply(True, left)))[0]
+    if len(root) <= _EXACT:
+        left = np.eye(len(root))
+    else:
+        left = rng.standard_normal((len(root), dimension + 5))
+        for _ in range(6):
+            left = np.linalg.qr(apply(False, apply(True, left)))[0]
     right, values, turn = np.linalg.svd(apply(True, left), full_matrices=False)
     both = np.hstack([(left @ turn.T * values)[:, :dimension], (right * values)[:, :dimension]])
     return np.asarray(both / root)
