@@ -1,0 +1,30 @@
+"""``crosscheck paper``: a referee's report on the preprint."""
+
+from typing import Annotated
+
+import typer
+
+from crosscheck.cli.judging import auditing
+from crosscheck.cli.output import INCONCLUSIVE, JsonFlag, console, print_json
+
+
+def paper(
+    claim: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY", help="Try only this claim; may be repeated."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="Decides the random cases.")] = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Try each claim of the preprint arXiv:1410.3976. Exits with 0 once all are decided."""
+    with auditing() as progress:
+        from crosscheck.paper import review
+        from crosscheck.report.paper import detail, render
+
+        report = review(claim or None, seed=seed, progress=progress)
+    if as_json:
+        print_json(report.to_json())
+    else:
+        for text in map(detail, report.claims) if claim else [render(report)]:
+            console().print(text, soft_wrap=True)
+    raise typer.Exit(0 if report.conclusive else INCONCLUSIVE)

@@ -1,0 +1,10 @@
+"""A referee's report on the preprint arXiv:1410.3976, computed on the spot.
+
+`printed` holds the formulas and tables as they stand, `claims` says what the paper asserts of them
+and how each assertion is tried, and `review` tries them. Nothing here concerns the journal version.
+"""
+
+from crosscheck.paper.records import Claim, Counterexample, Proof, Review
+from crosscheck.paper.referee import review
+
+__all__ = ["Claim", "Counterexample", "Proof", "Review", "review"]

@@ -1,0 +1,174 @@
+"""The ways in which a claim is tried. Whatever cannot be decided is inconclusive."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from crosscheck.auditing.api import audit
+from crosscheck.instance import Instance
+from crosscheck.outcome import DEFAULT_TOL, Outcome
+from crosscheck.paper.records import Counterexample, Kind, Proof, Status
+
+EXAMPLES = 100
+"""Random cases for each claim, beside the fixed ones."""
+
+SYMBOLS = {
+    "matrix": "P",
+    "mu": "μ",
+    "radius": "R",
+    "payoff": "ℓ",
+    "partition": "φ",
+    "invariant": "ν̄",
+}
+_WITNESSES = ("clarabel",)  # SCS would double the time, and no verdict rests on a solver
+_BROKEN = {
+    "nonnegative": "has an entry below 0",
+    "total": "has a sum that misses 1",
+    "ball": "exceeds the radius",
+    "invariant": "misses ν̄Φ = ν̄",
+}
+
+
+class UndecidedError(ArithmeticError):
+    """A case could be neither confirmed nor refuted."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """The part of a `Claim` that is computed."""
+
+    status: Status
+    cases: int
+    basis: str
+    counterexample: Counterexample | None = None
+    note: str = ""
+
+
+Check: TypeAlias = Callable[[int], Result]
+"""Takes the seed."""
+Trials: TypeAlias = Iterator[Counterexample | None]
+"""One item for each case, simplest first: None if the claim is true of it."""
+
+
+@dataclass(frozen=True)
+class Assertion:
+    """A `Claim` before it is tried. The last three fields are used only if it is refuted."""
+
+    key: str
+    source: str
+    statement: str
+    check: Check
+    reading: str = ""
+    amended: bool = False
+    kind: Kind = "mathematical error"
+    follows: str = ""
+    correction: str = ""
+
+
+def audited(
+    formula: Callable[..., Any],
+    problem: str,
+    *,
+    where: Callable[[Instance], object] = lambda case: True,
+    instances: Callable[[int], Iterable[Instance]] | None = None,
+    constraint: str | None = None,
+    **options: Any,
+) -> Check:
+    """Audit a formula like anyone's candidate, on the aperiodic chains that the paper assumes.
+
+    A claim about one `constraint` is refuted only by a case that breaks that constraint.
+    """
+
+    def assumed(case: Instance) -> bool:
+        return (case.chain is None or case.chain.period == 1) and bool(where(case))
+
+    def check(seed: int) -> Result:
+        listed = None if instances is None else instances(seed)
+        how = {"examples": EXAMPLES, "seed": seed, "solvers": _WITNESSES, **options}
+        (found,) = audit(formula, problem, where=assumed, instances=listed, **how).problems
+        undecided = Result("inconclusive", found.cases, f"audit of {problem}", note=found.reason)
+        if found.verdict == "pass":
+            return replace(undecided, status="holds")
+        if found.verdict != "fail" or found.finding is None or found.flaky:
+            return undecided
+        outcome = found.finding.outcome
+        # Without a certificate the formula raised or hung, which says nothing about the paper.
+        if (proof := outcome.evidence) is None:
+            return undecided
+        if constraint and proof.violations[constraint] <= DEFAULT_TOL:
+            return undecided
+        example = _from_audit(problem, outcome)
+        return replace(undecided, status="refuted", counterexample=example, note="")
+
+    return check
+
+
+def tried(trials: Callable[[int], Trials], basis: str = "exact arithmetic") -> Check:
+    """Go through the cases that `trials` yields for a seed, up to the first that fails."""
+
+    def check(seed: int) -> Result:
+        count = 0
+        for count, failure in enumerate(trials(seed), start=1):
+            if failure is not None:
+                return Result("refuted", count, basis, failure)
+        if not count:
+            raise UndecidedError("there was no case to try")
+        return Result("holds", count, basis)
+
+    return check
+
+
+def not_always(check: Check) -> Check:
+    """Check a warning that something can fail: one failure proves it, and none proves nothing."""
+
+    def negated(seed: int) -> Result:
+        result = check(seed)
+        if (example := result.counterexample) is None:
+            return replace(result, status="inconclusive", note=result.note or "No case shows it.")
+        shown = (f"{name} = {value.round(9).tolist()}" for name, value in example.values.items())
+        note = f"{example.reason} Here {'; '.join(shown)}."
+        return Result("holds", result.cases, result.basis, note=note)
+
+    return negated
+
+
+def unless(true: object, reason: str, values: Mapping[str, Any]) -> Counterexample | None:
+    """Return the outcome of one trial."""
+    return None if true else counterexample(reason, values)
+
+
+def same_matrices(shown: Any, built: Any, mu: Any, radius: Any) -> Counterexample | None:
+    """Compare an example's Q† and Q with its algorithm's."""
+    for name, left, right in zip(("Q†", "Q"), shown, built, strict=True):
+        if not np.array_equal(left, right):
+            values = {"μ": mu, "R": radius, "example": left, "algorithm": right}
+            return counterexample(f"The two give different {name}.", values)
+    return None
+
+
+def counterexample(reason: str, values: Mapping[str, Any], *proofs: Proof) -> Counterexample:
+    """Return a record with its own read-only floats."""
+    arrays = {name: np.array(value, dtype=np.float64) for name, value in values.items()}
+    for array in arrays.values():
+        array.flags.writeable = False
+    return Counterexample(reason, arrays, proofs)
+
+
+def inputs(case: Instance) -> dict[str, Any]:
+    """Return an instance as the paper would write it."""
+    return {SYMBOLS[name]: value + (name == "partition") for name, value in case.data().items()}
+
+
+def _from_audit(problem: str, outcome: Outcome) -> Counterexample:
+    case, proof, answer = outcome.instance, outcome.evidence, np.asarray(outcome.answer.result)
+    assert proof is not None
+    values = inputs(case) | {"as printed": answer}
+    if broken := [(k, v) for k, v in proof.violations.items() if v > DEFAULT_TOL]:
+        faults = (f"{_BROKEN[name]} by {amount:.6g}" for name, amount in broken)
+        reason = f"The formula's answer {', and '.join(faults)}."
+    else:
+        reason = f"The formula reaches {proof.value:.6g}; the optimum is {proof.optimum[0]:.6g}."
+        values |= {} if proof.better is None else {"better": proof.better}
+    return counterexample(reason, values, Proof(problem, case, answer, proof))

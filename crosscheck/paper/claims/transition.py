@@ -1,0 +1,102 @@
+"""The claims of Section III, on Method 1."""
+
+from functools import partial
+
+import numpy as np
+
+from crosscheck.instance import Instance
+from crosscheck.paper import samples
+from crosscheck.paper.checks import Assertion, Trials, audited, tried, unless
+from crosscheck.paper.exact import distribution, rational
+from crosscheck.paper.printed import theorem_iii_1 as theorem
+
+_DISTINCT = "The payoffs are distinct."
+_audited = partial(audited, min_states=2)
+
+
+def _distinct(case: Instance) -> bool:
+    return len(set(case.payoff)) == len(case.payoff)
+
+
+def _in_step(case: Instance) -> bool:
+    """Whether there is one column in which the budget of every row runs out."""
+    emptied = np.cumsum(distribution(case.matrix)[:, np.argsort(case.payoff)[:-1]], axis=1)
+    half = rational(case.radius) / 2
+    return _distinct(case) and bool(((emptied >= half).all(0) | (emptied <= half).all(0)).all())
+
+
+def _reduces_to_a_chain(seed: int) -> Trials:
+    for p, draw in zip(samples.chains(seed), samples.draws(seed, "reduced"), strict=False):
+        radius, payoff = draw.integer(0, 20) / 10, draw.permutation(len(p))
+        phi = theorem.reduced(theorem.phi_dagger(p, radius, payoff))
+        true = (phi >= 0).all() and (phi.sum(axis=1) == 1).all()
+        yield unless(true, "Φ is not stochastic.", {"P": p, "R": radius, "ℓ": payoff, "Φ": phi})
+
+
+ASSERTIONS = (
+    Assertion(
+        "transition",
+        "Theorem III.1",
+        "Φ† solves Problem II.1.",
+        _audited(theorem.phi_dagger, "transition", where=_distinct),
+        f"{_DISTINCT} {theorem.READING}",
+        correction="The rows share one budget, so α_i should not be the same for all of them. "
+        "Empty the columns of P in ascending order of ℓ until R/2 of μ-weighted mass has moved to "
+        "X⁰. The optimal value is then that of Section IV's water-filling for the same μ, R and ℓ.",
+    ),
+    Assertion(
+        "transition-rowwise",
+        "Theorem III.1",
+        "Φ† is optimal if each row has a ball of radius R of its own.",
+        _audited(theorem.phi_dagger, "transition-rowwise", where=_distinct),
+        _DISTINCT,
+        amended=True,
+    ),
+    Assertion(
+        "transition-in-step",
+        "Theorem III.1",
+        "Φ† solves Problem II.1 while all rows drain the same column, or all are full.",
+        _audited(theorem.phi_dagger, "transition", where=_in_step),
+        _DISTINCT,
+        amended=True,
+    ),
+    Assertion(
+        "transition-ties",
+        "Theorem III.1",
+        "The rows of Φ† sum to 1 when payoffs are tied.",
+        _audited(
+            theorem.phi_dagger,
+            "transition-rowwise",
+            where=lambda case: not _distinct(case),
+            constraint="total",
+        ),
+        "Ties are allowed, since the formulas divide by the size of each set.",
+        correction="Work out what a set X_k loses as a whole, and share that loss in proportion "
+        "to P_ij. An equal share can be more than an entry holds. The formula for k ≥ 1 also "
+        "divides α_i/2 by |X_k|, but not the mass that lower sets have already given.",
+    ),
+    Assertion(
+        "transition-reduced",
+        "Theorem III.1",
+        "Removing the zero columns of Φ† and their rows leaves a stochastic matrix.",
+        tried(_reduces_to_a_chain),
+        _DISTINCT,
+    ),
+    Assertion(
+        "minimum",
+        "Section III",
+        "With the sets in reverse order, Φ† minimises the payoff of Problem II.1.",
+        _audited(theorem.minimising, "transition", where=_distinct, sense="min"),
+        _DISTINCT,
+        follows="transition",
+        correction="Reversing the order is right. Apply it to the corrected Theorem III.1.",
+    ),
+    Assertion(
+        "minimum-rowwise",
+        "Section III",
+        "With the sets in reverse order, Φ† is a minimum if each row has a ball of its own.",
+        _audited(theorem.minimising, "transition-rowwise", where=_distinct, sense="min"),
+        _DISTINCT,
+        amended=True,
+    ),
+)

@@ -1,0 +1,62 @@
+"""Trying each claim in turn."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+from closedform import InputError
+from crosscheck.auditing.api import Progress
+from crosscheck.paper.checks import Assertion, Result
+from crosscheck.paper.claims import ASSERTIONS
+from crosscheck.paper.records import Claim, Review
+
+
+def review(
+    claims: Iterable[str] | None = None, *, seed: int = 0, progress: Progress | None = None
+) -> Review:
+    """Try the claims of the preprint, in about half a minute.
+
+    Parameters
+    ----------
+    claims
+        The keys of the claims to try; all of them by default.
+    seed
+        Decides the random cases.
+    progress
+        Called with the source of the next claim, the number of claims done, and their total.
+
+    Examples
+    --------
+    >>> [claim.status for claim in review(["table-i-last-row", "table-ii"]).claims]
+    ['refuted', 'holds']
+    """
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    known = {assertion.key: assertion for assertion in ASSERTIONS}
+    keys = known if claims is None else [claims] if isinstance(claims, str) else list(claims)
+    if not keys or not known.keys() >= set(keys):
+        raise InputError(f"cannot review {list(keys)}; choose from {', '.join(known)}")
+    chosen, done = [known[key] for key in dict.fromkeys(keys)], list[Claim]()
+    for assertion in chosen:
+        if progress:
+            progress(assertion.source, len(done), len(chosen))
+        done.append(_tried(assertion, int(seed)))
+    return Review(tuple(done), int(seed))
+
+
+def _tried(assertion: Assertion, seed: int) -> Claim:
+    try:
+        result = assertion.check(seed)
+    except (ArithmeticError, InputError) as error:  # the check failed, and not the paper
+        result = Result("inconclusive", 0, "an unfinished check", note=f"It stopped: {error}.")
+    refuted = result.status == "refuted"
+    return Claim(
+        key=assertion.key,
+        source=assertion.source,
+        statement=assertion.statement,
+        amended=assertion.amended,
+        reading=assertion.reading,
+        kind=assertion.kind if refuted else None,
+        follows=assertion.follows if refuted else "",
+        correction=assertion.correction if refuted else "",
+        **vars(result),
+    )

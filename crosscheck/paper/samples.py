@@ -1,0 +1,69 @@
+"""Seeded cases in round numbers, for the claims whose inputs an audit does not draw itself."""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cache
+from math import lcm
+from typing import TypeAlias
+
+import numpy as np
+
+from closedform.arrays import Indices
+from crosscheck.cases.choices import Choices
+from crosscheck.instance import Instance
+from crosscheck.paper.checks import EXAMPLES
+from crosscheck.paper.exact import Rationals, distribution, stationary
+
+Steps: TypeAlias = Callable[[Rationals], Iterator[tuple[Fraction, Indices, Rationals]]]
+"""Takes μ, and yields R, φ and ν̄ at each breakpoint of a method."""
+
+_POOL = 2_000  # chains of three states, among which a few dozen have a short μ
+_ROUNDEST = 50
+
+
+def draws(seed: int, name: str) -> Iterator[Choices]:
+    """Yield the randomness of each random case."""
+    return (Choices.seeded(seed, name, number) for number in range(EXAMPLES))
+
+
+def tenths(draw: Choices, size: int) -> Rationals:
+    """Return a distribution in tenths, which may have zeros."""
+    return distribution(np.diff([0, *np.sort(draw.integers(0, 10, size - 1)), 10]))
+
+
+def chains(seed: int) -> list[Rationals]:
+    """Return irreducible, aperiodic chains of three to six states, the simplest first.
+
+    Those of three states are fixed, so a smallest counterexample does not depend on the seed.
+    """
+    drawn = [_chain(draw, draw.integer(4, 6)) for draw in draws(seed, "chain")]
+    return [*_roundest(), *sorted(drawn[: EXAMPLES // 2], key=len)]
+
+
+def lumpings(steps: Steps, matrices: list[Rationals]) -> Iterator[Instance]:
+    """Yield step 2 at each breakpoint of each chain, except where one block leaves no choice."""
+    for matrix in matrices:
+        for radius, blocks, invariant in steps(stationary(matrix)):
+            if len(invariant) > 1:
+                case = Instance(matrix=matrix, radius=float(radius))
+                yield case.replace(partition=blocks, invariant=invariant)
+
+
+@cache
+def _roundest() -> list[Rationals]:
+    def digits(matrix: Rationals) -> tuple[bool, bool, int]:
+        """Among equally short μ, those with ties go last: they have few breakpoints."""
+        mu = stationary(matrix)
+        denominator = lcm(*(mass.denominator for mass in mu))
+        return 100 % denominator != 0, len(set(mu)) < len(mu), denominator
+
+    pool = (_chain(Choices.seeded("three states", number), 3) for number in range(_POOL))
+    return sorted(pool, key=digits)[:_ROUNDEST]
+
+
+def _chain(draw: Choices, size: int) -> Rationals:
+    while True:
+        matrix = np.array([tenths(draw, size) for _ in range(size)])
+        # Wielandt: exactly the irreducible, aperiodic chains have this power positive.
+        if np.linalg.matrix_power(matrix != 0, (size - 1) ** 2 + 1).all():
+            return matrix

@@ -1,0 +1,178 @@
+"""A review of the paper as text and as JSON. The pieces are plain strings, for other pages too."""
+
+import math
+import re
+import textwrap
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from rich.text import Text
+
+from closedform.arrays import Floats
+from crosscheck.candidates.answer import Answer
+from crosscheck.files.cases import Case, case_document, encode
+from crosscheck.files.notes import plural
+from crosscheck.outcome import DEFAULT_TOL
+
+if TYPE_CHECKING:
+    from crosscheck.paper.records import Claim, Proof, Review
+
+FORMAT_VERSION = 1
+PAPER = "arXiv:1410.3976"
+TITLE = (
+    "Approximation of Markov Processes by Lower Dimensional Processes via Total Variation Metrics"
+)
+CAVEATS = (
+    f"This concerns the preprint, {PAPER}, and not the journal version, which may differ.",
+    '"Holds" means on every case tried, and testing is not proof. "Refuted" rests on a '
+    "counterexample, checked in exact or ball arithmetic. Each claim is judged under the paper's "
+    "own assumptions. Whether a fault is a typo is our judgement: it is one if the paper itself "
+    "shows what was meant.",
+    "Not checked: the figures, and the two 25-state chains, which are given only as pictures.",
+)
+
+_WIDTH = 100
+_LABEL = 17  # the column at which the details of a claim start
+_STYLES = {"holds": "green", "refuted": "red", "inconclusive": "yellow"}
+_UNDECIDED, _ERRORS, _TYPOS = "Not decided", "Mathematical errors", "Typos"
+_INHERITED, _RIGHT, _AMENDED = "Refuted as a consequence", "What holds", "What holds once amended"
+
+
+def sections(review: "Review") -> dict[str, list["Claim"]]:
+    """Return the claims under their headings. No heading is empty."""
+    order = (_UNDECIDED, _ERRORS, _TYPOS, _INHERITED, _RIGHT, _AMENDED)
+    found = {title: [c for c in review.claims if _heading(c, review) == title] for title in order}
+    return {title: claims for title, claims in found.items() if claims}
+
+
+def summary(review: "Review") -> str:
+    """Return the counts, and where the mathematical errors are. A fault is counted once."""
+    found = sections(review)
+    count = Counter({title: len(claims) for title, claims in found.items()})
+    words = (
+        f"{plural(len(review.claims), 'claim')}: {count[_RIGHT]} upheld as printed, "
+        f"{count[_AMENDED]} upheld once amended, and "
+        f"{count[_ERRORS] + count[_TYPOS] + count[_INHERITED]} refuted. The faults come down to "
+        f"{plural(count[_ERRORS], 'mathematical error')} and {plural(count[_TYPOS], 'typo')}."
+    )
+    for title, start in ((_ERRORS, "The errors are in"), (_UNDECIDED, "Not decided:")):
+        if title in found:
+            words += f" {start} {', '.join(dict.fromkeys(c.source for c in found[title]))}."
+    return words
+
+
+def standing(claim: "Claim") -> str:
+    """Return the status, with the kind of a fault or the fact of an amendment."""
+    if claim.kind:
+        return f"refuted, {claim.kind.split()[-1]}"
+    return claim.status + ", amended" * (claim.amended and claim.status == "holds")
+
+
+def evidence(claim: "Claim") -> list[tuple[str, str]]:
+    """Return what is known of a claim, as labels and texts. A matrix has a line for each row."""
+    rows = [("reading", claim.reading), ("note", claim.note)]
+    if example := claim.counterexample:
+        rows.append(("fails", example.reason))
+        rows += [(f"  {name}", _shown(value)) for name, value in example.values.items()]
+        proofs = "\n".join(map(_certificate, example.proofs))
+        rows += [("certificate", proofs or "the values above, in exact arithmetic")]
+    else:
+        rows.append(("tried", f"{plural(claim.cases, 'case')}, by {claim.basis}"))
+    rows += [("follows from", claim.follows), ("correction", claim.correction)]
+    return [(label, text) for label, text in rows if text]
+
+
+def render(review: "Review") -> Text:
+    """Return the whole report: the summary, every claim in a table, and then the evidence."""
+    text = Text().append(f"{TITLE}\n\n{_wrapped('', summary(review), 0)}\n", "bold")
+    text.append("\n".join(_wrapped("", caveat, 0) for caveat in CAVEATS))
+    text.append(f"\n{'source':<17}{'status':<16}{'cases':>5}  claim\n", "bold")
+    for claim in review.claims:
+        cases = "" if claim.status == "refuted" else f"{claim.cases:,}"
+        text.append(f"{claim.source:<17}").append(f"{standing(claim):<16}", _STYLES[claim.status])
+        text.append(_wrapped(f"{cases:>5}", claim.statement, 7, margin=17 + 16))
+    for title, claims in sections(review).items():
+        text.append(f"\n{title}\n{'=' * len(title)}\n", "bold")
+        for claim in claims:
+            text.append("\n").append(detail(claim))
+    return text.append(f"\nSeed {review.seed}. To try one claim again, give its [key] to --claim.")
+
+
+def detail(claim: "Claim") -> Text:
+    """Return one claim with its evidence."""
+    text = Text().append(f"{claim.source}: ", "bold").append(claim.status, _STYLES[claim.status])
+    text.append(f"  [{claim.key}]\n")
+    for label, words in (("claim", claim.statement), *evidence(claim)):
+        text.append(_wrapped(f"  {label}", words, _LABEL))
+    return text
+
+
+def document(review: "Review") -> dict[str, Any]:
+    """Return strict JSON. Each certificate holds a case that `crosscheck verify` can read."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "paper": PAPER,
+        "seed": review.seed,
+        "summary": summary(review),
+        "claims": [_claim_json(claim) for claim in review.claims],
+    }
+
+
+def _claim_json(claim: "Claim") -> dict[str, Any]:
+    example = claim.counterexample
+    shown = example and {
+        "reason": example.reason,
+        "values": {name: value.tolist() for name, value in example.values.items()},
+        "certificates": [_proof_json(proof) for proof in example.proofs],
+    }
+    return vars(claim) | {"counterexample": shown}
+
+
+def _proof_json(proof: "Proof") -> dict[str, Any]:
+    found = proof.certificate
+    case = Case(proof.problem, False, DEFAULT_TOL, proof.instance, Answer(proof.answer))
+    value, *optimum = (x if math.isfinite(x) else None for x in (found.value, *found.optimum))
+    return {
+        "case": case_document(case),
+        "verdict": found.verdict,
+        "value": value,
+        "optimum": optimum,
+        "violations": dict(found.violations),
+        "better": encode(found.better),
+    }
+
+
+def _heading(claim: "Claim", review: "Review") -> str:
+    if claim.status == "holds":
+        return _AMENDED if claim.amended else _RIGHT
+    if claim.status == "inconclusive":
+        return _UNDECIDED
+    if any(other.key == claim.follows and other.status == "refuted" for other in review.claims):
+        return _INHERITED
+    return _TYPOS if claim.kind == "typo" else _ERRORS
+
+
+def _certificate(proof: "Proof") -> str:
+    found = proof.certificate
+    low, high = found.optimum
+    optimum = f"the optimum is {low:.9g}, to within {max(high - low, math.ulp(high)):.0e}"
+    if (violation := max(found.violations.values())) > DEFAULT_TOL:
+        return f"infeasible by {violation:.6g}; {optimum}"
+    return f"feasible, with value {found.value:.9g}; {optimum}"
+
+
+def _shown(values: Floats) -> str:
+    cells = [[f"{number + 0.0:.6g}" for number in row] for row in np.atleast_2d(values)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _wrapped(label: str, words: str, column: int, margin: int = 0) -> str:
+    """Hang `words` from a column, on a line that already has `margin` characters."""
+    glued = re.sub(r" ([=−+/<>≤≥]) ", r"\0\1\0", words)  # a formula stays on one line
+    width = _WIDTH - margin - column
+    lines = [part for line in glued.split("\n") for part in textwrap.wrap(line, width)]
+    # The bar of ν̄ is a character that takes no room.
+    padded = label.ljust(column + label.count("\N{COMBINING MACRON}"))
+    return padded + ("\n" + " " * (margin + column)).join(lines).replace("\0", " ") + "\n"
