@@ -21,7 +21,7 @@ NULL = "(null)"
 BLANKS = frozenset({"", "-", "–", "—"})
 """What a printed table has in place of 0."""
 
-_DECIMAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d{1,4}))? ?(%?)")
+_DECIMAL = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([+-]?\d{1,4}))? ?(%?)")
 _FRACTION = re.compile(r"([+-]?\d{1,4000}) ?[/⁄] ?(\d{1,4000})")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{decimal}]\d+)?")

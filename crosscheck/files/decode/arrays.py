@@ -56,15 +56,17 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
             labels = load(name)
             states = (labels.astype(str) if dtype.kind == "S" else labels).tolist()
             if len(set(states)) == len(states):
-                return Table(weights, states)
+                return Table(weights, exact_labels(states, reading))
         reading.note(f"the array {name} was not used: it is not one plain label for each state")
     return Table(weights)
 
 
 def exact_labels(labels: object, reading: Reading) -> Sequence[Hashable]:
-    """Return a list of labels that JSON held, as they are."""
-    if not isinstance(labels, list) or not all(isinstance(x, str | int | float) for x in labels):
-        raise reading.error("the states must be a list of strings or numbers")
+    """Return labels that a format holds with their types, as they are."""
+    if not isinstance(labels, list) or not all(
+        isinstance(x, str | int) or (isinstance(x, float) and math.isfinite(x)) for x in labels
+    ):
+        raise reading.error("the states must be a list of strings or finite numbers")
     return labels
 
 

@@ -17,7 +17,8 @@ _DECLARED = re.compile(rb'"?sep=([\t;,| ])"?[\t;,]*(?=\n)')
 # Quoted cells match too, only so that what is inside them is passed over.
 _COMMENT = re.compile(
     rb'(?<![^\s;,|])"[^"]*+(?:""[^"]*+)*+"'
-    rb"|^[ \t]*(?P<line>(?:[#%]|//).*|[-=|:+ ]*(?:---|===)[-=|:+ ]*$)"
+    rb"|^[ \t]*+(?!#[A-Z/0]+[!?]|#N/A)"  # a spreadsheet's error is a spoilt number
+    rb"(?P<line>(?:[#%]|//).*|(?=[|:+ ]*+(?:---|===))[-=|:+ ]++$)"
     rb"|(?<=\d)[ \t]+(?P<remark>#(?: .*|[^\d\n]*))$",
     re.MULTILINE,
 )
@@ -86,7 +87,7 @@ def _without_comments(data: bytes, delimiter: str, reading: Reading) -> bytes:
     """Blank out comments, but keep a header written as one, and a label that starts like one."""
     mark = rb"[ \t]" if delimiter == " " else re.escape(delimiter.encode()) + b" *"
     labels = set(re.findall(rb'%b"?([#%%][^\s;,|"]+)' % mark, data))
-    first_row = re.search(rb"(?m)^[ \t]*[^\s#%].*", data)
+    first_row = re.search(rb"(?m)^[ \t]*+[^\s#%].*", data)
     rows_left_out = []
 
     def replace(found: re.Match[bytes]) -> bytes:

@@ -1,6 +1,7 @@
 """MATLAB's .mat files: up to version 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
 import io
+import math
 import struct
 import zlib
 from importlib import import_module
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.files.decode.arrays import compressed
+from crosscheck.files.decode.arrays import compressed, exact_labels
 from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose_array
 from crosscheck.files.limits import check_bytes, check_dense, check_states
 from crosscheck.files.stages import Reading, Table
@@ -19,7 +20,7 @@ _NUMERIC = {"double", "single", "logical", "sparse"} | {
 _HEADER = 128  # bytes, of which the last four are the version and the byte order
 _MATRIX, _PACKED = 14, 15  # types of data element; these two hold other elements
 _PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE, _FLAT = 5, range(4, 16)  # families of array; the flat ones hold text or numbers
+_CELL, _SPARSE, _FLAT = 1, 5, range(4, 16)  # families of array; flat ones hold text or numbers
 
 
 def is_matlab(data: bytes, suffix: str) -> bool:
@@ -31,7 +32,8 @@ def is_matlab(data: bytes, suffix: str) -> bool:
 def read(data: bytes, reading: Reading) -> Table:
     """Return the chosen variable, with its labels if a cell array beside it holds them."""
     with blamed_on_file("MATLAB", reading):
-        return (_read_hdf5 if data.startswith(b"MATLAB 7.3") else _read_classic)(data, reading)
+        hdf5 = data.startswith(b"MATLAB") and data[124:_HEADER] in (b"\0\2IM", b"\2\0MI")
+        return (_read_hdf5 if hdf5 else _read_classic)(data, reading)
 
 
 def _read_classic(data: bytes, reading: Reading) -> Table:
@@ -58,7 +60,7 @@ def _read_classic(data: bytes, reading: Reading) -> Table:
         parts = [weights.data, weights.indices, weights.indptr]
         weights = compressed("csc", parts, weights.shape, reading)
     states = [cell.item() if cell.size else "" for x in labels for cell in loaded[x].flat]
-    return Table(weights, states or None)
+    return Table(weights, exact_labels(states, reading) or None)
 
 
 def _check_elements(data: memoryview, order: str, reading: Reading) -> list[int]:
@@ -85,17 +87,26 @@ def _check_elements(data: memoryview, order: str, reading: Reading) -> list[int]
             _check_elements(inner, order, reading)
         elif kind == _MATRIX and size:
             parts = _check_elements(body, order, reading)
-            _, length, flags = struct.unpack_from(f"{order}III", body)
-            family, is_complex = flags & 0xFF, bool(flags & 0x800)
-            # After its flags, size and name, an array has its values; a sparse one, indices too.
-            expected = 4 + 2 * (family == _SPARSE) + is_complex
-            if length != 8 or (
-                family in _FLAT and (len(parts) != expected or not set(parts) <= _PLAIN)
-            ):
+            if not _is_whole(body, parts, order):
                 raise damaged
         kinds.append(kind)
         data = data[start + size + (0 if kind == _PACKED else -(start + size) % 8) :]
     return kinds
+
+
+def _is_whole(array: memoryview, parts: list[int], order: str) -> bool:
+    """Return whether an array has the parts that its flags promise."""
+    _, length, flags, _, _, size_bytes = struct.unpack_from(f"{order}6I", array)
+    family, is_complex = flags & 0xFF, bool(flags & 0x800)
+    if family not in (_CELL, *_FLAT):
+        return bool(length == 8)
+    if length != 8 or size_bytes < 8 or parts[1] not in _PLAIN:
+        return False
+    # After its flags, size and name come its cells, or its values and any sparse indices.
+    if family == _CELL:
+        shape = struct.unpack_from(f"{order}{size_bytes // 4}I", array, 24)
+        return bool(len(parts) == 3 + math.prod(shape))
+    return len(parts) == 4 + 2 * (family == _SPARSE) + is_complex and set(parts) <= _PLAIN
 
 
 def _read_hdf5(data: bytes, reading: Reading) -> Table:

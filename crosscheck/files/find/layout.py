@@ -62,11 +62,16 @@ def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns
         return None
     triples = [[*row[used[0] :], "", "", ""][:3] for row in rows]
     states = {cell for row in triples if is_number(row[2]) for cell in row[:2]}
-    # A first line with a spoilt weight is still data, and must not be dropped as a header.
-    is_data = [all(row[:2]) and (is_number(row[2]) or set(row[:2]) <= states) for row in triples]
-    if not any(is_data):
+    # A first line with a spoilt cell is still data, and must not be dropped as a header.
+    is_data = [
+        any(row[:2]) if is_number(row[2]) else set(row[:2]) <= states and any(map(is_text, row))
+        for row in triples
+    ]
+    start = is_data.index(True) if any(is_data) else len(rows)
+    if start == len(rows) or any(sum(map(is_number, row)) > 1 for row in rows[:start]):
         return None
-    start = is_data.index(True)
+    if reading.layout != "edges" and (not triples[start][0] or is_total(triples[start][2])):
+        return None  # a matrix's header, with its empty corner or its column of totals
     if triples[start] == list("012") and is_text(triples[-1][1]):
         start += 1  # the header that pandas gives to unnamed columns
     body = [row for row in triples[start:] if row[1] or not is_total(row[0])]
@@ -91,10 +96,12 @@ def _are_edges(body: list[list[str]], reading: Reading) -> bool:
         return False
     if not targets <= sources or len({(row[0], row[1]) for row in body}) < len(body):
         return False
-    squarely = len(body) == 3 or (len(body) == 4 and body[0] in (list("012"), list("123")))
-    if squarely and (values[:, 2] % 1 == 0).all():
+    swap = len(body) == 2 and body[0][0] != body[0][1] == body[1][0] != body[1][1]
+    # Two or three lines of whole numbers are also counts, as are three under a numbered header.
+    doubtful = len(body) in (2, 3) or body[0] in (list("012"), list("123"))
+    if doubtful and (values[:, 2] % 1 == 0).all() and not (swap and (values[:, 2] == 1).all()):
         raise reading.error(
-            "this is either a 3 × 3 table of counts or a list of from, to, weight. "
+            "this is either a small table of counts or a list of from, to, weight. "
             "Add --layout rows or --layout edges."
         )
     return True

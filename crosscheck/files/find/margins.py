@@ -25,15 +25,18 @@ def header_above(block: Block, titles: list[Row], reading: Reading) -> Block:
     """Take the column labels from the rows above, and drop the empty columns at either end."""
     filled = (block.cells != "").any(axis=0)
     width, first, end = len(filled), int(filled.argmax()), int(np.flatnonzero(filled)[-1]) + 1
-    side = _spellings(block.cells[:, first])
+    height, column = len(block.lines), list(block.cells[:, first])
+    side = _spellings(column)
+    numbered = filled.sum() > height and is_numbering(read_labels(column))
+    has_side = numbered or any(map(is_text, column))
     headers = []
     for row, line in titles:
-        if len(row) == end - 1 and row[0]:
-            row = ["", *row]  # R's write.table and aligned text leave out the corner
         labels = set(filter(None, row))
         named = len(_spellings(labels) & side)
+        if len(row) == end - 1 and row[0] and (has_side or named == height):
+            row = ["", *row]  # R's write.table and aligned text leave out the corner
         # Units and group names repeat, and a title is too short or runs past the numbers.
-        enough = len(labels) >= max(min(len(block.lines), filled.sum() - 1), min(filled.sum(), 2))
+        enough = len(labels) >= max(min(height, filled.sum() - has_side), min(filled.sum(), 2))
         names_rows = named >= max(len(side) / 2, 1) and sum(map(bool, row)) >= len(side)
         if names_rows and any(row[width:]):
             raise reading.error("the header has more cells than the rows below it", line)
@@ -42,7 +45,7 @@ def header_above(block: Block, titles: list[Row], reading: Reading) -> Block:
     if headers:
         top = max(reversed(headers), key=lambda header: header[0])[1]
         block, filled = replace(block, top=top), filled | np.array(list(map(bool, top)))
-    elif width == len(block.lines) and _is_stochastic(block.values):
+    elif width == height and _is_stochastic(block.values):
         return block  # a state that is never entered may have a column of blanks
     return block.cut(columns=slice(filled.argmax(), np.flatnonzero(filled)[-1] + 1))
 
@@ -59,7 +62,7 @@ def header_of_numbers(block: Block, reading: Reading) -> Block:
         return block
     same = set(map(str, rows)) <= set(map(str, columns)) and len(set(rows)) == len(rows)
     wordy = any(map(is_text, side))
-    if same and (wordy or is_text(corner)):
+    if same and (wordy or (is_text(corner) and len(rows) > 1)):
         return block.with_top().with_side() if block.surplus >= 0 else block.with_top()
     if block.top:
         return block
@@ -95,7 +98,10 @@ def side_labels(block: Block) -> Block:
     if last == height and block.surplus > 0 and first < height:
         return replace(block.cut(columns=slice(-1)), side=list(block.cells[:, -1]))
     unheaded = block.top is not None and not block.top[0]
-    return block.with_side() if block.surplus > 0 and (first == height or unheaded) else block
+    numbered = not top and is_numbering(read_labels(list(block.cells[:, 0])))
+    totalled = block.surplus == 2 and numbered and _ends_in_totals(block.values[:, 1:])
+    labels = totalled or (block.surplus > 0 and (first == height or unheaded))
+    return block.with_side() if labels else block
 
 
 def remarks(block: Block, reading: Reading) -> Block:
@@ -123,7 +129,9 @@ def totals(block: Block, reading: Reading) -> Block:
             named or (len(values) > 2 and _ends_in_totals(values.T[:-1]))
         ):
             row = column = True
-    column = column or (block.surplus == 1 and _ends_in_totals(values))
+    if block.surplus == 1 and _ends_in_totals(values):
+        numbered = not (block.side or block.top) and is_numbering(values[:, 0].tolist())
+        column = column or not numbered or near_one(values[:, -1])
     row = row or (block.surplus == -1 and _ends_in_totals(values.T))
     inner = block.cut(slice(-1 if row else None), slice(-1 if column else None))
     # Beside shares, a total may be a sample size. Beside counts, it is a check.
@@ -150,9 +158,10 @@ def surplus_labels(block: Block, reading: Reading) -> Block:
     cells = (taken.side if what == "column" else taken.top) or []
     if is_numbering(read_labels(cells)) or all(map(is_text, cells)):
         return taken
-    plausible = np.isnan(values).any() or (values % 1 == 0).all() or (np.diff(values) > 0).all()
+    plausible = (values % 1 == 0).all() or (np.diff(values) > 0).all()
     one_more_row = what == "row" and near_one(block.values.sum(axis=1))
-    if all(cells) and plausible and not one_more_row and _is_stochastic(taken.values):
+    mixed = np.isnan(values).any() and len(set(cells)) == len(cells)
+    if all(cells) and (mixed or (plausible and not one_more_row and _is_stochastic(taken.values))):
         reading.note(f"took the numbers in the first {what} as labels")
         return taken
     return block

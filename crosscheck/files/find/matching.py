@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from crosscheck.files.labels import check_distinct, loosely
+from crosscheck.files.limits import check_dense
 from crosscheck.files.notes import listed, quoted
 from crosscheck.files.rounding import near_one
 from crosscheck.files.stages import Reading, Table
@@ -73,13 +74,13 @@ def _shared_start(keys: list[str]) -> int:
 def _correspond(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> bool:
     """Return whether labels that differ can be paired in order, with no sign of another order."""
     side, top = _loosely(rows), _loosely(columns)
-    if all(map(_abbreviates, side, top)) and all(
-        row == column or row not in top for row, column in zip(side, top, strict=True)
-    ):
+    shared = set(side) & set(top)
+    pairs = zip(side, top, strict=True)
+    if all(a == b or (a not in shared and _abbreviates(a, b)) for a, b in pairs):
         return True
-    if is_numbering(rows) or is_numbering(columns):
-        return not set(side) & set(top)
-    return not set(side) & set(top) and not any(
+    if shared or is_numbering(rows) or is_numbering(columns):
+        return not shared
+    return not any(
         _abbreviates(row, column) and not _abbreviates(row, top[i])
         for i, row in enumerate(side[:_COMPARED])
         for column in top[:_COMPARED]
@@ -110,6 +111,7 @@ def _with_unmatched(
     states = [*rows, *lone_columns]
     position = {key: i for i, key in enumerate(_exactly(states))}
     if reading.largest_class and len(lone_rows) < len(rows) and len(position) == len(states):
+        check_dense((len(states),) * 2, reading)
         weights = np.zeros((len(states), len(states)))
         weights[: len(rows), [position[key] for key in _exactly(columns)]] = table.weights
         lines = None if table.lines is None else np.pad(table.lines, (0, len(lone_columns)))

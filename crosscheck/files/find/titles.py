@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from crosscheck.files.find.headers import is_total
 from crosscheck.files.numerals import is_number, is_text
 from crosscheck.files.stages import Reading, Row
 
@@ -12,18 +13,19 @@ def split_titles(rows: list[Row], reading: Reading) -> tuple[list[Row], list[Row
     if (first := next(numeric, None)) is None:
         raise reading.error("it holds no numbers", rows[0][1])
     start = next((i for i, (cells, _) in enumerate(rows) if _is_data(cells)), first)
-    end = len(rows)
-    labels = {cell for cells, _ in rows[: start + 1] for cell in cells}
-    while end > start + 1 and _is_footnote(rows[end - 1][0], labels):
-        end -= 1
+    # Labels may look like numbers, but a header still shows by the word that heads its totals.
+    if start + 1 < len(rows) and is_total(rows[start][0][-1]) and is_number(rows[start + 1][0][-1]):
+        return rows[: start + 1], _without_footnotes(rows, start + 1)
+    body = _without_footnotes(rows, start)
     columns = {cell: i for i in reversed(range(start)) for cell in rows[i][0][1:] if cell}
     while start:
         cells, below = rows[start - 1][0], rows[start][0]
         named = columns.get(cells[0], start) < start - 1
-        if not (named or _is_sparse_row(cells, below, end - start)):
+        if not (named or _is_sparse_row(cells, below, len(body))):
             break
         start -= 1
-    return rows[:start], rows[start:end]
+        body.insert(0, rows[start])
+    return rows[:start], body
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -41,6 +43,13 @@ def _is_sparse_row(cells: list[str], below: list[str], height: int) -> bool:
     return bool(cells[0]) and not labelled and height < len(cells)
 
 
-def _is_footnote(cells: list[str], labels: set[str]) -> bool:
-    words = list(filter(None, cells))[:2]
-    return words[0] not in labels and all(map(is_text, words)) and not _is_data(cells)
+def _without_footnotes(rows: list[Row], start: int) -> list[Row]:
+    """Return the rows from `start`, but for those at the end that are words and no state's."""
+    labels = {cell for cells, _ in rows[: start + 1] for cell in cells}
+    body = rows[start:]
+    while len(body) > 1:
+        words = list(filter(None, body[-1][0]))[:2]
+        if words[0] in labels or not all(map(is_text, words)) or _is_data(body[-1][0]):
+            break
+        body.pop()
+    return body

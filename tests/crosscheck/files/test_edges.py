@@ -44,6 +44,8 @@ REFUSED = {
     "from,to,rate|a,b,3|b,a,2": "rates",
     "a,a,.25|b,a,.75|a,b,1": "wrong way round",
     "from,to,n|Sun,rain,3|sun,rain,1|rain,sun,2": 'line 2: "Sun" and "sun" look like one state',
+    "a,,5|a,b,3|b,a,1|b,b,2|a,a,1": "line 1: a state's label is missing",
+    "0 0 1|1 0 1": "--layout rows or --layout edges",
     "0 0 5|0 1 2|1 0 3": "--layout rows or --layout edges",
 }
 

@@ -235,6 +235,7 @@ def test_json_keys_may_be_rows_or_columns(read, refusal):
         ("[[3, 1], [2, null]]", "item 2: a number is missing"),
         ("[[3, 1], [2, true]]", '"True"'),
         ('[{"from": "a", "to": null, "n": 1}]', "item 1: a state's label is missing"),
+        ('{"states": [NaN], "P": [[1]]}', "finite numbers"),
         ("[[3, 1], [2]]", "item 2"),
         ('{"a": {"a": 1}, "a": {"b": 1}}', '"a" appears twice'),
         ('{"states": ["a"], "P": [[0, 1], [1, 0]]}', "1 state"),

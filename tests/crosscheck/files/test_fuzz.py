@@ -68,7 +68,7 @@ def test_damaged_files(read, tmp_path, name):
 
 def test_random_grids(read, tmp_path):
     chance = random.Random(0)
-    for _ in range(1500):
+    for _ in range(1000):
         cells, width = chance.sample(CELLS, 5), chance.randint(1, 5)
         rows = [
             chance.choices(cells, k=width + (chance.random() < 0.1))

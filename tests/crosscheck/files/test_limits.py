@@ -64,7 +64,7 @@ def mat(matrix, old, new):
 def mat_73(shape):
     with h5py.File(stream := io.BytesIO(), "w", userblock_size=512) as file:
         file.create_dataset("P", shape, "f8", chunks=True).attrs["MATLAB_class"] = b"double"
-    return b"MATLAB 7.3".ljust(126) + b"IM" + stream.getvalue()[128:]
+    return b"MATLAB 7.3".ljust(124) + b"\0\2IM" + stream.getvalue()[128:]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is set from /proc")

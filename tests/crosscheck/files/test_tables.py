@@ -49,6 +49,7 @@ SAME = {
     "labels with spaces": (named("Age 1 a", "Age 2 a", "x y"), ("Age 1 a", "Age 2 a", "x y")),
     "title": ("Weather in 2020, from Jan to May||" + BOTH, ABC),
     "title over bare numbers": ("Weather|" + BARE, None),
+    "title over aligned numbers": ("My chain|" + BARE.replace(",", " "), None),
     "details above": ("Exported,2024-05-01,,|Rows,3,,|,,,|" + BOTH, ABC),
     "two header rows": (",to,,|from,a,b,c|" + SIDE, ABC),
     "pandas with named axes": ("to,a,b,c|from,,,|" + SIDE, ABC),
@@ -81,6 +82,8 @@ SAME = {
 NOTED = {
     "totals column": (",a,b,c,Total|a,.5,.25,.25,1|b,.1,.9,0,1|c,.2,.3,.5,1", ABC, "totals"),
     "bare totals column": (".5,.25,.25,1|.1,.9,0,1|.2,.3,.5,1", None, "totals"),
+    "numbered top and totals": ("1,2,3,Sum|.5,.25,.25,1|.1,.9,0,1|.2,.3,.5,1", (1, 2, 3), "totals"),
+    "numbered side and totals": ("0,.5,.25,.25,1|1,.1,.9,0,1|2,.2,.3,.5,1", None, "totals"),
     "totals row": (BOTH + "|Total,.8,1.45,.75", ABC, "totals"),
     "bare totals row": (BARE + "|.8,1.45,.75", None, "totals"),
     "sample sizes": (",n,a,b,c|a,40,.5,.25,.25|b,10,.1,.9,0|c,20,.2,.3,.5", ABC, "not states: n"),
@@ -103,6 +106,7 @@ REFUSED = {
     ",a,b|a,NaN,.5|b,.5,.5": 'line 2: column "a": "NaN"',
     "NaN,.5,.5|.1,.9,0|.2,.3,.5": 'line 1: "NaN"',
     "a,x,.25,.25|b,.1,.9,0|c,.2,.3,.5": 'line 1: "x"',
+    "#DIV/0!,.5|.5,.5": 'line 1: "#DIV/0!"',
     "1,1_0|1,1": '"1_0"',
     "1,1e999|1,1": '"1e999"',
     "1,1/0|1,1": '"1/0"',
@@ -176,6 +180,11 @@ def test_a_blank_corner_can_be_a_zero(read):
 
 def test_a_first_row_with_one_number_is_not_a_title(read):
     read(lines(",a,b|a,,1|b,.5,.5")).check([[0, 1], [1, 1]], "ab")
+
+
+def test_two_numbered_states_are_not_two_edges(read):
+    read(lines(",0,1|0,0,1|1,1,1")).check([[0, 1], [1, 1]], notes=["counts"])
+    read(lines('"1" "2"|"1" 1 0|"2" 1 2')).check([[1, 0], [1, 2]], (1, 2), ["counts", "transient"])
 
 
 def test_layout_settles_labels_or_counts(read):
