@@ -12,8 +12,8 @@ from closedform.balancing import GAP
 from closedform.information import divergence, normalise_rows
 from closedform.stationary import stationary_distribution
 
-_ROUNDS = 50
-_MOST_BLOCKS = 500  # each round is a dense elimination
+_ROUNDS = 200
+_MOST_BLOCKS = 300  # each round is a dense elimination
 
 
 def anchor(phi: Matrix, invariant: Floats, lumped: Matrix, mass: Floats) -> Matrix:

@@ -101,12 +101,17 @@ class Reduction:
 def block_names(chain: MarkovChain, partition: Indices) -> list[Hashable]:
     """Name each block: "a+b" if it is small, or its heaviest member and a count."""
     labels, mu = chain.states, chain.stationary
-    names: list[Hashable] = [
-        "+".join(str(labels[i]) for i in block.tolist())
-        if len(block) <= 3
-        else f"{labels[block[np.argmax(mu[block])]]}+{len(block) - 1} more"
-        for block in members(partition)
-    ]
+    first = np.unique(partition, return_index=True)[1]
+    names: list[Hashable] = [str(labels[i]) for i in first.tolist()]
+    # Most blocks of a large result are single states, so only the others are visited.
+    merged = np.flatnonzero(np.bincount(partition)[partition] > 1)
+    for group in filter(len, members(np.unique(partition[merged], return_inverse=True)[1])):
+        block = merged[group]
+        names[partition[block[0]]] = (
+            "+".join(str(labels[i]) for i in block.tolist())
+            if len(block) <= 3
+            else f"{labels[block[np.argmax(mu[block])]]} and {len(block) - 1} more"
+        )
     if len(set(names)) < len(names):  # a user's label can itself look like "a+b"
         return [f"{name} #{k}" for k, name in enumerate(names)]
     return names

@@ -83,7 +83,7 @@ def _restarts(
     steps = Steps(dense, mu)
     points = embed(steps, min(count, _DIMENSIONS), rng)
     best = climb(Blocks(steps, agglomerate(dense, count), count))
-    for attempt in range(min(_RESTART_WORK // (len(mu) * count**2) + 1, 3 * len(mu), most)):
+    for attempt in range(min(_RESTART_WORK // (len(mu) * count**2) + 1, 6 * len(mu), most)):
         if attempt % 4 == 0:
             start = cluster(points, mu, count, rng)
         elif attempt % 4 == 2:

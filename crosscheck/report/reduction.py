@@ -112,7 +112,7 @@ def remarks(result: Reduction) -> list[str]:
         )
     if result.method != "kl" and size > 1 and result.kept < _LITTLE:
         said.append(
-            f"This keeps little. Try --method kl --states {size}, which keeps the most it can."
+            f"This keeps little. Try --method kl --states {size}, which searches for better groups."
         )
     return said
 

@@ -158,7 +158,7 @@ def test_transient_states_follow_their_likeliest_path(method, storage):
 
 def test_blocks_have_distinct_names(paper):
     assert cf.reduce(paper, method="occupancy", states=3).chain.states == ("a+d", "b", "c")
-    assert cf.reduce(paper, method="occupancy", states=1).chain.states == ("a+3 more",)
+    assert cf.reduce(paper, method="occupancy", states=1).chain.states == ("a and 3 more",)
     clash = cf.MarkovChain(paper.matrix, ["a", "a+d", "c", "d"])
     assert len(set(cf.reduce(clash, method="occupancy", states=3).chain.states)) == 3
 

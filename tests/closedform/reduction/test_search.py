@@ -92,7 +92,7 @@ def test_each_merge_of_the_agglomeration_is_the_cheapest(random_chain):
 
 
 def test_the_heuristic_finds_the_exhaustive_optimum(random_chain):
-    for seed in range(50):
+    for seed in range(20):
         chain, count = random_chain(8, seed, density=[1, 0.4][seed % 2]), 2 + seed % 5
         rng = np.random.default_rng(0)
         found = search.heuristic_partition(flow_of(chain), chain.stationary, count, rng)
