@@ -12,7 +12,7 @@ from closedform.chain import ChainLike, as_chain
 from closedform.validation import as_distribution, as_floats, as_payoff, as_radius, check_choice
 from crosscheck.certificate.stationary import EXACT_STATES, exact_stationary
 
-_FIELDS = ("matrix", "mu", "radius", "payoff", "partition", "invariant")
+FIELDS = ("matrix", "mu", "radius", "payoff", "partition", "invariant")
 
 
 class Instance:
@@ -66,7 +66,7 @@ class Instance:
         chain = None if matrix is None else as_chain(matrix)
         if chain is not None:
             mu = exact_stationary(chain.matrix) if len(chain) <= EXACT_STATES else chain.stationary
-        vars(self).update(dict.fromkeys(_FIELDS), chain=chain, _extra={})
+        vars(self).update(dict.fromkeys(FIELDS), chain=chain, _extra={})
         vars(self)["matrix"] = None if chain is None else chain.matrix
         self._set(mu=mu, radius=radius, payoff=payoff, partition=partition, invariant=invariant)
         self._set(sense=sense, kinds=kinds, **extra)
@@ -74,7 +74,7 @@ class Instance:
     def replace(self, **changes: Any) -> "Instance":
         """Return a copy with some fields changed, or with extra ones."""
         if "mu" in changes or "matrix" in changes:
-            kept = {name: value for name, value in self.data().items() if name not in _FIELDS[:2]}
+            kept = {name: value for name, value in self.data().items() if name not in FIELDS[:2]}
             return Instance(**{"sense": self.sense, "kinds": self.kinds, **kept, **changes})
         copy = object.__new__(Instance)
         vars(copy).update(vars(self), _extra=dict(self._extra))
@@ -83,7 +83,7 @@ class Instance:
 
     def data(self) -> dict[str, Any]:
         """Return the fields that are present, by name."""
-        fields = {name: getattr(self, name) for name in _FIELDS}
+        fields = {name: getattr(self, name) for name in FIELDS}
         return {name: value for name, value in (fields | self._extra).items() if value is not None}
 
     def __getattr__(self, name: str) -> Any:
@@ -108,7 +108,7 @@ class Instance:
             if isinstance(value, np.ndarray):
                 value = value.copy()
                 value.flags.writeable = False
-            known = name in (*_FIELDS, "sense", "kinds")
+            known = name in (*FIELDS, "sense", "kinds")
             (vars(self) if known else self._extra)[name] = value
         if self.invariant is not None and (
             self.partition is None or len(self.invariant) != self.partition.max() + 1

@@ -8,6 +8,7 @@ from itertools import chain, islice, product, takewhile, tee
 
 import numpy as np
 
+from closedform.arrays import Floats
 from crosscheck.auditing.trial import Job
 from crosscheck.candidates.answer import Answer
 from crosscheck.instance import Instance
@@ -15,6 +16,7 @@ from crosscheck.problems import Problem, ProvenProblem, built_in
 
 _CASES = 2_000
 _FEWEST = 20  # fewer cases could fit a convention by chance
+_RARE = 0.2  # an inexact method errs on most cases
 _LOOSEST = 1e-3  # beyond this an error is a mistake, not a tolerance
 
 
@@ -42,15 +44,8 @@ def diagnose(job: Job, failed: Instance, cases: Iterable[Instance], seconds: flo
     for mix, readings in zip(mixes, tee(asked, len(mixes)), strict=True):
         if (fit := _fit(job, mix, readings)) is None:
             continue
-        count, error, single = fit
-        findings = [convention.words for convention in mix]
-        if error:
-            enough = 10.0 ** math.ceil(math.log10(error))
-            cause = "its answers are float32" if single else "as an iterative solver may be"
-            findings.append(
-                f"is accurate only to {error:.1e} ({cause}; tol={enough:g} allows that)"
-            )
-        if findings:
+        count, inaccuracy = fit
+        if findings := [*(convention.words for convention in mix), *filter(None, [inaccuracy])]:
             extent = f"Read that way, it is right on all {count:,} cases tried."
             return f"It {' and '.join(findings)}. {extent}"
     return ""
@@ -58,9 +53,9 @@ def diagnose(job: Job, failed: Instance, cases: Iterable[Instance], seconds: flo
 
 def _fit(
     job: Job, mix: Sequence[_Convention], readings: Iterator[_Reading]
-) -> tuple[int, float, bool] | None:
-    """Return the number of cases, the worst error, and whether all answers were float32."""
-    count, worst, single = 0, 0.0, True
+) -> tuple[int, str] | None:
+    """Return the number of cases that fit, and words for any small errors; None for a misfit."""
+    count, errors, single = 0, [], True
     for original in readings:
         reading: _Reading | None = original
         for convention in mix:
@@ -72,13 +67,27 @@ def _fit(
         if (proof := outcome.evidence) is None:
             return None
         if outcome.verdict == "fail":
-            if not (error := max(proof.gap, 0, *proof.violations.values())) <= _LOOSEST:
+            errors.append(max(proof.gap, 0, *proof.violations.values()))
+            if not errors[-1] <= _LOOSEST:
                 return None
-            worst = max(worst, error)
         count += outcome.verdict != "inconclusive"
         result = original.answer.result
-        single &= isinstance(result, np.ndarray) and (result.astype(np.float32) == result).all()
-    return (count, worst, bool(single)) if count >= _FEWEST else None
+        single &= isinstance(result, np.ndarray) and _is_float32(result)
+    if count < _FEWEST:
+        return None
+    if not errors:
+        return count, ""
+    cause = "as from an iterative solver"
+    if single:
+        cause = "its answers are float32"
+    elif len(errors) < _RARE * count:
+        cause = f"in only {len(errors):,} of the cases, as from a threshold in the code"
+    enough = 10.0 ** math.ceil(math.log10(max(errors)))
+    return count, f"is accurate only to {max(errors):.1e} ({cause}; tol={enough:g} allows that)"
+
+
+def _is_float32(point: Floats) -> bool:
+    return bool(abs(point).max() <= 2 and (point.astype(np.float32) == point).all())
 
 
 def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
@@ -86,8 +95,8 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     arguments = job.problem.arguments
     if "radius" in arguments:
         yield (
-            _Convention("uses double the radius: it moves R of probability, not R/2", _radius(2)),
-            _Convention("uses half the radius: it moves R/4 of probability, not R/2", _radius(0.5)),
+            _Convention("uses double the radius (moving R of probability, not R/2)", _radius(2)),
+            _Convention("uses half the radius (moving R/4 of probability, not R/2)", _radius(0.5)),
         )
     if "payoff" in arguments:
         words = "minimises instead of maximising"

@@ -44,7 +44,7 @@ def inquire(job: Job, plan: Plan, failed: Outcome) -> Finding:
 
 
 def _flakiness(job: Job, failed: Outcome) -> str:
-    deadline = time.monotonic() + _SECONDS
+    deadline = time.monotonic() + _SECONDS / 10  # a program that crashes is slow to start again
     for _ in range(_REPEATS):
         if job.run(failed.instance).verdict == "pass":
             return "It is flaky: asked the same case again, it gave a right answer."

@@ -68,10 +68,6 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
         raise
     except Exception as error:
         yield Tally(lost=f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
-    finally:
-        for _, future in running:
-            with suppress(Exception):  # the cluster may be gone
-                future.cancel()
 
 
 @contextmanager

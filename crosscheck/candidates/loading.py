@@ -25,10 +25,13 @@ def load(reference: str) -> Any:
     # As when Python runs a script: its neighbours can be imported.
     if (folder := str(Path(place).resolve().parent if is_file else Path.cwd())) not in sys.path:
         sys.path.insert(0, folder)
+    caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # leave no __pycache__
     try:
         module = _run(Path(place)) if is_file else importlib.import_module(place)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {place}: {describe(error, place)}") from error
+    finally:
+        sys.dont_write_bytecode = caching
     try:
         return reduce(getattr, name.split("."), module)
     except AttributeError:

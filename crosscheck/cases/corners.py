@@ -1,6 +1,7 @@
 """The fixed cases that every audit tries first, so that no corner is left to luck.
 
-They are small and round, which makes them good counterexamples as they stand.
+Most are small and round, which makes them good counterexamples as they stand. Each coincidence
+(a tie, a zero, a uniform μ, a breakpoint) comes exactly, and also missed by a hair.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ DISTRIBUTIONS: Sequence[list[float]] = (
     [0.75, 0.25],
     [0.1, 0.9],
     [0.5, 0.5],
+    [0.499999, 0.500001],
     [1e-6, 0.999999],
     [0, 1],
     [0.5, 0.3, 0.2],
@@ -21,6 +23,7 @@ DISTRIBUTIONS: Sequence[list[float]] = (
     [0.4, 0.2, 0.4],
     [0.1, 0.8, 0.1],
     [1 / 3, 1 / 3, 1 / 3],
+    [1 / 3 + 1e-7, 1 / 3 - 1e-7, 1 / 3],
     [0.6, 1e-8, 0.39999999],
     [0.5, 0.499999999999, 1e-12],
     [0.5, 0, 0.5],
@@ -31,6 +34,7 @@ DISTRIBUTIONS: Sequence[list[float]] = (
     [0.250001, 0.249999, 0.3, 0.2],
     [0, 0.7, 0.3, 0],
     [0.05, 0.3, 0.1, 0.25, 0.02, 0.28],
+    [0.03, 0.12, 0.07, 0.01, 0.2, 0.05, 0.1, 0.04, 0.15, 0.02, 0.13, 0.08],
 )
 
 MATRICES: Sequence[list[list[float]]] = (
@@ -45,17 +49,22 @@ MATRICES: Sequence[list[list[float]]] = (
     [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]],  # periodic, and the uniform start does not settle
     [[0.5, 0.5, 0], [0, 0.2, 0.8], [1, 0, 0]],
     [[0.2, 0.3, 0.5], [0.5, 0.2, 0.3], [0.3, 0.5, 0.2]],  # doubly stochastic
+    [[0.2, 0.3, 0.5], [0.5, 0.2, 0.3], [0.300001, 0.5, 0.199999]],
     [[0.5, 1e-12, 0.499999999999], [0.2, 0.3, 0.5], [0.9, 0, 0.1]],
     [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]],
     [[0, 0, 0.5, 0.5], [0, 0, 0.1, 0.9], [0.8, 0.2, 0, 0], [0.4, 0.6, 0, 0]],
     [[0.5, 0.5, 0, 0], [0.2, 0.799, 0.001, 0], [0, 0, 0.3, 0.7], [0.002, 0, 0.598, 0.4]],
+    [
+        [(1 + (i + j * j) % 5) / sum(1 + (i + k * k) % 5 for k in range(12)) for j in range(12)]
+        for i in range(12)
+    ],
 )
 
-# A smaller instance takes the first entries of each.
+# An instance takes as many entries of each as it has states, starting again if need be.
 PAYOFFS: Sequence[list[float]] = (
     [4, 3, 2, 1, 0, 5],
-    [1, 2, 3, 4, 5, 6],
-    [2, 3, 1, 4, 6, 5],
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12],
+    [2, 3, 1, 4, 6, 5, 11, 8, 12, 7, 9, 10],
     [0.3, 0.1, 0.7, 0.5, 0.2, 0.4],
     [2, 2, 1, 0, 2, 1],  # tied at the top
     [1, 3, 3, 2, 3, 1],

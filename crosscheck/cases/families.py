@@ -56,7 +56,7 @@ class Balls:
                     centre.replace(radius=r) for r in corners.radii(self.breakpoints(centre))
                 )
                 continue
-            payoffs = dict.fromkeys(tuple(payoff[: len(centre.mu)]) for payoff in corners.PAYOFFS)
+            payoffs = dict.fromkeys(tuple(np.resize(p, len(centre.mu))) for p in corners.PAYOFFS)
             for column, payoff in enumerate(payoffs):
                 case = centre.replace(payoff=payoff)
                 radii = corners.radii(self.breakpoints(case))
@@ -102,12 +102,14 @@ class Lumpings:
         for matrix in corners.MATRICES:
             chain = Instance(matrix=matrix, kinds=_CORNER)
             cut = (
-                np.unique(p[: len(chain.mu)], return_inverse=True)[1] for p in corners.PARTITIONS
+                np.unique(np.resize(p, len(chain.mu)), return_inverse=True)[1]
+                for p in corners.PARTITIONS
             )
             for partition in dict.fromkeys(map(tuple, cut)):
                 case = chain.replace(partition=partition)
                 steps = np.arange(1.0, max(partition) + 2)
-                for invariant in (None, _lumped(case), steps**0, steps, 100**-steps):
+                near = _lumped(case) * (1 + 1e-6 * steps)
+                for invariant in (None, _lumped(case), near, steps**0, steps, 100**-steps):
                     yield _with_invariant(case, invariant)
 
     def draw(self, draw: Choices, domain: Domain, sense: Sense) -> Instance:

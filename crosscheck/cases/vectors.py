@@ -8,7 +8,16 @@ from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import Domain
 from crosscheck.certificate.stationary import exact_stationary
 
-DISTRIBUTIONS = ("generic", "tied", "nearly tied", "uniform", "one at 1/n", "tiny", "dominant")
+DISTRIBUTIONS = (
+    "generic",
+    "tied",
+    "nearly tied",
+    "uniform",
+    "nearly uniform",
+    "one at 1/n",
+    "tiny",
+    "dominant",
+)
 PAYOFFS = ("distinct", "generic", "ties", "near ties", "zeros", "constant", "extreme scale", "μ")
 RADII = ("between", "breakpoint", "just below", "just above", "generic", "0", "2", "tiny")
 
@@ -36,6 +45,8 @@ def draw_distribution(draw: Choices, size: int, domain: Domain) -> tuple[Floats,
             mu = _with_ties(draw, mu) * (1 + hair(draw) * draw.permutation(size))
         case "uniform":
             mu = np.ones(size)
+        case "nearly uniform":
+            mu = np.ones(size) + hair(draw) * draw.permutation(size)
         case "one at 1/n":
             mu[0] = mu[1:].mean()
         case "tiny":

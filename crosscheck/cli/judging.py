@@ -75,10 +75,9 @@ def auditing() -> Iterator[Callable[[str, int, int], None]]:
         transient=True,
         disable=not screen.is_terminal,
     )
-    sys.dont_write_bytecode = True
     with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), bar:
         os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
-        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # for workers
         task = bar.add_task("preparing", total=None)
         yield lambda name, done, total: bar.update(
             task, description=name, completed=done, total=total

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from closedform import InputError
 from crosscheck.candidates.answer import Answer, read_answer
-from crosscheck.instance import Instance
+from crosscheck.instance import FIELDS, Instance
 
 FORMAT = "markov-crosscheck case"
 FORMAT_VERSION = 1
@@ -78,6 +78,8 @@ def load_case(path: Path) -> Case:
             else read_answer(_decode(stored))
         )
         problem, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
+        if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense"}):
+            raise InputError(f"the instance has an unknown key, {min(unknown)!r}")
         return Case(problem, custom, float(tol), _instance(document["instance"]), answer)
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from error

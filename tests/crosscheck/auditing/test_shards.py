@@ -1,0 +1,82 @@
+import os
+import socket
+
+import pytest
+
+import closedform as cf
+import crosscheck
+from crosscheck.auditing import shards
+from tests.crosscheck.subjects import faulty
+
+OPTIONS = {"problem": "entropy", "examples": 60, "seed": 3, "solvers": ()}
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    "silence_logs": 60,
+}
+
+
+def dying(marker=None):
+    """A right solver that takes its worker down: once, or with no marker every time."""
+
+    def solve(mu, radius):
+        if len(mu) == 4 and not (marker and os.path.exists(marker)):
+            if marker:
+                open(marker, "w").close()
+            os._exit(1)
+        return cf.solve_entropy(mu, radius)
+
+    return solve
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
+        yield started
+
+
+@pytest.mark.parametrize("candidate", ["closedform", faulty.forgets_a_state_at_the_mean])
+def test_the_report_does_not_depend_on_the_workers(candidate):
+    alone = crosscheck.audit(candidate, **OPTIONS).to_json()
+    assert crosscheck.audit(candidate, workers=2, **OPTIONS).to_json() == alone
+
+
+def test_a_lost_shard_is_run_again(tmp_path):
+    report = crosscheck.audit(dying(tmp_path / "died"), workers=2, **OPTIONS)
+    assert (tmp_path / "died").exists()
+    assert (
+        report.to_json()["problems"]
+        == crosscheck.audit(cf.solve_entropy, **OPTIONS).to_json()["problems"]
+    )
+
+
+def test_a_shard_that_is_lost_twice_is_not_a_pass():
+    report = crosscheck.audit(dying(), workers=2, **OPTIONS)
+    assert report.verdict == "inconclusive"
+    assert "were not run" in report.problems[0].notes[0]
+
+
+def test_dask_runs_the_same_cases_and_survives_a_lost_worker(cluster, tmp_path):
+    alone = crosscheck.audit(cf.solve_entropy, **OPTIONS).to_json()
+    spread = crosscheck.audit(
+        dying(tmp_path / "died"), scheduler=cluster.scheduler_address, **OPTIONS
+    )
+    assert (tmp_path / "died").exists()
+    assert spread.to_json()["problems"] == alone["problems"]
+
+
+def test_a_scheduler_without_workers_is_not_a_pass(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(shards, "_PATIENCE", 0.5)
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as empty:
+        report = crosscheck.audit(scheduler=empty.scheduler_address, **OPTIONS)
+    assert (report.verdict, report.problems[0].cases) == ("inconclusive", 0)
+
+
+def test_a_scheduler_that_is_not_there_is_bad_input():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(cf.InputError, match="Dask"):
+            crosscheck.audit(scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}", **OPTIONS)
