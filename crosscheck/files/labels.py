@@ -12,7 +12,8 @@ from crosscheck.files.stages import Reading
 
 # What a spreadsheet would make a formula, number, date or truth value, or a reader a comment.
 _ACTIVE = re.compile(
-    r"""[-=+@#%'`$€£¥(.,/−＝＋－＠] | \d(?![\d+]*\+[^\W_]) | (?:true|false|nan|inf|infinity)$
+    r"""[-=+@#%'`$€£¥(.,/−＝＋－＠] | (?:true|false|nan|inf|infinity)$
+    | \d(?! [\d+]*\+[^\W_] | .*[a-z]{3}.*\W[a-z]{3})  # but not 1+2, nor a phrase
     | (?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -67,7 +68,8 @@ def read_labels(cells: Sequence[str]) -> Sequence[Hashable]:
 
 def loosely(label: Hashable) -> str:
     """Return a label without the case, width, spaces and dots in which its spellings differ."""
-    return re.sub(r"[\s._]", "", unicodedata.normalize("NFKC", str(label)).casefold())
+    folded = unicodedata.normalize("NFKC", str(label)).casefold()
+    return re.sub(r"[\s_]|\.(?!\d)|(?<=[^\W\d])\.", "", folded)  # but 1.5 is not 15
 
 
 def check_distinct(labels: Sequence[Hashable], what: str, reading: Reading) -> None:

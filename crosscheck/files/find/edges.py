@@ -97,8 +97,8 @@ def labelled(edges: Edges, reading: Reading) -> Table:
     position = {state: i for i, state in enumerate(states)}
     place = np.array([position[label] for label in labels])
     table = edges.table(place, states)
-    if isinstance(states[0], str):
-        _refuse_misspelling(table, states, reading)
+    if isinstance(states[0], str) and not declared:
+        _check_spellings(table, states, reading)
     return table
 
 
@@ -114,14 +114,16 @@ def _is_transition(cells: list[str], line: int, columns: EdgeColumns, reading: R
     return True
 
 
-def _refuse_misspelling(table: Table, states: Sequence[Hashable], reading: Reading) -> None:
-    """Refuse a state that is never entered or never left, if it looks like another."""
-    size = len(states)
-    entered, left = (np.bincount(end, minlength=size) > 0 for end in table.weights.coords[::-1])
-    odd = {loosely(states[i]): i for i in np.flatnonzero(~(entered & left)).tolist()}
-    for other, state in enumerate(states if odd else ()):
-        if (i := odd.get(loosely(state), other)) != other:
-            raise reading.error(
-                f"{quoted(states[i])} and {quoted(state)} look like one state; spell them alike",
-                None if table.lines is None else table.lines[i],
-            )
+def _check_spellings(table: Table, states: Sequence[Hashable], reading: Reading) -> None:
+    """Point out two labels that look alike; refuse them if one is never entered or never left."""
+    first: dict[str, int] = {}
+    pairs = [(j, i) for i, x in enumerate(states) if (j := first.setdefault(loosely(x), i)) != i]
+    if not pairs:
+        return
+    left, entered = (np.bincount(end, minlength=len(states)) > 0 for end in table.weights.coords)
+    stray = [(pair, i) for pair in pairs for i in pair if not (left[i] and entered[i])]
+    both = " and ".join(quoted(states[i]) for i in (stray[0][0] if stray else pairs[0]))
+    if stray:
+        line = None if table.lines is None else table.lines[stray[0][1]]
+        raise reading.error(f"{both} look like one state; spell them alike", line)
+    reading.note(f"{both} look alike, but were kept as two states")

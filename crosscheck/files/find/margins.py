@@ -52,7 +52,8 @@ def header_above(block: Block, titles: list[Row], reading: Reading) -> Block:
 
 def header_of_numbers(block: Block, reading: Reading) -> Block:
     """Recognise a first row of labels that look like numbers, over rows with labels too."""
-    if min(block.cells.shape) < 2 or _is_stochastic(block.values):
+    single = block.values[1:, 1:].tolist() == [[1]]  # even the label 100 is then no percentage
+    if min(block.cells.shape) < 2 or (_is_stochastic(block.values) and not single):
         return block
     (corner, *top), side = list(block.cells[0]), list(block.cells[1:, 0])
     if not (block.surplus or top[-1]) and sorted(side) == sorted([corner, *top[:-1]]):
@@ -90,6 +91,9 @@ def side_labels(block: Block) -> Block:
     if block.side is not None or block.values.shape[1] < 2:
         return block
     top, height = block.top or [], len(block.lines)
+    if block.surplus > 1 and len(_spellings(block.cells[:, 1]) & _spellings(top[2:])) == height:
+        # Outside the labels is a caption such as "From", or a column of row numbers.
+        return block.cut(columns=slice(1, None)).with_side()
     first = len(_spellings(block.cells[:, 0]) & _spellings(top[1:]))
     last = len(_spellings(block.cells[:, -1]) & _spellings(top[:-1]))
     words = np.isnan(block.values[:, 0]).sum()

@@ -70,6 +70,11 @@ def test_layout_settles_a_list_of_three_lines(read):
     rows.check([[0, 0, 5], [0, 1, 2], [1, 0, 3]], notes=["transient"])
 
 
+def test_labels_that_look_alike_are_pointed_out(read):
+    read(lines(AB.replace("b", "A"))).check(P, "aA", ['"a" and "A" look alike'])
+    read(lines("from,to,p|1.5,1.5,.25|1.5,15,.75|15,1.5,1")).check(P, ["1.5", "15"])
+
+
 def test_a_permutation_matrix_is_not_a_list(read):
     read(lines("0 1 0|0 0 1|1 0 0")).check([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
 

@@ -18,7 +18,8 @@ FORMATS = ["csv", "tsv", "xlsx", "json", "mtx", "npz"]
 AWKWARD = [
     *("=1+1", "<b>", "1/2", "007", "a+b", "#x", "%y", "@z", "-1", "+", "-", "", "7", "0.5", "1e3"),
     *("a,b", "a;b", 'say "hi"', '"', "'", "'=1", "a\nb", "a\r\nb", "a\n#b", "a\tb", " a", "a "),
-    *("Total", "All", "from", "to", "p", "null", "nan", "TRUE", "SEPT2", "0+1", "1+2+3", "50%"),
+    *("Total", "All", "from", "to", "p", "null", "nan", "TRUE", "SEPT2"),
+    *("0+1", "1+2+3", "0 and 97 more", "1e+5", "50%"),
     *("a", "A", "é", "e\u0301", "雨", "\x1b[2J", "\0", "\ud800", "_x0041_", "---", "//", "sep=;"),
 ]
 SAVED = Path(__file__).parent / "saved"

@@ -53,6 +53,7 @@ SAME = {
     "details above": ("Exported,2024-05-01,,|Rows,3,,|,,,|" + BOTH, ABC),
     "two header rows": (",to,,|from,a,b,c|" + SIDE, ABC),
     "pandas with named axes": ("to,a,b,c|from,,,|" + SIDE, ABC),
+    "captions": (",,To,,|,,c,b,a|From,a,.25,.25,.5|,b,0,.9,.1|,c,.5,.3,.2", ABC),
     "units": (",a,b,c|,(p),(p),(p)|" + SIDE, ABC),
     "footnote": (BOTH + "||Source: my diary", ABC),
     "comments": ('# one, "two|% three|.5,.25,.25 # sun|// four|.1,.9,0|.2,.3,.5', None),
@@ -180,6 +181,12 @@ def test_a_blank_corner_can_be_a_zero(read):
 
 def test_a_first_row_with_one_number_is_not_a_title(read):
     read(lines(",a,b|a,,1|b,.5,.5")).check([[0, 1], [1, 1]], "ab")
+
+
+def test_a_single_state_called_100(read):
+    read(lines(",100|100,1")).check([[1]], [100])
+    read(lines("1,0|0,1"), largest_class=True).check([[1]], notes=["dropped 1 state: 1"])
+    read(lines(",1|,1")).check([[0, 1], [0, 1]], notes=["transient"])
 
 
 def test_two_numbered_states_are_not_two_edges(read):
