@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-MODULES = ("stationary", "closed_forms", "reduction", "audit", "files")
+MODULES = ("stationary", "closed_forms", "reduction", "audit", "files", "detection")
 PACKAGES = (
     *("numpy", "scipy", "cvxpy", "clarabel", "scs", "highspy", "hypothesis", "python-flint"),
     *("quantecon", "deeptime", "pydtmc"),

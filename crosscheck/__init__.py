@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from crosscheck import strategies
+    from crosscheck import paper, plots, strategies
     from crosscheck.auditing.api import assert_solves, audit, certify, verify
     from crosscheck.candidates.command import Command
     from crosscheck.certificate.verdict import Certificate
-    from crosscheck.files import ReadingNote, load_chain, save_chain
+    from crosscheck.files import ReadingNote, load_chain, load_payoff, save_chain
     from crosscheck.instance import Instance
     from crosscheck.problems import Problem
     from crosscheck.report.audit import Report
@@ -29,6 +29,9 @@ __all__ = [
     "audit",
     "certify",
     "load_chain",
+    "load_payoff",
+    "paper",
+    "plots",
     "save_chain",
     "strategies",
     "verify",
@@ -36,7 +39,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("assert_solves", "audit", "certify", "verify"), "auditing.api"),
-    **dict.fromkeys(("ReadingNote", "load_chain", "save_chain"), "files"),
+    **dict.fromkeys(("ReadingNote", "load_chain", "load_payoff", "save_chain"), "files"),
     "Certificate": "certificate.verdict",
     "Command": "candidates.command",
     "Instance": "instance",

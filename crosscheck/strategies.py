@@ -80,7 +80,16 @@ def instances(problem: str, *, sense: Sense = "max", **domain: Any) -> st.Search
     from crosscheck.problems import built_in  # which loads CVXPY, as the others need not
 
     family, inside = built_in(problem).cases, Domain(**domain)
-    return _built(lambda c: family.draw(c, inside, sense)).filter(inside.allows)
+    check_choice(sense, "sense", ("max", "min"))
+    corners = list(filter(inside.allows, family.corners(sense)))
+    # Hypothesis's own choices shrink well but cluster: 200 of them miss corners that 200 seeded
+    # draws hit many times. So a third come from a seed, and a third from the fixed corners.
+    seeded = st.integers().map(Choices.seeded)
+    return st.one_of(
+        _built(lambda c: family.draw(c, inside, sense)),
+        seeded.map(lambda c: c.pick(corners)) if corners else st.nothing(),
+        seeded.map(lambda c: family.draw(c, inside, sense)),
+    ).filter(inside.allows)
 
 
 @st.composite

@@ -21,7 +21,7 @@ def explore(
     prepare: Callable[[Any], Instance | None],
     examples: int,
     seed: int,
-    fails: Callable[[Instance], bool],
+    fails: Callable[[Instance], object],
 ) -> None:
     """Show `fails` up to `examples` cases; once it says yes, show it ever simpler ones."""
     if not isinstance(strategy, SearchStrategy):

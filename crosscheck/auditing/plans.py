@@ -104,14 +104,19 @@ def from_strategy(
     strategy: Any, prepare: Callable[[Any], Instance | None], examples: int, seed: int
 ) -> Plan:
     """Cases drawn here, in one process, so that they do not depend on the workers."""
-    cases: list[Case] = []
 
-    def collect(instance: Instance) -> bool:
-        cases.append((instance, True))
-        return False
+    def draw(count: int) -> list[Instance]:
+        cases: list[Instance] = []
+        explore(strategy, prepare, count, seed, cases.append)
+        return cases
 
-    explore(strategy, prepare, examples, seed, collect)
-    return Plan([cases], lambda _, fails: explore(strategy, prepare, examples, seed, fails))
+    def shrink(failed: Instance, fails: Fails) -> None:
+        # Hypothesis knows nothing of round numbers, so first try the simplest of many draws.
+        simpler = [case for case in draw(_REDRAWS) if complexity(case) < complexity(failed)]
+        any(map(fails, sorted(simpler, key=complexity)))
+        explore(strategy, prepare, examples, seed, fails)
+
+    return Plan([[(case, True) for case in draw(examples)]], shrink)
 
 
 def _shrinker(family: Family, domain: Domain) -> Callable[[Instance, Fails], None]:

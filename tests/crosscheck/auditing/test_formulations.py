@@ -102,3 +102,16 @@ def test_a_fault_in_the_problem_is_not_blamed_on_the_candidate(model, options, m
     options = {"candidate": lambda *_: [1.0], "examples": 3} | options
     with pytest.raises(cf.InputError, match=message):
         crosscheck.audit(problem=Problem("odd", model, st.just(CASE)), **options)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_reused_strategy_reaches_a_corner_on_any_seed(seed):
+    """The fault needs a zero of μ at the best payoff, and a radius above 0."""
+
+    def on_support(mu, radius, payoff):
+        return cf.solve_occupancy(mu, radius, np.where(mu > 0, payoff, -1))
+
+    cases = strategies.instances("occupancy", zeros=True)
+    report = crosscheck.audit(on_support, "occupancy", strategy=cases, seed=seed, solvers=())
+    assert report.verdict == "fail"
+    assert len(report.counterexample.mu) <= 4

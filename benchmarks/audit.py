@@ -1,0 +1,65 @@
+"""Cases audited per second, beside the test that one would write by hand."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import closedform as cf
+import crosscheck
+from benchmarks.harness import Row, require_agreement, side_by_side
+from crosscheck.outcome import SOLVER_ACCURACY
+
+_CASES = 3_000
+_CAMPAIGN = 20_000
+
+
+def rows() -> Iterator[Row]:
+    ours, plain = side_by_side(partial(_audit, _CASES, 1), _plain_test, repeats=2)
+    # Corners that only the certificate sees take time too, but are not counted.
+    seen = sum(ours.value["solvers"]["clarabel"]["counts"].values())
+    ratio = (seen / ours.seconds) / (plain.value / plain.seconds)
+    result = f"{ratio:.1f}× ({seen / ours.seconds:,.0f} a second)"
+    beside = "a Hypothesis test that rebuilds the CVXPY problem"
+    yield Row("occupancy cases audited, with Clarabel", beside, result, "≥ 2×", ratio >= 2)
+
+    one, two = side_by_side(*(partial(_audit, _CAMPAIGN, w) for w in (1, 2)), repeats=1)
+    require_agreement("reports from one and two workers", one.value != two.value, 0)
+    ratio = one.seconds / two.seconds
+    work = f"{_CAMPAIGN:,} such cases, `--workers 2`"
+    yield Row(work, "one process", f"{ratio:.2f}×", "≥ 1.6×", ratio >= 1.6)
+
+
+def _audit(examples: int, workers: int) -> dict:
+    options = {"examples": examples, "seed": 0, "solvers": ["clarabel"], "workers": workers}
+    report = crosscheck.audit(cf.solve_occupancy, "occupancy", **options)
+    assert report.verdict == "pass"
+    return report.to_json()["problems"][0]
+
+
+def _plain_test() -> int:
+    """Run the test; return its number of cases."""
+    states = st.lists(st.tuples(st.floats(0.01, 1), st.floats(0, 1)), min_size=1, max_size=12)
+    ran = []
+
+    @settings(
+        max_examples=_CASES,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(states, st.floats(0, 2))
+    def test(pairs, radius):
+        mu, payoff = np.array(pairs).T
+        mu, nu = mu / mu.sum(), cp.Variable(len(mu))
+        ball = [nu >= 0, cp.sum(nu) == 1, cp.norm1(nu - mu) <= radius]
+        value = cp.Problem(cp.Maximize(payoff @ nu), ball).solve(cp.CLARABEL)
+        assert abs(cf.solve_occupancy(mu, radius, payoff).value - value) <= SOLVER_ACCURACY
+        ran.append(radius)
+
+    test()
+    return len(ran)

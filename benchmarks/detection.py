@@ -1,0 +1,73 @@
+"""How many planted faults the audit finds, beside uniform sampling with as many cases."""
+
+import warnings
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+import crosscheck
+from benchmarks.harness import Row
+from crosscheck import Instance
+from crosscheck.auditing.trial import Job
+from crosscheck.candidates.function import Function
+from crosscheck.outcome import DEFAULT_TOL
+from crosscheck.problems import BUILT_IN
+from tests.crosscheck.subjects.correct import CORRECT
+from tests.crosscheck.subjects.faulty import FAULTY
+
+SEEDS = range(20)
+
+
+def rows() -> Iterator[Row]:
+    """The solvers are left out: they never fail a candidate, and would take ten times as long."""
+    warnings.simplefilter("ignore", RuntimeWarning)  # the faulty solvers divide by zero
+    for problem in BUILT_IN:
+        subjects = [(solver, states) for name, solver, states in FAULTY if name == problem]
+        found = np.zeros((len(subjects), 2), dtype=int)
+        for seed in SEEDS:
+            for row, (solver, states) in enumerate(subjects):
+                report = crosscheck.audit(solver, problem, seed=seed, solvers=())
+                small = report.verdict == "fail" and len(report.counterexample.mu) <= states
+                job = Job(BUILT_IN[problem], Function(solver), DEFAULT_TOL, (), timeout=10)
+                uniform = _uniform(problem, seed, report.problems[0].planned)
+                found[row] += small, any(job.run(case).verdict == "fail" for case in uniform)
+        ours, plain = (found == len(SEEDS)).sum(axis=0)
+        yield Row(
+            f"{len(subjects)} faulty `{problem}` solvers",
+            f"uniform sampling: {plain} on every seed, {(found[:, 1] == 0).sum()} on none",
+            f"{ours} refuted by a small case on all {len(SEEDS)} seeds",
+            "all",
+            bool(ours == len(subjects)),
+        )
+    verdicts = [
+        crosscheck.audit(solver, problem, seed=seed, solvers=(), **options).verdict
+        for problem, solver, options in CORRECT
+        for seed in SEEDS
+    ]
+    passed = verdicts.count("pass")
+    result = f"{passed} of {len(verdicts)} audits passed"
+    yield Row(f"{len(CORRECT)} correct solvers", "", result, "all", passed == len(verdicts))
+
+
+@cache
+def _uniform(problem: str, seed: int, count: int) -> list[Instance]:
+    """What a first random test draws: 2 to 12 states, and every number uniform."""
+    rng, cases = np.random.default_rng(seed), []
+
+    def distributions(*shape: int) -> np.ndarray:
+        weights = rng.random(shape)
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    for size in rng.integers(2, 13, count):
+        blocks = np.unique(rng.integers(0, size, size), return_inverse=True)[1]
+        fields = {
+            "matrix": distributions(size, size),
+            "mu": distributions(size),
+            "radius": 2 * rng.random(),
+            "payoff": rng.random(size),
+            "partition": blocks,
+            "invariant": distributions(blocks.max() + 1) if rng.random() < 0.5 else None,
+        }
+        cases.append(Instance(**{name: fields[name] for name in BUILT_IN[problem].arguments}))
+    return cases
