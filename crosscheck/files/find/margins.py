@@ -71,7 +71,8 @@ def header_of_numbers(block: Block, reading: Reading) -> Block:
         headed = not corner or (not wordy and is_numbering(rows)) or any(map(is_text, top))
         return block.with_top() if headed and block.surplus >= 0 and not _is_row(block) else block
     numbered = is_numbering(rows) or is_numbering(columns)
-    if not (same or (numbered and not corner)) or (corner and number(corner) != 0):
+    # A 0 in the corner over one lone label is likelier to be the first of four counts.
+    if not (same or (numbered and not corner)) or (corner and (number(corner) or len(rows) < 2)):
         return block
     # What is left looks like labels, but a table of counts can start the same way.
     only_blank = not corner and any(block.cells.diagonal())
@@ -136,6 +137,11 @@ def totals(block: Block, reading: Reading) -> Block:
     if block.surplus == 1 and _ends_in_totals(values):
         numbered = not (block.side or block.top) and is_numbering(values[:, 0].tolist())
         column = column or not numbered or near_one(values[:, -1])
+        if not (column or _is_stochastic(values[:, 1:])):
+            raise reading.error(
+                "either the first column numbers the rows, or the last holds their totals. "
+                "Add a header that names the columns."
+            )
     row = row or (block.surplus == -1 and _ends_in_totals(values.T))
     inner = block.cut(slice(-1 if row else None), slice(-1 if column else None))
     # Beside shares, a total may be a sample size. Beside counts, it is a check.

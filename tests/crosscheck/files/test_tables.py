@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from closedform import InputError
+from crosscheck import load_chain
+
 P = [[0.5, 0.25, 0.25], [0.1, 0.9, 0], [0.2, 0.3, 0.5]]
 COUNTS = [[20, 10, 10], [1, 9, 0], [4, 6, 10]]
 ABC = ("a", "b", "c")
@@ -246,3 +249,16 @@ def test_whatever_pandas_writes_reads_back(read, size, whole, separator):
             text = frame.to_csv(sep=separator, index=bool(index), header=bool(header))
             states = labels if index or header else None
             read(text).check(weights, states, ["counts"] * whole)
+
+
+@pytest.mark.filterwarnings("ignore::crosscheck.ReadingNote")
+@pytest.mark.parametrize("text", ["0,1\n1,1\n", "0\t1\t\n1\t1\t\n", "0,100\n100,100\n"])
+def test_four_counts_are_not_one_labelled_state(tmp_path, text):
+    (tmp_path / "counts.csv").write_text(text)
+    assert load_chain(tmp_path / "counts.csv").matrix.tolist() == [[0, 1], [0.5, 0.5]]
+
+
+def test_row_numbers_or_totals_is_not_guessed(tmp_path):
+    (tmp_path / "counts.csv").write_text("1,1,2\n2,3,5\n")
+    with pytest.raises(InputError, match="numbers the rows, or the last holds their totals"):
+        load_chain(tmp_path / "counts.csv")
