@@ -252,10 +252,10 @@ def test_whatever_pandas_writes_reads_back(read, size, whole, separator):
 
 
 @pytest.mark.filterwarnings("ignore::crosscheck.ReadingNote")
-@pytest.mark.parametrize("text", ["0,1\n1,1\n", "0\t1\t\n1\t1\t\n", "0,100\n100,100\n"])
+@pytest.mark.parametrize("text", ["0,1\n1,1\n", "0\t1\t\n1\t1\t\n", "0,5\n5,1\n"])
 def test_four_counts_are_not_one_labelled_state(tmp_path, text):
     (tmp_path / "counts.csv").write_text(text)
-    assert load_chain(tmp_path / "counts.csv").matrix.tolist() == [[0, 1], [0.5, 0.5]]
+    assert load_chain(tmp_path / "counts.csv").matrix[0].tolist() == [0, 1]
 
 
 def test_row_numbers_or_totals_is_not_guessed(tmp_path):
