@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import entr
 
 from closedform.arrays import Floats, Indices, Matrix
+from closedform.rows import normalise_rows
 
 
 def indicator(partition: Indices, weights: Floats | None = None) -> "sparse.csr_array[np.float64]":
@@ -33,16 +34,6 @@ def lump(matrix: Matrix, weights: Floats, partition: Indices) -> Matrix:
     """Return the chain on the blocks whose rows are weighted averages of P's. Sparse stays so."""
     average = indicator(partition, shares(weights, partition)).T.tocsr()
     return normalise_rows(cast(Matrix, average @ matrix @ indicator(partition)))
-
-
-def normalise_rows(matrix: Matrix) -> Matrix:
-    """Divide each row by its sum, in place."""
-    sums = np.asarray(matrix.sum(axis=1))
-    if isinstance(matrix, np.ndarray):
-        matrix /= sums[:, None]
-    else:
-        matrix.data /= np.repeat(sums, np.diff(matrix.indptr))
-    return matrix
 
 
 def information(matrix: Matrix, mu: Floats) -> float:

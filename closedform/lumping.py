@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from closedform.arrays import Floats, Indices, Matrix
+from closedform.arrays import Floats, Matrix
 from closedform.balancing import GAP, balance
 from closedform.chain import ChainLike, as_chain
 from closedform.errors import InputError
-from closedform.information import block_sums, divergence, information, lump, normalise_rows
+from closedform.information import block_sums, divergence, information, lump
+from closedform.rows import normalise_rows
 from closedform.solution import Solution
-from closedform.validation import as_distribution, as_floats
+from closedform.validation import as_distribution, as_partition
 
 # A flow that underflowed is still a step that Φ must allow. This is room for prices up to 1e50.
 _LEAST_FLOW = 1e-250
@@ -49,7 +50,7 @@ def solve_lumping(
            [0.5, 0.5]])
     """
     chain = as_chain(chain_or_matrix)
-    blocks = _as_partition(partition, len(chain))
+    blocks = as_partition(partition, len(chain))
     if invariant is not None:
         invariant = as_distribution(invariant, "invariant")
         if len(invariant) != blocks.max() + 1:
@@ -83,24 +84,3 @@ def constrain(lumped: Matrix, mass: Floats, invariant: Floats) -> Matrix:
     places = np.r_[kept[sources], rows[free]], np.r_[kept[sinks], columns[free]]
     phi = sparse.coo_array((np.append(joint, steps[free]), places), lumped.shape)
     return normalise_rows(phi.toarray() if isinstance(lumped, np.ndarray) else phi.tocsr())
-
-
-def _as_partition(partition: ArrayLike, size: int) -> Indices:
-    numbers = as_floats(partition, "partition")
-    if numbers.shape != (size,):
-        raise InputError(
-            f"partition needs a block number for each of {size} states, "
-            f"but its shape is {numbers.shape}"
-        )
-    if not (valid := (numbers >= 0) & (numbers < size) & (numbers == np.floor(numbers))).all():
-        bad = np.argmin(valid)
-        raise InputError(
-            f"partition[{bad}] is {numbers[bad]:g}; blocks are numbered 0, 1, 2, ... without gaps"
-        )
-    blocks = numbers.astype(np.intp)
-    if not (count := np.bincount(blocks)).all():
-        raise InputError(
-            f"partition has no state in block {np.argmin(count)}; "
-            "blocks are numbered 0, 1, 2, ... without gaps"
-        )
-    return blocks

@@ -6,7 +6,9 @@ from scipy import sparse
 
 from closedform.arrays import Ball, Floats, Indices, Matrix, Sense
 from closedform.chain import ChainLike, as_chain
+from closedform.information import indicator
 from closedform.occupancy import drain, kept_share
+from closedform.rows import running_sums
 from closedform.solution import Solution
 from closedform.ties import levels, rank
 from closedform.validation import as_radius, check_choice
@@ -68,16 +70,10 @@ def _rowwise_shares(matrix: Matrix, radius: float, level: Indices) -> Floats:
     size, top = len(level), int(level.max())
     if radius == 0:
         return np.ones(matrix.shape if isinstance(matrix, np.ndarray) else matrix.nnz)
-    mass = sparse.csr_array(matrix @ sparse.csr_array((np.ones(size), (np.arange(size), level))))
+    mass = sparse.csr_array(matrix @ indicator(level))
     mass.sort_indices()
     first, count = mass.indptr[:-1], np.diff(mass.indptr)
-    # One running sum serves all rows. Taking off each row's total of 1 keeps it small, and so exact
-    # enough to find the level at which a row's budget runs out.
-    steps = mass.data.copy()
-    steps[first[1:]] -= 1
-    running = np.cumsum(steps)
-    running -= np.repeat(running[first] - mass.data[first], count)
-    emptied = running < radius / 2
+    emptied = running_sums(mass.data, mass.indptr) < radius / 2
     emptied[first + count - 1] = False
     last = first + np.add.reduceat(emptied, first, dtype=np.intp)
     share = kept_share(np.add.reduceat(mass.data * emptied, first), mass.data[last], radius)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from closedform.arrays import Floats, Matrix, MatrixLike
+from closedform.arrays import Floats, Indices, Matrix, MatrixLike
 from closedform.errors import InputError
+from closedform.rows import divide_rows
 from closedform.tolerances import ROUNDING, sum_noise
 
 
@@ -65,11 +66,7 @@ def make_stochastic(matrix: Matrix, states: Sequence[Hashable]) -> None:
     if (wrong := np.flatnonzero(error > sum_noise(len(states)))).size:
         raise InputError(f"row {states[wrong[0]]!r} sums to {sums[wrong[0]]:.9g}, not 1")
     if (noisy := error > ROUNDING).any():
-        divisor = np.where(noisy, sums, 1.0)
-        if isinstance(matrix, np.ndarray):
-            matrix /= divisor[:, None]
-        else:
-            matrix.data /= np.repeat(divisor, np.diff(matrix.indptr))
+        divide_rows(matrix, np.where(noisy, sums, 1.0))
 
 
 def as_distribution(values: ArrayLike, name: str = "mu") -> Floats:
@@ -98,6 +95,28 @@ def as_payoff(values: ArrayLike, size: int) -> Floats:
         bad = np.argmin(finite)
         raise InputError(f"payoff[{bad}] is {payoff[bad]:g}; a payoff is a finite number")
     return payoff
+
+
+def as_partition(partition: ArrayLike, size: int) -> Indices:
+    """Return a block number for each of `size` states."""
+    numbers = as_floats(partition, "partition")
+    if numbers.shape != (size,):
+        raise InputError(
+            f"partition needs a block number for each of {size} states, "
+            f"but its shape is {numbers.shape}"
+        )
+    if not (valid := (numbers >= 0) & (numbers < size) & (numbers == np.floor(numbers))).all():
+        bad = np.argmin(valid)
+        raise InputError(
+            f"partition[{bad}] is {numbers[bad]:g}; blocks are numbered 0, 1, 2, ... without gaps"
+        )
+    blocks = numbers.astype(np.intp)
+    if not (count := np.bincount(blocks)).all():
+        raise InputError(
+            f"partition has no state in block {np.argmin(count)}; "
+            "blocks are numbered 0, 1, 2, ... without gaps"
+        )
+    return blocks
 
 
 def as_radius(value: float) -> float:

@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 from closedform import InputError, MarkovChain
 from closedform.arrays import Floats, Indices, Matrix, Sense
 from closedform.chain import ChainLike, as_chain
-from closedform.validation import as_distribution, as_floats, as_payoff, as_radius, check_choice
+from closedform.validation import (
+    as_distribution,
+    as_floats,
+    as_partition,
+    as_payoff,
+    as_radius,
+    check_choice,
+)
 from crosscheck.certificate.stationary import EXACT_STATES, exact_stationary
 
 FIELDS = ("matrix", "mu", "radius", "payoff", "partition", "invariant")
@@ -124,13 +131,7 @@ class Instance:
             case "payoff":
                 return as_payoff(value, len(self.mu))
             case "partition":
-                blocks = as_floats(value, name)
-                used = np.unique(blocks)
-                if blocks.shape != self.mu.shape or (used != np.arange(len(used))).any():
-                    raise InputError(
-                        "partition needs a block for each state, numbered 0, 1, 2, ..."
-                    )
-                return blocks.astype(np.intp)
+                return as_partition(value, len(self.mu))
             case "invariant":
                 if not (invariant := as_distribution(value, name)).all():
                     raise InputError("every entry of an instance's invariant must be positive")

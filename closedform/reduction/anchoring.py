@@ -9,7 +9,8 @@ from scipy import sparse
 
 from closedform.arrays import Floats, Matrix
 from closedform.balancing import GAP
-from closedform.information import divergence, normalise_rows
+from closedform.information import divergence
+from closedform.rows import normalise_rows
 from closedform.stationary import stationary_distribution
 
 _ROUNDS = 200

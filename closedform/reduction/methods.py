@@ -19,7 +19,6 @@ from closedform.information import (
     indicator,
     information,
     lump,
-    normalise_rows,
 )
 from closedform.lumping import constrain
 from closedform.occupancy import solve_occupancy
@@ -31,6 +30,7 @@ from closedform.reduction.refine import refine_partition
 from closedform.reduction.result import Reduction, block_names
 from closedform.reduction.search import best_partition
 from closedform.reduction.stages import BALL_METHODS, Stages, stages
+from closedform.rows import normalise_rows
 from closedform.structure import by_first_appearance
 from closedform.transition import solve_transition
 from closedform.validation import as_radius, check_choice

@@ -18,7 +18,8 @@ from closedform.chain import ChainLike, as_chain
 from closedform.errors import InputError
 from closedform.information import block_sums, information, lump
 from closedform.reduction.recurrent import Recurrent, recurrent, weighted
-from closedform.reduction.stages import BALL_METHODS, Stages, running_sums, stages
+from closedform.reduction.stages import BALL_METHODS, Stages, stages
+from closedform.rows import running_sums
 from closedform.validation import check_choice
 
 _CHUNK = 1 << 19  # entries handled at once, or one for each stage; this bounds the temporaries

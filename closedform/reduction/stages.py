@@ -13,6 +13,7 @@ from closedform.arrays import Floats, Indices, Matrix
 from closedform.errors import InputError
 from closedform.information import block_sums, indicator
 from closedform.reduction.recurrent import Recurrent
+from closedform.rows import running_sums
 from closedform.structure import by_first_appearance
 from closedform.ties import levels, rank
 from closedform.tolerances import TIE
@@ -126,13 +127,3 @@ def _rowwise_radii(matrix: Matrix, level: Indices) -> Floats:
     radius = np.zeros(len(level))
     np.maximum.at(radius, columns, 2 * np.asarray(drained[rows, level[columns]]))
     return radius
-
-
-def running_sums(values: Floats, bounds: "np.typing.NDArray[np.integer]") -> Floats:
-    """Return the cumulative sums within each row of a CSR layout, each to relative accuracy."""
-    lengths, sums = np.diff(bounds), np.empty_like(values)
-    order = np.argsort(lengths, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):
-        places = bounds[rows, None] + np.arange(lengths[rows[0]])
-        sums[places] = np.cumsum(values[places], axis=1)
-    return sums

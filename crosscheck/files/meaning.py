@@ -10,6 +10,7 @@ from scipy import sparse
 
 from closedform import ClosedClassesError, InputError, MarkovChain
 from closedform.arrays import Floats
+from closedform.rows import divide_rows
 from closedform.structure import communicating_classes
 from closedform.tolerances import sum_noise
 from crosscheck.files.labels import check_distinct
@@ -222,11 +223,7 @@ def _largest_class(
 def _normalised(weights: Any) -> Any:
     """Divide rows by their sums, but leave those near 1 for `MarkovChain`, which keeps its own."""
     sums = np.asarray(weights.sum(axis=1))
-    divisor = np.where(np.abs(sums - 1) > _UNREMARKABLE, sums, 1.0)
-    if isinstance(weights, np.ndarray):
-        return weights / divisor[:, None]
-    data = weights.data / np.repeat(divisor, np.diff(weights.indptr))
-    return sparse.csr_array((data, weights.indices, weights.indptr), shape=weights.shape)
+    return divide_rows(weights.copy(), np.where(np.abs(sums - 1) > _UNREMARKABLE, sums, 1.0))
 
 
 def _is_whole(table: Table) -> bool:

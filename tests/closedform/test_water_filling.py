@@ -8,7 +8,7 @@ from scipy import sparse
 
 import closedform as cf
 from closedform.ties import tie_starts
-from crosscheck import Instance, certify, strategies
+from crosscheck import Instance, assert_solves, certify, strategies
 
 P = [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]]
 MU = [0.34, 0.32, 0.24, 0.1]
@@ -27,6 +27,11 @@ def test_the_papers_chain(radius, average, rowwise):
 @pytest.mark.parametrize(("radius", "left"), [(0.19, 4), (0.2, 3), (0.68, 2), (1.32, 1)])
 def test_a_typed_breakpoint_empties_its_state_exactly(radius, left):
     assert np.count_nonzero(cf.solve_occupancy(cf.MarkovChain(P).stationary, radius).x) == left
+
+
+@pytest.mark.parametrize("problem", ["occupancy", "entropy", "transition", "transition-rowwise"])
+def test_every_fixed_corner_is_proven_to_rounding(problem):
+    assert_solves("closedform", problem, examples=0, solvers=(), tol=1e-13)
 
 
 def test_the_papers_entropy_example():
