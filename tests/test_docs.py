@@ -4,6 +4,7 @@ A block that starts with ``# NAME.EXT`` is saved under that name. Other Python b
 namespace. In a console block, each line shown must be printed, with any digits and spacing.
 """
 
+import importlib
 import re
 import shlex
 import shutil
@@ -67,3 +68,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "module",
+    ["closedform", "lp_reference", "crosscheck", "crosscheck.strategies", "crosscheck.paper"],
+)
+def test_the_reference_lists_every_public_name(module):
+    package, reference = importlib.import_module(module), (ROOT / "docs/api.md").read_text("utf-8")
+    for name in package.__all__:
+        assert hasattr(package, name)
+        assert re.search(rf"`{name}\b", reference), name
