@@ -1,5 +1,6 @@
 """Which cases an audit runs, which of them the solvers see, and how to search for smaller ones."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -24,8 +25,8 @@ Fails: TypeAlias = Callable[[Instance], bool]
 _CORNERS_PER_WITNESS = 5  # a solver takes ten times as long as the certificate
 _REDRAWS = 1_000
 # On a user's chain, these keep a problem to about ten seconds of each kind of work.
-_FULL_COVERAGE_ENTRIES = 3_000
-_SOLVER_VARIABLES = 50_000
+_FULL_COVERAGE_ENTRIES = 2_000
+_SOLVER_VARIABLES = 25_000
 
 
 @dataclass(frozen=True)
@@ -89,10 +90,13 @@ def on_chain(
     size, has_matrix = len(given.mu), "matrix" in problem.arguments
     entries = len(given.matrix.nonzero()[0]) if has_matrix else size
     limit = int(examples * min(1, _FULL_COVERAGE_ENTRIES / entries))
-    found = [problem.cases.on_chain(given.replace(sense=sense), limit) for sense in senses]
+    # Minimising is the same code on the negated payoff, so as a second sense it gets a sample.
+    limits = zip(senses, (limit, limit // 10), strict=False)
+    found = [problem.cases.on_chain(given.replace(sense=sense), most) for sense, most in limits]
     cases = [case for some, _ in found for case in some]
-    # Even a small problem costs a solver about as much as one of 500 variables.
-    solves = min(len(cases), _SOLVER_VARIABLES // max(size**2 if has_matrix else size, 500))
+    # A solver's cost follows its variables, but is at least that of starting and of reading P.
+    cost = max(math.prod(problem.shape(cases[-1])), 500, has_matrix * size**2 // 100)
+    solves = min(len(cases), _SOLVER_VARIABLES // cost)
     seen = set(((np.arange(solves) + 0.5) * len(cases) // max(solves, 1)).tolist())
     negative = bool(given.payoff.min() < 0)
     domain = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)

@@ -43,7 +43,7 @@ class Lumping:
         np.add.at(flow, (block[i], block[j]), mu[i] * p)
         np.add.at(mass, block, mu)
         offset = (mu[i] * p) @ np.log(p * mass[block[j]] / mu[j])
-        places = np.nonzero(flow > 0)
+        places = np.nonzero(np.logical_not(flow == 0))  # `> 0` would drop a wide ball
         return flow[places], places, arb(offset)
 
     def value(self, x: Table) -> arb:

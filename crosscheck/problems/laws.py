@@ -6,14 +6,14 @@ where it does not apply.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, cast
 
 import numpy as np
 from scipy.special import rel_entr
 
 import closedform as cf
-from closedform.arrays import Matrix
+from closedform.arrays import Indices, Matrix
 from crosscheck.certificate.stationary import EXACT_STATES
 from crosscheck.instance import Instance
 
@@ -115,18 +115,28 @@ def concave(trial: Trial) -> float:
 @_law("relabelling")
 def relabelling(trial: Trial) -> float:
     case, x = trial.instance, trial.solution.x
-    order = np.roll(np.arange(len(case.mu)), 1)
-    changes = {k: v[order] for k, v in case.data().items() if k in ("mu", "payoff", "partition")}
-    if case.chain is not None:
-        changes = {**changes, "mu": None, "matrix": case.matrix[order][:, order]}
-    other = trial.solve(case.replace(**changes))
+    order = _rotation(len(case.mu))
+    data = {k: v[order] if k in ("payoff", "partition") else v for k, v in case.data().items()}
+    centre = Instance(case.mu[order]) if case.chain is None else _rotated(case.chain)
+    rest = {name: value for name, value in data.items() if name not in ("mu", "matrix")}
+    other = trial.solve(centre.replace(sense=case.sense, **rest))
     moved = abs(other.value - trial.solution.value) / trial.scale
-    if "partition" in changes or not isinstance(x, np.ndarray):
+    if "partition" in data or not isinstance(x, np.ndarray):
         return moved  # such optima are not unique, and no tie-breaking is promised
     difference = np.abs(np.asarray(other.x) - (x[order] if x.ndim == 1 else x[order][:, order]))
     # The ball does not see a row by more than its weight, and nor does the rounding of μ.
     weight = 1 if x.ndim == 1 else case.mu[order][:, None]
     return max(moved, float((difference * weight).max()))
+
+
+def _rotation(size: int) -> Indices:
+    return np.roll(np.arange(size), 1)
+
+
+@lru_cache(maxsize=1)  # the cases on a user's chain all share it, and its μ may be costly
+def _rotated(chain: cf.MarkovChain) -> Instance:
+    order = _rotation(len(chain))
+    return Instance(matrix=chain.matrix[order][:, order])
 
 
 @_law("affine payoff")

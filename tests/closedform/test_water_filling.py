@@ -53,10 +53,33 @@ def test_noise_in_mu_is_a_tie_but_a_given_payoff_is_exact():
 
 
 def test_small_steps_do_not_add_up_to_one_tie():
-    values = 1 + 4e-12 * np.arange(10_000)
+    values = 1e-4 * (1 + 4e-12 * np.arange(10_000))
     firsts = np.flatnonzero(tie_starts(values))
-    assert (np.maximum.reduceat(values, firsts) - values[firsts]).max() <= 1.01e-10
+    assert (np.maximum.reduceat(values, firsts) - values[firsts]).max() <= 1.01e-14
     assert len(firsts) < len(values) / 20
+
+
+def test_true_ties_are_never_cut():
+    rng = np.random.default_rng(0)
+    heights, counts = np.append(0, np.sort(rng.random(2_000))), rng.integers(1, 4, 2_001)
+    values = np.sort(np.repeat(heights, counts) * (1 + 5e-12 * rng.random(counts.sum())))
+    assert np.diff(np.flatnonzero(tie_starts(values)), append=len(values)).tolist() == list(counts)
+
+
+@pytest.mark.parametrize("mu", [[0.1, 0.1, 0.1, 0.7], [1 / 3, 1 / 3, 1 - 2 / 3]])
+def test_radius_zero_does_not_even_round(mu):
+    assert cf.solve_entropy(mu, 0).x.tolist() == mu
+
+
+@pytest.mark.parametrize("ball", ["average", "rowwise"])
+def test_tied_best_columns_of_a_sparse_chain_share(ball):
+    cycle = sparse.csr_array(np.roll(np.eye(3), 1, axis=1))
+    assert cf.solve_transition(cycle, 2, [1, 1, 0], ball=ball).x.toarray()[1].tolist() == [
+        0.5,
+        0.5,
+        0,
+    ]
+    assert abs(cf.solve_transition(cycle, 0, [1, 1, 0], ball=ball).x - cycle).sum() == 0
 
 
 @given(strategies.instances("transition", zeros=True), st.sampled_from(["average", "rowwise"]))

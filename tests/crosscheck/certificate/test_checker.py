@@ -241,3 +241,59 @@ def test_exact_mu_is_correctly_rounded():
     matrix = np.diag([0.125] * 19, 1) + np.diag([0.375] * 19, -1)
     total = sum(Fraction(1, 3**i) for i in range(20))
     assert exact_stationary(matrix).tolist() == [float(1 / total / 3**i) for i in range(20)]
+
+
+@pytest.mark.parametrize(
+    ("name", "dual"),
+    [
+        ("entropy", [np.nan] * 4),
+        ("entropy", [0.0]),
+        ("entropy", [0.0] * 5),
+        ("lumping", [[np.inf, 1], [1, 1]]),
+        ("lumping", [[1.0], [1.0]]),
+    ],
+)
+def test_a_malformed_dual_bounds_nothing(name, dual):
+    case, best = example(name)
+    proof = decide(BUILT_IN[name].checker(case), best.x, [np.array(dual)], [], TOL)
+    assert proof.optimum == (-np.inf, np.inf)
+
+
+def test_column_prices_do_not_bound_a_lumping_without_an_invariant():
+    problem, case = BUILT_IN["lumping"], example("lumping")[0].replace(invariant=[0.5, 0.5])
+    dual, doubly_stochastic = problem.hint(problem.checker(case))
+    free = problem.checker(case.replace(invariant=None))
+    assert decide(free, 2 * doubly_stochastic, [dual / 2], [], TOL).verdict == "inconclusive"
+
+
+@linear_problems
+def test_a_point_of_zeros_reaches_nothing(name):
+    case, best = example(name, 2)
+    checker = BUILT_IN[name].checker(case.replace(payoff=case.payoff - 9))
+    assert decide(checker, best.x, [], [0 * best.x], TOL).optimum[0] == -np.inf
+
+
+@every_problem
+@pytest.mark.parametrize("bits", [4, 8, 12, 20, 28])
+def test_too_little_precision_is_never_wrong(name, bits, monkeypatch):
+    monkeypatch.setattr("crosscheck.certificate.verdict.PRECISION", bits)
+    for radius in (0.01, 0.1, 0.3, 0.7):
+        case, best = example(name, radius)
+        proof = certify(name, case, best.x)
+        assert proof.verdict != "fail"
+        assert proof.optimum[0] <= best.value + 1e-14
+        assert proof.optimum[1] >= best.value - 1e-14
+        spoilt = certify(name, case, best.x * (1 + 2 * TOL))
+        assert spoilt.verdict != "pass"
+        assert spoilt.violations["total"] > 1.9 * TOL
+
+
+def test_an_error_of_exactly_the_tolerance_passes():
+    case, tol = Instance([0.5, 0.5], radius=0.5, payoff=[1, 0]), 2.0**-30
+    for answer in ([0.75 - tol, 0.25 + tol], [0.75 + tol / 2, 0.25 - tol / 2], 0.75 + tol):
+        assert certify("occupancy", case, answer, tol=tol).verdict == "pass"
+
+
+def test_the_better_point_of_a_sparse_chain_is_sparse():
+    case = Instance(matrix=sparse.csr_array(P), radius=1, payoff=[4, 3, 2, 1])
+    assert sparse.issparse(certify("transition", case, P).better)
