@@ -104,4 +104,6 @@ def _affordable(chain: cf.MarkovChain) -> list[int]:
     recurrent = len(chain.closed_class)
     if recurrent > _FITTED:
         return [1, 2, 4, 8, 16]
-    return sorted({round(size) for size in np.geomspace(1, recurrent, 9)})
+    # Every size of a small chain; of a larger one, those near 1, where the curve bends most.
+    sizes = range(1, recurrent + 1) if recurrent <= 10 else np.geomspace(1, recurrent, 9)
+    return sorted({round(size) for size in sizes})

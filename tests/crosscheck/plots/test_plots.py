@@ -28,7 +28,8 @@ DRAWINGS = {
     "radii": lambda chain, ax: plots.kl_rate(chain, against="radius", ax=ax),
 }
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # a missing glyph, a failed layout
+# A missing glyph or a failed layout is a UserWarning, but so are deprecations inside matplotlib.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 
 
 def new_axes(count=1):
