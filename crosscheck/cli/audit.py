@@ -9,7 +9,8 @@ import typer
 from closedform import InputError
 from crosscheck.cli import judging
 from crosscheck.cli.chain_options import ChainReader, PayoffOption, payoff_file, reads_chain
-from crosscheck.cli.output import JsonFlag, note
+from crosscheck.cli.output import JsonFlag, note, working
+from crosscheck.cli.page import HtmlOption, command_line, write_page
 from crosscheck.files.atomic import check_outputs
 
 _cases = partial(typer.Option, rich_help_panel="Choosing the cases")
@@ -67,11 +68,12 @@ def audit(
         Path | None, typer.Option(metavar="CASE.json", help="Write the failing case, for verify.")
     ] = None,
     junit: judging.JunitOption = None,
+    html: HtmlOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Compare our closed forms, or your code, with CVXPY, and prove each answer optimal."""
     code = judging.code_files([candidate, strategy, *(problem or ())], command)
-    check_outputs([save, junit], [path, payoff_file(payoff), *code])
+    check_outputs([save, junit, html], [path, payoff_file(payoff), *code])
     if path is None and (payoff is not None or reader != ChainReader()):
         raise InputError("--payoff and the options for reading a chain need a CHAIN")
     chain = None if path is None else reader.chain(path)
@@ -110,4 +112,10 @@ def audit(
         note(f"note: saved the case as {save}")
     elif save:
         note(f"note: no case failed, so {save} was not written")
+    if html:
+        with working("Drawing the page"):
+            from crosscheck.report.pages import audit_page
+
+            page = audit_page(report, command_line(report.seed))
+        write_page(html, page)
     judging.deliver(report, junit, as_json)

@@ -6,6 +6,8 @@ import typer
 
 from crosscheck.cli.judging import auditing
 from crosscheck.cli.output import INCONCLUSIVE, JsonFlag, console, print_json
+from crosscheck.cli.page import HtmlOption, command_line, write_page
+from crosscheck.files.atomic import check_outputs
 
 
 def paper(
@@ -14,14 +16,23 @@ def paper(
         typer.Option(metavar="KEY", help="Try only this claim; may be repeated."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Decides the random cases.")] = 0,
+    html: HtmlOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Try each claim of the preprint arXiv:1410.3976. Exits with 0 once all are decided."""
+    check_outputs([html])
     with auditing() as progress:
         from crosscheck.paper import review
         from crosscheck.report.paper import detail, render
 
         report = review(claim or None, seed=seed, progress=progress)
+        if html:
+            from crosscheck.report.pages import paper_page
+
+            progress("drawing the page", 0, 1)
+            page = paper_page(report, command_line(seed))
+    if html:
+        write_page(html, page)
     if as_json:
         print_json(report.to_json())
     else:

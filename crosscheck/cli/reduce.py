@@ -17,6 +17,7 @@ from crosscheck.cli.chain_options import (
     reads_chain,
 )
 from crosscheck.cli.output import JsonFlag, console, note, print_json, working
+from crosscheck.cli.page import HtmlOption, command_line, write_page
 from crosscheck.files.atomic import check_outputs
 from crosscheck.files.notes import plural, quoted
 from crosscheck.files.save import check_format
@@ -51,13 +52,14 @@ def reduce(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the reduced chain, such as small.csv.")
     ] = None,
+    html: HtmlOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Reduce a chain to fewer states, and show the groups, Φ and what was lost."""
     if (states is None) == (radius is None):
         raise InputError("give exactly one of --states K and --radius R")
     check_options(method, states, radius, payoff, fit, refine, seed)
-    check_outputs([output], [path, payoff_file(payoff)])
+    check_outputs([output, html], [path, payoff_file(payoff)])
     if output is not None:
         check_format(output)
     chain = reader.chain(path)
@@ -81,6 +83,12 @@ def reduce(
         with working("Writing the reduced chain"):
             files.save_chain(result.chain, output)
         note(f"wrote {output}")
+    if html:
+        with working("Drawing the page"):
+            from crosscheck.report.pages import reduce_page
+
+            page = reduce_page(result, values, fit, refine, seed, command_line(seed))
+        write_page(html, page)
     if as_json:
         print_json(report.document(result, fit, refine))
     else:

@@ -112,3 +112,8 @@ class Review:
 
     def __repr__(self) -> str:
         return presentation.render(self).plain
+
+    def _repr_html_(self) -> str:
+        from crosscheck.report.markup import render
+
+        return render("paper_cell.html", **presentation.pieces(self))

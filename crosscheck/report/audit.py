@@ -12,7 +12,7 @@ from crosscheck.certificate.verdict import Verdict
 from crosscheck.files.atomic import write_text
 from crosscheck.files.cases import Case, case_document, encode
 from crosscheck.instance import Instance
-from crosscheck.report import audit_text
+from crosscheck.report import audit_text, counterexample
 from crosscheck.report.findings import ProblemReport
 from crosscheck.tally import Errors
 
@@ -80,6 +80,11 @@ class Report:
     def __repr__(self) -> str:
         return audit_text.render(self).plain
 
+    def _repr_html_(self) -> str:
+        from crosscheck.report.markup import render
+
+        return render("audit_cell.html", **pieces(self))
+
     @property
     def _worst(self) -> ProblemReport:
         order = ("fail", "inconclusive", "pass")
@@ -119,6 +124,19 @@ class Report:
             "notes": result.notes,
             "case": self._case(result),
         }
+
+
+def pieces(report: Report) -> dict[str, Any]:
+    """Return what the HTML templates are filled with."""
+    return {
+        "report": report,
+        "summary": audit_text.summary(report),
+        "table": audit_text.table(report),
+        "remarks": list(audit_text.remarks(report)),
+        "describe": counterexample.describe,
+        "evidence": counterexample.evidence,
+        "snippet": counterexample.snippet,
+    }
 
 
 def _errors_json(errors: Errors) -> dict[str, Any]:

@@ -108,6 +108,20 @@ def detail(claim: "Claim") -> Text:
     return text
 
 
+def pieces(review: "Review") -> dict[str, Any]:
+    """Return what the HTML templates are filled with."""
+    return {
+        "review": review,
+        "paper": PAPER,
+        "title": TITLE,
+        "caveats": CAVEATS,
+        "summary": summary(review),
+        "sections": sections(review),
+        "standing": standing,
+        "evidence": evidence,
+    }
+
+
 def document(review: "Review") -> dict[str, Any]:
     """Return strict JSON. Each certificate holds a case that `crosscheck verify` can read."""
     return {
