@@ -1,0 +1,17 @@
+"""Run the notebooks and store their outputs, without timings: ``python notebooks/refresh.py``."""
+
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+if __name__ == "__main__":
+    for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+        notebook = nbformat.read(path, as_version=4)
+        NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute()
+        notebook.metadata = {
+            "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+            "language_info": {"name": "python"},
+        }
+        nbformat.write(notebook, path)
+        print(f"wrote {path.name}")
