@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache, partial
 
 import numpy as np
+from loky import get_reusable_executor
 
 import crosscheck
 from benchmarks.harness import Row
@@ -21,36 +22,44 @@ SEEDS = range(20)
 
 def rows() -> Iterator[Row]:
     """The solvers are left out: they never fail a candidate, and would take ten times as long."""
-    warnings.simplefilter("ignore", RuntimeWarning)  # the faulty solvers divide by zero
+    pool = get_reusable_executor()
     for problem in BUILT_IN:
-        subjects = [(solver, states) for name, solver, states in FAULTY if name == problem]
-        found = np.zeros((len(subjects), 2), dtype=int)
-        for seed in SEEDS:
-            for row, (solver, states) in enumerate(subjects):
-                report = crosscheck.audit(solver, problem, seed=seed, solvers=())
-                small = report.verdict == "fail" and len(report.counterexample.mu) <= states
-                job = Job(BUILT_IN[problem], Function(solver), DEFAULT_TOL, (), timeout=10)
-                uniform = _uniform(problem, seed, report.problems[0].planned)
-                found[row] += small, any(job.run(case).verdict == "fail" for case in uniform)
+        found = sum(pool.map(partial(_refuted, problem), SEEDS))
         ours, plain = (found == len(SEEDS)).sum(axis=0)
         yield Row(
-            f"{len(subjects)} faulty `{problem}` solvers",
+            f"{len(found)} faulty `{problem}` solvers",
             f"uniform sampling: {plain} on every seed, {(found[:, 1] == 0).sum()} on none",
             f"{ours} refuted by a small case on all {len(SEEDS)} seeds",
             "all",
-            bool(ours == len(subjects)),
+            bool(ours == len(found)),
         )
-    verdicts = [
-        crosscheck.audit(solver, problem, seed=seed, solvers=(), **options).verdict
-        for problem, solver, options in CORRECT
-        for seed in SEEDS
-    ]
+    verdicts = [verdict for some in pool.map(_verdicts, SEEDS) for verdict in some]
     passed = verdicts.count("pass")
     result = f"{passed} of {len(verdicts)} audits passed"
     yield Row(f"{len(CORRECT)} correct solvers", "", result, "all", passed == len(verdicts))
 
 
-@cache
+def _refuted(problem: str, seed: int) -> np.ndarray:
+    """Return, for each faulty solver, whether the audit and uniform sampling refute it."""
+    warnings.simplefilter("ignore", RuntimeWarning)  # the faulty solvers divide by zero
+    found = []
+    for solver, states in (entry[1:] for entry in FAULTY if entry[0] == problem):
+        report = crosscheck.audit(solver, problem, seed=seed, solvers=())
+        small = report.verdict == "fail" and len(report.counterexample.mu) <= states
+        job = Job(BUILT_IN[problem], Function(solver), DEFAULT_TOL, (), timeout=10)
+        uniform = _uniform(problem, seed, report.problems[0].planned)
+        found.append([small, any(job.run(case).verdict == "fail" for case in uniform)])
+    return np.array(found, dtype=int)
+
+
+def _verdicts(seed: int) -> list[str]:
+    return [
+        crosscheck.audit(solver, problem, seed=seed, solvers=(), **options).verdict
+        for problem, solver, options in CORRECT
+    ]
+
+
+@lru_cache(maxsize=1)
 def _uniform(problem: str, seed: int, count: int) -> list[Instance]:
     """What a first random test draws: 2 to 12 states, and every number uniform."""
     rng, cases = np.random.default_rng(seed), []

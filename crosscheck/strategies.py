@@ -19,6 +19,7 @@ from closedform.validation import as_distribution, as_floats, check_choice
 from crosscheck.cases import chains, vectors
 from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import Domain
+from crosscheck.cases.families import fixed_cases
 from crosscheck.instance import Instance
 
 __all__ = ["CHAIN_KINDS", "distributions", "instances", "irreducible_chains", "payoffs", "radii"]
@@ -81,7 +82,7 @@ def instances(problem: str, *, sense: Sense = "max", **domain: Any) -> st.Search
 
     family, inside = built_in(problem).cases, Domain(**domain)
     check_choice(sense, "sense", ("max", "min"))
-    corners = list(filter(inside.allows, family.corners(sense)))
+    corners = list(filter(inside.allows, fixed_cases(family, sense)))
     # Hypothesis's own choices shrink well but cluster: 200 of them miss corners that 200 seeded
     # draws hit many times. So a third come from a seed, and a third from the fixed corners.
     seeded = st.integers().map(Choices.seeded)

@@ -20,7 +20,7 @@ class Result:
     x
         The optimal point, or None.
     value
-        The optimal value, as the solver reports it.
+        The optimal value.
     status
         "optimal", "unconverged" (inaccurate, out of time, or broken down), "infeasible",
         "unbounded", or "unsupported" (HiGHS has no cones).

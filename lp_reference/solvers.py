@@ -79,5 +79,10 @@ def run(problem: cp.Problem, name: str, time_limit: float | None) -> tuple[Statu
     except (cp.SolverError, ValueError):  # the second is how CVXPY meets an unknown HiGHS status
         return "unconverged", math.nan
     status = _STATUSES.get(problem.status, "unconverged")
-    # problem.value is the objective at the point, where one entry of -1e-300 makes entropy -inf.
-    return status, float(problem.solution.opt_val) if status == "optimal" else math.nan
+    if status != "optimal":
+        return status, math.nan
+    # The solver's own figure leans on its auxiliary variables, and can be further off than the
+    # objective at its point. But there, one entry of -1e-300 makes a logarithm undefined.
+    return status, float(
+        problem.value if math.isfinite(problem.value) else problem.solution.opt_val
+    )

@@ -17,7 +17,7 @@ from closedform.reduction.moves import Blocks, Steps, climb
 from closedform.reduction.starts import agglomerate, cluster, embed, pair_up
 
 _EXHAUSTIVE_WORK = 1e7  # partitions × states × blocks: about half a second, and any 10-state chain
-_MOST_BLOCKS = 1000  # the search keeps a dense states × blocks table
+MOST_BLOCKS = 1000  # the search keeps a dense states × blocks table
 _SMALL = 128  # states on which the O(n³) agglomeration and many restarts are cheap
 _LARGEST_AGGLOMERATED = 400
 _RESTART_WORK = 1_000_000  # restarts × states × blocks²
@@ -40,9 +40,9 @@ def best_partition(
 
 def heuristic_partition(flow: Matrix, mu: Floats, count: int, rng: np.random.Generator) -> Indices:
     """Return a good partition into `count` blocks, where 1 < count < n."""
-    if count > _MOST_BLOCKS:
+    if count > MOST_BLOCKS:
         raise InputError(
-            f"the search for a partition handles up to {_MOST_BLOCKS:,} blocks, not {count:,}"
+            f"the search for a partition handles up to {MOST_BLOCKS:,} blocks, not {count:,}"
         )
     # In order of μ, the random choices do not depend on how the states happen to be numbered.
     order = np.argsort(mu, kind="stable")

@@ -12,7 +12,7 @@ from closedform.arrays import Sense
 from crosscheck.auditing.own_strategy import explore
 from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import Domain
-from crosscheck.cases.families import Family
+from crosscheck.cases.families import Family, fixed_cases
 from crosscheck.cases.shrinking import complexity, edits, with_few_states
 from crosscheck.certificate.stationary import EXACT_STATES
 from crosscheck.instance import Instance
@@ -76,7 +76,7 @@ def generated(
     problem: ProvenProblem, domain: Domain, senses: Sequence[Sense], examples: int, seed: int
 ) -> Plan:
     """The fixed corners, then `examples` random cases. Several senses take turns."""
-    versions = enumerate(zip(*map(problem.cases.corners, senses), strict=True))
+    versions = enumerate(zip(*(fixed_cases(problem.cases, s) for s in senses), strict=True))
     corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
     fixed = [(case, i % _CORNERS_PER_WITNESS == 0) for i, case in enumerate(corners)]
     drawn = Drawn(problem.cases, domain, senses, (seed, problem.name), range(examples))

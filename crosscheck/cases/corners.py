@@ -10,6 +10,7 @@ import numpy as np
 
 from closedform.arrays import Floats
 
+# 8e-9 is under the 1e-8 that programs often take for 0, and still matters at a tolerance of 1e-9.
 DISTRIBUTIONS: Sequence[list[float]] = (
     [1],
     [0.75, 0.25],
@@ -24,7 +25,7 @@ DISTRIBUTIONS: Sequence[list[float]] = (
     [0.1, 0.8, 0.1],
     [1 / 3, 1 / 3, 1 / 3],
     [1 / 3 + 1e-7, 1 / 3 - 1e-7, 1 / 3],
-    [0.6, 1e-8, 0.39999999],
+    [0.6, 8e-9, 0.399999992],
     [0.5, 0.499999999999, 1e-12],
     [0.5, 0, 0.5],
     [0.1, 0.4, 0.2, 0.3],
@@ -43,7 +44,7 @@ MATRICES: Sequence[list[list[float]]] = (
     [[0.9, 0.1], [0.4, 0.6]],
     [[0, 1], [1, 0]],
     [[0.9999, 0.0001], [0.0003, 0.9997]],  # mixes slowly
-    [[0.99999999, 1e-8], [0.5, 0.5]],  # a rare state
+    [[0.999999992, 8e-9], [0.5, 0.5]],  # a rare state
     [[0.5, 0.5], [0, 1]],  # a transient state
     [[0.3, 0.2, 0.5], [0.6, 0.3, 0.1], [0.1, 0.7, 0.2]],
     [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]],  # periodic, and the uniform start does not settle
@@ -89,6 +90,6 @@ PARTITIONS = ([0, 0, 0, 0], [0, 1, 2, 3], [0, 0, 1, 1], [0, 1, 0, 1], [1, 0, 0, 
 def radii(breakpoints: Floats) -> list[float]:
     """Return the ends, round and tiny values, each breakpoint, its two sides, and the midpoints."""
     edges = np.concatenate(([0], breakpoints, [2]))
-    near = np.concatenate((breakpoints - 1e-7, breakpoints + 1e-7, (edges[1:] + edges[:-1]) / 2))
-    found = [0.2, 0, 2, 1, 1e-7, 0.5, 1.5, *breakpoints.tolist(), *near.round(13).tolist()]
+    near = np.concatenate((breakpoints - 8e-9, breakpoints + 1e-7, (edges[1:] + edges[:-1]) / 2))
+    found = [0.2, 0, 2, 1, 1e-7, 0.5, 1.5, 8e-9, *breakpoints.tolist(), *near.round(13).tolist()]
     return list(dict.fromkeys(float(radius) for radius in found if 0 <= radius <= 2))

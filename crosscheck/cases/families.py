@@ -1,7 +1,8 @@
 """The cases of each shape of problem: fixed, random, and on a user's chain."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import Any, Protocol
 
@@ -19,7 +20,7 @@ _CORNER = ("fixed: corner",)
 _MOST_BLOCKS = 30  # in a lumping of a user's chain
 
 
-class Family(Protocol):
+class Family(Hashable, Protocol):
     """The cases of one problem."""
 
     def corners(self, sense: Sense) -> Iterator[Instance]:
@@ -141,6 +142,12 @@ class Lumpings:
             kind = "none" if share is None else "toward uniform" if share else "lumped μ"
             cases.append(_with_invariant(case, invariant).replace(kinds=[f"invariant: {kind}"]))
         return cases, f"{len(sizes)} partitions of up to {most} blocks"
+
+
+@cache
+def fixed_cases(family: Family, sense: Sense) -> tuple[Instance, ...]:
+    """Return a family's corners, which are built only once."""
+    return tuple(family.corners(sense))
 
 
 def spaced(count: int, limit: int) -> Indices:

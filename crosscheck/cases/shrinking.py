@@ -12,7 +12,7 @@ from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import USUAL_STATES, Domain
-from crosscheck.cases.families import Family
+from crosscheck.cases.families import Family, fixed_cases
 from crosscheck.instance import Instance
 
 _FEW_STATES = 4
@@ -31,7 +31,7 @@ def with_few_states(instance: Instance, family: Family, domain: Domain) -> Itera
 
     Deleting states from a failing case often mends it, even though a small failing case exists.
     """
-    fixed = list(family.corners(instance.sense))
+    fixed = fixed_cases(family, instance.sense)
     for size in range(domain.min_states, min(len(instance.mu), _FEW_STATES + 1)):
         yield from (case for case in fixed if len(case.mu) == size)
         sized = replace(domain, min_states=size, max_states=size)

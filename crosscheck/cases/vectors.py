@@ -25,10 +25,10 @@ RADII = ("between", "breakpoint", "just below", "just above", "generic", "0", "2
 def hair(draw: Choices) -> float:
     """Return a small difference.
 
-    Those from 1e-4 to 1e-8 fall between the audit's tolerance and the thresholds that programs
+    Those from 1e-4 to 8e-9 fall between the audit's tolerance and the thresholds that programs
     use for "close enough". The smaller ones try comparisons at the limit of float64.
     """
-    return draw.pick((1e-6, 1e-4, 1e-5, 1e-7, 1e-8, 1e-10, 1e-12, 3e-16))
+    return draw.pick((1e-6, 1e-4, 1e-5, 1e-7, 8e-9, 1e-10, 1e-12, 3e-16))
 
 
 def draw_distribution(draw: Choices, size: int, domain: Domain) -> tuple[Floats, str]:

@@ -5,7 +5,7 @@ import shlex
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -73,9 +73,9 @@ def auditing() -> Iterator[Callable[[str, int, int], None]]:
         MofNCompleteColumn(),
         console=screen,
         transient=True,
-        disable=not screen.is_terminal,
     )
-    with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), bar:
+    shown = bar if screen.is_terminal else nullcontext()
+    with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), shown:
         os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # for workers
         task = bar.add_task("preparing", total=None)

@@ -1,7 +1,7 @@
 """Judging an answer with nothing but a CVXPY model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import cvxpy as cp
@@ -17,9 +17,16 @@ from crosscheck.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
 TIME_LIMIT = 10.0
 """Seconds for one solve. Only large instances come near it."""
 
-# A slightly infeasible point gains about multiplier × violation, or twice that where the feasible
-# set has no interior. It refutes a candidate only if it wins by well more.
-_CAUTION = 10
+
+def windfall(result: lp.Result, violations: Mapping[str, float]) -> float:
+    """Return how much of a solver's value its own small violations could account for.
+
+    To first order that is multiplier × violation, and twice that where the feasible set has no
+    interior. The multipliers are estimates too, hence the margin.
+    """
+    return 10 * sum(
+        float(abs(dual).sum()) * violations[name] for name, dual in result.duals.items()
+    )
 
 
 def judge_by_solvers(
@@ -47,7 +54,6 @@ def judge_by_solvers(
             witnesses[name] = Witness("unsupported" if unsupported else "unconverged")
             continue
         _, own = _evaluate(model, result.x, tol)
-        gain = sum(np.abs(dual).sum() * own[key] for key, dual in result.duals.items())
         lead = sign * (result.value - value) / model.scale
         if max(own.values(), default=0) > tol:
             witnesses[name] = Witness("infeasible", own)
@@ -55,7 +61,9 @@ def judge_by_solvers(
         optima.append(result.value)
         witnesses[name] = Witness("agrees" if abs(lead) <= tol else "contradicts", own, abs(lead))
         # A feasible point may rightly beat a solver; a bare number has to match it.
-        if (abs(lead) if isinstance(point, float) else lead) > tol + _CAUTION * gain / model.scale:
+        if (abs(lead) if isinstance(point, float) else lead) > tol + windfall(
+            result, own
+        ) / model.scale:
             refuted, better = True, result.x if lead > 0 else None
 
     agreed = any(witness.standing == "agrees" for witness in witnesses.values())

@@ -12,7 +12,7 @@ from crosscheck.cases.families import Family
 from crosscheck.certificate.verdict import Certificate, Checker, decide
 from crosscheck.instance import Instance
 from crosscheck.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
-from crosscheck.problems.by_solvers import TIME_LIMIT
+from crosscheck.problems.by_solvers import TIME_LIMIT, windfall
 from crosscheck.problems.laws import Law
 from crosscheck.problems.shapes import well_formed
 
@@ -64,8 +64,10 @@ class ProvenProblem:
         if result.x is None:
             return Witness("unsupported" if result.status == "unsupported" else "unconverged")
         violations = decide(checker, result.x, [], [], SOLVER_ACCURACY).violations
-        if max(violations.values()) > SOLVER_ACCURACY:
-            return Witness("infeasible", violations)
         low, high = proof.optimum
-        gap = max(low - result.value, result.value - high, 0) / (checker.scale or 1)
+        scale = checker.scale or 1
+        gap = max(low - result.value, result.value - high, 0) / scale
+        explained = 0 < gap - SOLVER_ACCURACY <= windfall(result, violations) / scale
+        if max(violations.values()) > SOLVER_ACCURACY or explained:
+            return Witness("infeasible", violations)
         return Witness("agrees" if gap <= SOLVER_ACCURACY else "contradicts", violations, gap)

@@ -10,6 +10,7 @@ from rich.table import Table
 from scipy import sparse
 
 from closedform import Reduction
+from closedform.reduction.search import MOST_BLOCKS
 from crosscheck.files.notes import listed, plural
 
 _LITTLE = 0.5  # a paper method that keeps less than this share gets a pointer to method "kl"
@@ -33,7 +34,9 @@ def document(result: Reduction, fit: str, refined: bool) -> dict[str, Any]:
     chain, entries, rows = result.chain, None, None
     stored = sparse.coo_array(chain.matrix)
     if len(chain) > _MATRIX_IN_FULL and sparse.issparse(chain.matrix):
-        entries = [*zip(*(a.tolist() for a in (*stored.coords, stored.data)), strict=True)]
+        entries = [
+            *zip(stored.row.tolist(), stored.col.tolist(), stored.data.tolist(), strict=True)
+        ]
     else:
         rows = stored.toarray().tolist()
     return {
@@ -110,7 +113,7 @@ def remarks(result: Reduction) -> list[str]:
         said.append(
             f"The reduced chain has {plural(len(result.chain.transient), 'transient state')}."
         )
-    if result.method != "kl" and size > 1 and result.kept < _LITTLE:
+    if result.method != "kl" and 1 < size <= MOST_BLOCKS and result.kept < _LITTLE:
         said.append(
             f"This keeps little. Try --method kl --states {size}, which searches for better groups."
         )

@@ -122,6 +122,21 @@ def test_a_solver_never_fails_a_candidate(monkeypatch, results, verdict, standin
     assert report.to_json()["problems"][0]["solvers"]["scs"]["counts"] == {standing: 1}
 
 
+def test_a_value_bought_with_a_small_violation_contradicts_nothing(monkeypatch):
+    point, duals = np.array([0.75 + 1e-9, 0.25 - 1e-9, 0]), {"ball": np.array(1e4)}
+    result = lp.Result(point, 2.75 + 2e-5, "optimal", "scs", duals)
+    altered(monkeypatch, "occupancy", reference=lambda case, **how: result)
+    report = quick(cf.solve_occupancy, "occupancy", instances=[CASE], solvers=["scs"])
+    assert report.verdict == "pass"
+    assert report.to_json()["problems"][0]["solvers"]["scs"]["counts"] == {"infeasible": 1}
+
+
+def test_a_solvers_value_is_that_of_its_point():
+    """Among these is a case where Clarabel's own figure is 1.2e-6 below the optimum."""
+    report = quick("closedform", "lumping", examples=40, seed=1, solvers=["clarabel"])
+    assert report.verdict == "pass"
+
+
 def test_an_undecided_case_is_never_a_pass(monkeypatch):
     altered(monkeypatch, "occupancy", hint=lambda checker: (np.array([np.nan]), checker.centre))
     with pytest.raises(AssertionError, match="inconclusive"):

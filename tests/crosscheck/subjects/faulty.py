@@ -122,6 +122,11 @@ def radius_zero_means_default(mu, radius, payoff):
 
 
 @faulty("occupancy")
+def a_radius_close_to_zero_is_zero(mu, radius, payoff):
+    return mu if np.isclose(radius, 0) else occupancy_greedy(mu, radius, payoff)
+
+
+@faulty("occupancy")
 def refuses_radius_two(mu, radius, payoff):
     assert 0 <= radius < 2
     return occupancy_greedy(mu, radius, payoff)
