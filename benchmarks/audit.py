@@ -14,7 +14,7 @@ from benchmarks.harness import Row, require_agreement, side_by_side
 from crosscheck.outcome import SOLVER_ACCURACY
 
 _CASES = 3_000
-_CAMPAIGN = 20_000
+_CAMPAIGN = 10_000
 
 
 def rows() -> Iterator[Row]:
@@ -26,7 +26,7 @@ def rows() -> Iterator[Row]:
     beside = "a Hypothesis test that rebuilds the CVXPY problem"
     yield Row("occupancy cases audited, with Clarabel", beside, result, "≥ 2×", ratio >= 2)
 
-    one, two = side_by_side(*(partial(_audit, _CAMPAIGN, w) for w in (1, 2)), repeats=1)
+    one, two = side_by_side(*(partial(_audit, _CAMPAIGN, w) for w in (1, 2)), repeats=2)
     require_agreement("reports from one and two workers", one.value != two.value, 0)
     ratio = one.seconds / two.seconds
     work = f"{_CAMPAIGN:,} such cases, `--workers 2`"

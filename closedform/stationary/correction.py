@@ -29,7 +29,8 @@ _RESTARTS = 40  # of 20 vectors or more, so several thousand sweeps in all
 
 def by_krylov(rates: Rates, anchors: Indices) -> Corrector:
     """Solve by GCROT, with damped Jacobi sweeps as preconditioner. This suits fast mixing."""
-    size, entering = rates.shape[0], rates.T
+    # As CSR, a product gathers where it would scatter: twice as fast once x outgrows the cache.
+    size, entering = rates.shape[0], rates.T.tocsr()
     leaving: Floats = rates.sum(axis=1)
     restarts = iter(range(_RESTARTS))
 

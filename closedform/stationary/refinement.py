@@ -38,7 +38,7 @@ def refine(rates: Rates, guess: Floats, settled: bool) -> Wide | None:
 
 def first_guess(rates: Rates) -> tuple[Floats, bool]:
     """Run the chain for a while. Return where it is, and whether it seems to mix fast."""
-    gain, entering = DAMPING / rates.sum(axis=1), rates.T
+    gain, entering = DAMPING / rates.sum(axis=1), rates.T.tocsr()
     # An uneven start, since a uniform one may be stationary and so show nothing of the mixing.
     x = previous = gain * (1 + np.random.default_rng(0).random(len(gain)))
     for _ in range(_FIRST_SWEEPS):

@@ -26,7 +26,8 @@ _CORNERS_PER_WITNESS = 5  # a solver takes ten times as long as the certificate
 _REDRAWS = 1_000
 # On a user's chain, these keep a problem to about ten seconds of each kind of work.
 _FULL_COVERAGE_ENTRIES = 2_000
-_SOLVER_VARIABLES = 25_000
+_SOLVER_VARIABLES = 15_000
+_LARGEST_SOLVED = 40_000  # variables; up to this, the solvers see at least one case
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def on_chain(
     cases = [case for some, _ in found for case in some]
     # A solver's cost follows its variables, but is at least that of starting and of reading P.
     cost = max(math.prod(problem.shape(cases[-1])), 500, has_matrix * size**2 // 100)
-    solves = min(len(cases), _SOLVER_VARIABLES // cost)
+    solves = min(len(cases), max(_SOLVER_VARIABLES // cost, int(cost <= _LARGEST_SOLVED)))
     seen = set(((np.arange(solves) + 0.5) * len(cases) // max(solves, 1)).tolist())
     negative = bool(given.payoff.min() < 0)
     domain = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)
