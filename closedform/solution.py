@@ -23,3 +23,7 @@ class Solution(Generic[Point]):
     x: Point
     value: float
     distance: float | None = None
+
+    def __repr__(self) -> str:
+        x = repr(self.x).replace("\n", "\n" + " " * len("Solution(x="))  # keeps a matrix square
+        return f"Solution(x={x}, value={self.value!r}, distance={self.distance!r})"

@@ -37,13 +37,17 @@ class Result:
     value: float
     status: solvers.Status
     solver: str
-    duals: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    duals: Mapping[str, Floats] = field(default_factory=dict)
     distance: float | None = None
 
     @property
     def converged(self) -> bool:
         """Whether the solver reached its tolerance."""
         return self.status == "optimal"
+
+    def __repr__(self) -> str:
+        found = "" if self.x is None else f", value {self.value:.9g}, x =\n{self.x.round(9)}"
+        return f"<Result: {self.status} by {self.solver}{found}>"
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,7 @@ class Command:
         self._argv = [os.fspath(word) for word in words]
         if not self._argv:
             raise InputError("the command is empty")
+        self._folder = os.getcwd()  # a Dask worker has another one
         self._process: Process | None = None
 
     @property
@@ -45,12 +46,11 @@ class Command:
         return "", f"crosscheck.Command({self.name!r})"
 
     def ask(self, question: Question, timeout: float) -> Answer:
-        request = {"problem": question.problem, "arguments": question.arguments}
-        request |= {"mu": question.instance.mu, "sense": question.instance.sense}  # type: ignore[dict-item]
+        request: dict[str, Any] = {"problem": question.problem, "arguments": question.arguments}
+        request |= {"mu": question.instance.mu, "sense": question.instance.sense}
         line = json.dumps(request | question.values(), default=np.ndarray.tolist)
         if self._process is None:
-            self._process, timeout = Process(self._argv), timeout * WARM_UP
-            self._wait_until_ready(self._process)
+            self._process, timeout = self._start(), timeout * WARM_UP
         elif unasked := self._process.receive(0):
             return self._broken(Answer(error=f"printed a line too many: {_shown(unasked)}"))
         elif unasked is not None:
@@ -75,8 +75,8 @@ class Command:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_process": None}
 
-    def _wait_until_ready(self, process: Process) -> None:
-        """Any program is ready once it has started."""
+    def _start(self) -> Process:
+        return Process(self._argv, self._folder)
 
     def _broken(self, answer: Answer | None) -> Answer:
         """End a program that is out of step, or has stopped; the next question starts it afresh."""
@@ -101,8 +101,7 @@ class Hosted(Command):
     """
 
     def __init__(self, reference: str) -> None:
-        # -B leaves no __pycache__ beside the user's file; -P keeps their folder from hiding ours.
-        super().__init__([sys.executable, "-BPm", "crosscheck.candidates.host", reference])
+        super().__init__([reference])
 
     @property
     def name(self) -> str:
@@ -112,8 +111,11 @@ class Hosted(Command):
     def source(self) -> tuple[str, str]:
         return "", repr(self.name)
 
-    def _wait_until_ready(self, process: Process) -> None:
+    def _start(self) -> Process:
         """Code that cannot be loaded is bad input, not a wrong answer."""
+        # -B leaves no __pycache__ beside the user's file; -P keeps their folder from hiding ours.
+        host = [sys.executable, "-BPm", "crosscheck.candidates.host", self.name]
+        process = self._process = Process(host, self._folder)
         greeting = process.receive(_IMPORT_SECONDS)
         if not greeting:
             stopped = self._broken(None if greeting is not None else timed_out(_IMPORT_SECONDS))
@@ -121,6 +123,7 @@ class Hosted(Command):
         if error := json.loads(greeting).get("error"):
             self.close()
             raise InputError(error)
+        return process
 
 
 def _parse(reply: Any) -> Answer:

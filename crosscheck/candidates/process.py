@@ -19,15 +19,17 @@ _GRACE = 1.0  # seconds for a program to end by itself, or for a pipe to drain
 class Process:
     """Each pipe has a thread of its own, so a program that floods or ignores one stalls nothing."""
 
-    def __init__(self, argv: Sequence[str]) -> None:
+    def __init__(self, argv: Sequence[str], folder: str) -> None:
         pipe = subprocess.PIPE
         try:
             # Its own session: Ctrl-C reaches only us, and we can end its children with it.
             self._child = subprocess.Popen(
-                argv, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+                argv, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
             )
         except OSError as error:
-            raise InputError(f"cannot run {argv[0]}: {error.strerror}") from error
+            raise InputError(
+                f"cannot run {argv[0]}: {error.strerror} ({error.filename})"
+            ) from error
         self._requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._lines: queue.Queue[bytes] = queue.Queue(maxsize=1)
         self._stderr = b""

@@ -1,7 +1,7 @@
 """From a checker's bounds to a verdict."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -57,7 +57,7 @@ class Certificate:
     optimum: tuple[float, float]
     violations: Mapping[str, float]
     gap: float
-    better: "Table | None" = None
+    better: "Table | None" = field(default=None, repr=False)
 
 
 def decide(

@@ -67,6 +67,13 @@ def test_dask_runs_the_same_cases_and_survives_a_lost_worker(cluster, tmp_path):
     assert spread.to_json()["problems"] == alone["problems"]
 
 
+def test_dask_workers_find_a_candidate_by_its_relative_path(cluster, tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text("def solve(mu, radius): return mu")
+    monkeypatch.chdir(tmp_path)
+    report = crosscheck.audit("mine.py:solve", scheduler=cluster.scheduler_address, **OPTIONS)
+    assert "is not optimal" in report.problems[0].reason
+
+
 def test_a_scheduler_without_workers_is_not_a_pass(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(shards, "_PATIENCE", 0.5)
