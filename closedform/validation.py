@@ -23,7 +23,8 @@ def as_floats(values: Any, name: str) -> Floats:
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers") from error
-    raise InputError(f"{name} must hold real numbers, not values of type {array.dtype.name}")
+    found = "text" if array.dtype.kind in "US" else f"values of type {array.dtype.name}"
+    raise InputError(f"{name} must hold real numbers, not {found}")
 
 
 def as_square(matrix: MatrixLike) -> Matrix:

@@ -14,8 +14,8 @@ DEFAULT_TOL = 1e-9
 """Far above the rounding of a float64 closed form, and far below a mistake in one."""
 
 SOLVER_ACCURACY = 1e-6
-"""What a converged solver is held to. They run at 1e-9 on residuals that they scale themselves,
-and on awkward cases that leaves errors of a few times 1e-7."""
+"""What a converged solver is held to. They run at 1e-9 or 1e-8 on residuals that they scale
+themselves, and on awkward cases that leaves errors of a few times 1e-7."""
 
 
 @dataclass(frozen=True)

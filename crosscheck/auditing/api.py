@@ -173,13 +173,14 @@ def verify(
     `tol` is the saved one by default; `solvers` and `timeout` are as for `audit`. A case file never
     names code to run, so a case of your own formulation needs its `problem`.
     """
-    case = load_case(Path(path))
+    name = None if problem is None else find(problem).name
+    case = load_case(Path(path), name)
     if problem is None and case.custom:
         raise InputError(
             f"{path} is a case of {case.problem!r}, which is not built in; "
             "give its definition as the problem, FILE.py:NAME"
         )
-    if problem is not None and (name := find(problem).name) != case.problem:
+    if name not in (None, case.problem):
         raise InputError(f"{path} is a case of {case.problem!r}, not of {name!r}")
     subject: Any = Stored(case.answer) if candidate is None else candidate
     problem = built_in(case.problem).name if problem is None else problem

@@ -17,7 +17,8 @@ def verify(
     candidate: judging.CandidateOption = None,
     command: judging.CommandOption = None,
     problem: Annotated[
-        str | None, typer.Option(metavar="FILE.py:NAME", help="For a formulation of your own.")
+        str | None,
+        typer.Option(metavar="NAME", help="One problem of a report, or FILE.py:NAME for your own."),
     ] = None,
     solver: judging.SolverOption = None,
     tol: Annotated[float | None, typer.Option(help="By default, the saved one.")] = None,

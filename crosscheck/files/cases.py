@@ -58,16 +58,18 @@ def encode(value: Any) -> Any:
     }
 
 
-def load_case(path: Path) -> Case:
-    """Read a case file, or the first case in a JSON report of an audit."""
+def load_case(path: Path, problem: str | None = None) -> Case:
+    """Read a case file, or the case in a JSON report of an audit; `problem` picks among several."""
     document = _read(path)
     try:
         if isinstance(document, dict) and "problems" in document:
             _check_version(document)
-            cases = [each["case"] for each in document["problems"] if each["case"]]
+            cases = {each["problem"]: each["case"] for each in document["problems"] if each["case"]}
             if not cases:
                 raise InputError("this report holds no failing case")
-            document = cases[0]
+            if len(cases) > 1 and problem not in cases:
+                raise InputError(f"it holds cases of {', '.join(cases)}; pick one with --problem")
+            document = cases.get(problem, next(iter(cases.values())))
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise InputError("this is not a case file; `crosscheck audit --save` writes one")
         _check_version(document)
@@ -77,10 +79,10 @@ def load_case(path: Path) -> Case:
             if stored is None
             else read_answer(_decode(stored))
         )
-        problem, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
+        name, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
         if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense"}):
             raise InputError(f"the instance has an unknown key, {min(unknown)!r}")
-        return Case(problem, custom, float(tol), _instance(document["instance"]), answer)
+        return Case(name, custom, float(tol), _instance(document["instance"]), answer)
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from error
     except InputError as error:

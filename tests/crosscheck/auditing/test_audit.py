@@ -131,6 +131,10 @@ def test_a_value_bought_with_a_small_violation_contradicts_nothing(monkeypatch):
     assert report.to_json()["problems"][0]["solvers"]["scs"]["counts"] == {"infeasible": 1}
 
 
+def test_the_default_solvers_answer_every_corner_of_entropy():
+    assert quick(lp.solve_entropy, "entropy", examples=200, tol=1e-6)
+
+
 def test_a_solvers_value_is_that_of_its_point():
     """Among these is a case where Clarabel's own figure is 1.2e-6 below the optimum."""
     report = quick("closedform", "lumping", examples=40, seed=1, solvers=["clarabel"])

@@ -62,6 +62,14 @@ def test_floats_come_back_exactly(name, tmp_path, data):
     assert saved.instance.radius == case.radius
 
 
+def test_of_several_cases_in_a_report_none_is_skipped_unasked(tmp_path):
+    report = crosscheck.audit(lambda centre, *_: centre, ["occupancy", "entropy"], solvers=())
+    (tmp_path / "report.json").write_text(json.dumps(report.to_json()))
+    with pytest.raises(cf.InputError, match="cases of occupancy, entropy"):
+        crosscheck.verify(tmp_path / "report.json")
+    assert crosscheck.verify(tmp_path / "report.json", cf.solve_entropy, "entropy")
+
+
 def edited(tmp_path, edit):
     document = json.loads((STORED / "case-v1.json").read_text("utf-8"))
     edit(document)
