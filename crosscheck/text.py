@@ -1,5 +1,7 @@
-"""Users' text, made safe to show."""
+"""Text for people: users' own words made safe to show, and how wide a line may be."""
 
+import shutil
+import sys
 import unicodedata
 
 
@@ -13,3 +15,9 @@ def printable(text: object) -> str:
         ascii(char)[1:-1] if unicodedata.category(char) in {"Cc", "Cf", "Cs", "Cn"} else char
         for char in str(text)
     )
+
+
+def width() -> int:
+    """Return the width to wrap at: 100 columns, or fewer on a narrower terminal."""
+    columns = shutil.get_terminal_size().columns if sys.stdout and sys.stdout.isatty() else 100
+    return min(max(columns, 60), 100)

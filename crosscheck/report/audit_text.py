@@ -9,12 +9,11 @@ from rich.text import Text
 
 from crosscheck.report.counterexample import describe
 from crosscheck.tally import Errors
-from crosscheck.text import printable
+from crosscheck.text import printable, width
 
 if TYPE_CHECKING:
     from crosscheck.report.audit import Report
 
-_WIDTH = 100
 _STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 
 
@@ -115,4 +114,4 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _wrapped(line: str) -> str:
-    return textwrap.fill(printable(line), _WIDTH, subsequent_indent="  ")
+    return textwrap.fill(printable(line), width(), subsequent_indent="  ")

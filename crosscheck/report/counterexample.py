@@ -8,23 +8,22 @@ import numpy as np
 
 from crosscheck.outcome import DEFAULT_TOL
 from crosscheck.report.findings import ProblemReport
-from crosscheck.text import printable
+from crosscheck.text import printable, width
 
 _SHOWN_STATES = 12
-_WIDTH = 100
 
 
 def describe(result: ProblemReport, tol: float) -> str:
     """Return everything that is known of why `result` is not a pass."""
-    lines = textwrap.wrap(result.reason, _WIDTH - 2)
+    lines = textwrap.wrap(result.reason, width() - 2)
     if finding := result.finding:
         for name, value in evidence(result).items():
             first, *rest = value.split("\n")
             lines += [f"  {name:<12} {first}", *(" " * 15 + line for line in rest)]
         lines += finding.outcome.answer.detail.splitlines()
-        lines += textwrap.wrap(finding.flaky, _WIDTH - 2)
+        lines += textwrap.wrap(finding.flaky, width() - 2)
         if finding.diagnosis:
-            lines += textwrap.wrap(f"Diagnosis: {finding.diagnosis}", _WIDTH - 2)
+            lines += textwrap.wrap(f"Diagnosis: {finding.diagnosis}", width() - 2)
     shown = [f"  {line}" for line in lines]
     if test := snippet(result, tol):
         shown += ["", "  To keep this case as a test:", "", *test.split("\n")]
@@ -75,7 +74,7 @@ def _shown(value: Any) -> str:
     return np.array2string(
         np.asarray(value),
         separator=", ",
-        max_line_width=_WIDTH - 15,
+        max_line_width=width() - 15,
         threshold=_SHOWN_STATES**2,
         formatter={"float_kind": lambda number: f"{number:.14g}"},
     )

@@ -14,6 +14,7 @@ from crosscheck.candidates.answer import Answer
 from crosscheck.files.cases import Case, case_document, encode
 from crosscheck.files.notes import plural
 from crosscheck.outcome import DEFAULT_TOL
+from crosscheck.text import width
 
 if TYPE_CHECKING:
     from crosscheck.paper.records import Claim, Proof, Review
@@ -32,7 +33,6 @@ CAVEATS = (
     "Not checked: the figures, and the two 25-state chains, which are given only as pictures.",
 )
 
-_WIDTH = 100
 _LABEL = 17  # the column at which the details of a claim start
 _STYLES = {"holds": "green", "refuted": "red", "inconclusive": "yellow"}
 _UNDECIDED, _ERRORS, _TYPOS = "Not decided", "Mathematical errors", "Typos"
@@ -185,8 +185,8 @@ def _shown(values: Floats) -> str:
 def _wrapped(label: str, words: str, column: int, margin: int = 0) -> str:
     """Hang `words` from a column, on a line that already has `margin` characters."""
     glued = re.sub(r" ([=−+/<>≤≥]) ", r"\0\1\0", words)  # a formula stays on one line
-    width = _WIDTH - margin - column
-    lines = [part for line in glued.split("\n") for part in textwrap.wrap(line, width)]
+    room = max(width() - margin - column, 20)
+    lines = [part for line in glued.split("\n") for part in textwrap.wrap(line, room)]
     # The bar of ν̄ is a character that takes no room.
     padded = label.ljust(column + label.count("\N{COMBINING MACRON}"))
     return padded + ("\n" + " " * (margin + column)).join(lines).replace("\0", " ") + "\n"
