@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import cvxpy as cp
@@ -34,8 +35,7 @@ def judge_by_solvers(
 ) -> Outcome:
     """Pass what is feasible and matches a solver; fail what is infeasible or clearly beaten."""
     tol = max(tol, SOLVER_ACCURACY)
-    if model.scale == 1 and "payoff" in instance.data():
-        model = replace(model, scale=float(abs(instance.payoff).max()) or 1.0)
+    model = replace(model, scale=_size(model))  # an inherited scale may be another objective's
     sign = 1 if isinstance(model.objective, cp.Maximize) else -1
     point = answer.result
     assert point is not None
@@ -79,6 +79,23 @@ def judge_by_solvers(
     if verdict == "inconclusive" and not optima:
         reason = "could not be judged, as no solver found a feasible optimum"
     return Outcome(instance, answer, verdict, reason, evidence, witnesses)
+
+
+def _size(model: lp.Model) -> float:
+    """Return the objective's largest slope or value at the uniform point: max |ℓ| for ℓ·ν."""
+    for variable in model.problem.variables():
+        variable.save_value(np.full(variable.shape, 1 / (variable.shape or (1,))[-1]))
+    objective, sizes = model.objective.expr, []
+    with suppress(NotImplementedError), np.errstate(all="ignore"):  # not every atom has a gradient
+        sizes.append(abs(objective.value))
+        sizes += [
+            abs(slope).max() if np.ndim(slope) else abs(slope)
+            for slope in objective.grad.values()
+            if slope is not None
+        ]
+    size = float(max(filter(np.isfinite, sizes), default=0))
+    # A curved objective may happen to be flat just there.
+    return size if size and objective.is_affine() else max(size, 1)
 
 
 def _measure(model: lp.Model, x: Floats, tol: float) -> tuple[float, dict[str, float]]:

@@ -51,6 +51,25 @@ def test_a_bare_value(value, verdict):
     assert crosscheck.audit(lambda *_: value, problem, instances=[CASE]).verdict == verdict
 
 
+@pytest.mark.parametrize("size", [1e-30, 1e30])
+def test_a_payoff_that_is_not_in_the_objective_does_not_scale_the_tolerance(size):
+    problem = Problem("mine", lambda mu, radius, payoff: lp.entropy_model(mu, radius), CASES)
+    cases = [CASE.replace(payoff=[size] * 3)]
+    assert crosscheck.audit(lambda mu, *_: mu, problem, instances=cases).verdict == "fail"
+    assert crosscheck.audit(lambda *a: cf.solve_entropy(*a[:2]), problem, instances=cases)
+
+
+@pytest.mark.parametrize("norm", [cp.norm_inf, cp.sum_squares, cp.norm1])
+def test_an_objective_that_is_flat_at_the_uniform_point(norm):
+    def model(mu):
+        nu = cp.Variable(3)
+        return lp.Model(nu, cp.Minimize(norm(nu - 1 / 3)), {"first": nu[0] >= mu[0]})
+
+    problem = Problem("nearest", model, CASES)
+    assert crosscheck.audit(lambda mu: [0.5, 1 / 3, 1 / 3], problem, instances=[CASE])
+    assert crosscheck.audit(lambda mu: [0.6, 0.2, 0.2], problem, instances=[CASE]).verdict == "fail"
+
+
 def test_a_sloppy_solver_cannot_refute_a_right_answer():
     """In a KL ball of radius 0, a violation of 1e-10 buys 1e-5 of payoff."""
 
