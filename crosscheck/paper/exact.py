@@ -4,8 +4,9 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
+
+from crosscheck.certificate.stationary import rational_stationary
 
 Rationals: TypeAlias = NDArray[Any]
 Number: TypeAlias = Fraction | float
@@ -34,9 +35,4 @@ def zeros(*shape: int) -> Rationals:
 
 def stationary(matrix: Rationals) -> Rationals:
     """Return the μ with μP = μ, for an irreducible P."""
-    size = len(matrix)
-    system = (matrix - np.eye(size, dtype=int)).T
-    system[-1] = Fraction(1)  # Σμ = 1 replaces the one balance equation that is redundant
-    left = fmpq_mat(size, size, [fmpq(x.numerator, x.denominator) for x in system.flat])
-    mu = left.solve(fmpq_mat(size, 1, [0] * (size - 1) + [1]))
-    return np.array([Fraction(int(x.p), int(x.q)) for x in mu.entries()])
+    return np.array([Fraction(*ratio) for ratio in rational_stationary(matrix)])

@@ -11,6 +11,7 @@ import closedform as cf
 from closedform.arrays import Floats, Indices
 from closedform.chain import ChainLike, as_chain
 from closedform.validation import as_payoff, check_choice
+from crosscheck.cases.families import spaced
 from crosscheck.plots import style
 
 _SERIES = 6  # that a legend and a colour ramp can tell apart
@@ -36,7 +37,7 @@ def water_filling(
     live = np.flatnonzero(chain.stationary)
     mu, labels = chain.stationary[live], [chain.states[i] for i in live]
     end = min(2.0, 1.15 * breakpoints[-1]) if breakpoints.any() else 2.0
-    kinks = breakpoints[style.spread(len(breakpoints), _SAMPLED)]
+    kinks = breakpoints[spaced(len(breakpoints), _SAMPLED)]
     radii = np.union1d(np.linspace(0, end, 41), kinks)
     ax = style.prepare(ax, f"Water-filling for {method}", style.RADIUS, "probability ν*")
     if method == "entropy":
@@ -81,7 +82,7 @@ def _stack(
 
 
 def _levels(ax: Axes, mu: Floats, labels: Sequence[Hashable], radii: Floats) -> None:
-    places = style.spread(len(mu), _SERIES)
+    places = spaced(len(mu), _SERIES)
     shown = np.argsort(-mu, kind="stable")[places]
     ranks = [_ranks(place + 1, place + 1) for place in places]
     names = _state_names(shown, labels) if len(mu) <= _SERIES else ranks

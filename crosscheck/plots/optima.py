@@ -13,6 +13,7 @@ from closedform.arrays import Floats, Matrix
 from closedform.chain import ChainLike, as_chain
 from closedform.ties import rank
 from closedform.validation import check_choice
+from crosscheck.cases.families import spaced
 from crosscheck.plots import style
 
 _POINTS = 6  # for each solver
@@ -98,7 +99,7 @@ def _radii(chain: cf.MarkovChain, payoff: ArrayLike | None) -> Floats:
         cf.reduction_path(chain, method="transition", payoff=payoff),
         cf.reduction_path(chain, method="entropy"),
     ]
-    kinks = [path.radii[style.spread(len(path), 8)] for path in paths]
+    kinks = [path.radii[spaced(len(path), 8)] for path in paths]
     return np.unique(np.concatenate([np.linspace(0, 2, 101 if len(chain) < 200 else 31), *kinks]))
 
 

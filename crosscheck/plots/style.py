@@ -3,13 +3,11 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from closedform import InputError
-from closedform.arrays import Indices
 from crosscheck.text import printable
 
 SIZE = (5.0, 4.2)  # inches; at this width the text can still be read on a phone
@@ -38,11 +36,6 @@ def checked(ax: object) -> Axes:
     if not isinstance(ax, Axes):
         raise InputError(f"expected a matplotlib Axes, not a {type(ax).__name__}")
     return ax
-
-
-def spread(count: int, most: int) -> Indices:
-    """Return up to `most` evenly spaced places out of `count`, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 def prepare(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
