@@ -4,6 +4,7 @@ Shards are merged in order and each stops at its first failure, so a report does
 many workers there were.
 """
 
+import os
 import signal
 import threading
 import time
@@ -112,6 +113,12 @@ def _run_pickled(shard: bytes) -> Tally:
                 job.candidate.close()
 
 
+def _settle_worker() -> None:
+    """Leave Ctrl-C to the parent, and stdout too, where a model's print would spoil JSON."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)
+
+
 class _Processes:
     """Local processes. loky needs no ``__main__`` guard, and notices a worker that dies."""
 
@@ -141,8 +148,7 @@ class _Processes:
 
         return ProcessPoolExecutor(
             self.workers,
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's to handle
+            initializer=_settle_worker,
             env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
         )
 

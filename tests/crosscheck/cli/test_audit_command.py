@@ -25,7 +25,11 @@ def wrong(mu, radius):
     raise ValueError("<b>\\x1b[2J\\x00[/red]")
 
 cases = crosscheck.strategies.instances("entropy", max_states=3)
-MINE = crosscheck.Problem("mine", lp.entropy_model, cases)
+def model(mu, radius):
+    print("modelling")
+    return lp.entropy_model(mu, radius)
+
+MINE = crosscheck.Problem("mine", model, cases)
 """
 QUICK = ("--problem", "entropy", "--examples", "5", "--solver", "none")
 
