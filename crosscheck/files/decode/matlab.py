@@ -54,7 +54,8 @@ def _read_classic(data: bytes, reading: Reading) -> Table:
         _check_elements(
             memoryview(data)[_HEADER:], "<" if data[126:_HEADER] == b"IM" else ">", reading
         )
-    loaded: Any = loadmat(stream, variable_names=[name, *labels])
+    # To return a spmatrix, SciPy 1.15 would follow the file's pointers before they are checked.
+    loaded: Any = loadmat(stream, variable_names=[name, *labels], spmatrix=False)
     weights = loaded[name]
     if getattr(weights, "format", None) == "csc":
         parts = [weights.data, weights.indices, weights.indptr]

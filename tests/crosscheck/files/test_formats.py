@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import io
 import json
 import pickle
 from pathlib import Path
@@ -123,6 +124,17 @@ def test_indices_outside_a_sparse_matrix_are_refused(refusal, tmp_path, indices,
     parts = {"data": [1.0, 1.0], "indices": indices, "indptr": pointers}
     np.savez(tmp_path / "chain.npz", format="csr", shape=(2, 2), **parts)
     assert "chain.npz" in refusal(tmp_path / "chain.npz")
+
+
+@pytest.mark.parametrize(
+    ("part", "damaged", "cause"),
+    [((0, 1, 2), (0, 9**9, 2), "pointers"), ((1, 0), (1, 9**9), "indices")],
+)
+def test_a_damaged_sparse_matlab_matrix_is_refused(refusal, part, damaged, cause):
+    scipy.io.savemat(stream := io.BytesIO(), {"P": sparse.csc_array([[0.0, 1], [1, 0]])})
+    old, new = (np.int32([5, 4 * len(x), *x]).tobytes() for x in (part, damaged))  # 5 is int32
+    assert stream.getvalue().count(old) == 1
+    assert cause in refusal(stream.getvalue().replace(old, new), "chain.mat")
 
 
 def test_nothing_is_unpickled(refusal, tmp_path):
