@@ -10,7 +10,7 @@ from closedform import InputError
 from crosscheck.cli import judging
 from crosscheck.cli.chain_options import ChainReader, PayoffOption, payoff_file, reads_chain
 from crosscheck.cli.output import JsonFlag, note, working
-from crosscheck.cli.page import HtmlOption, command_line, write_page
+from crosscheck.cli.page import HtmlOption, command_line, reading_notes, write_page
 from crosscheck.files.atomic import check_outputs
 
 _cases = partial(typer.Option, rich_help_panel="Choosing the cases")
@@ -76,13 +76,15 @@ def audit(
     check_outputs([save, junit, html], [path, payoff_file(payoff), *code])
     if path is None and (payoff is not None or reader != ChainReader()):
         raise InputError("--payoff and the options for reading a chain need a CHAIN")
-    chain = None if path is None else reader.chain(path)
+    with reading_notes() as read_as:
+        chain = None if path is None else reader.chain(path)
+        values = None if chain is None else reader.payoff(payoff, chain)
     given: dict[str, Any] = {
         "candidate": judging.subject(candidate, command),
         "solvers": solver,
         "tol": tol,
         "sense": sense,
-        "payoff": None if chain is None else reader.payoff(payoff, chain),
+        "payoff": values,
     }
     with judging.auditing() as progress:
         from crosscheck.auditing import api
@@ -116,6 +118,6 @@ def audit(
         with working("Drawing the page"):
             from crosscheck.report.pages import audit_page
 
-            page = audit_page(report, command_line(report.seed))
+            page = audit_page(report, command_line(report.seed), read_as)
         write_page(html, page)
     judging.deliver(report, junit, as_json)

@@ -17,7 +17,7 @@ from crosscheck.cli.chain_options import (
     reads_chain,
 )
 from crosscheck.cli.output import JsonFlag, console, note, print_json, working
-from crosscheck.cli.page import HtmlOption, command_line, write_page
+from crosscheck.cli.page import HtmlOption, command_line, reading_notes, write_page
 from crosscheck.files.atomic import check_outputs
 from crosscheck.files.notes import plural, quoted
 from crosscheck.files.save import check_format
@@ -62,9 +62,10 @@ def reduce(
     check_outputs([output, html], [path, payoff_file(payoff)])
     if output is not None:
         check_format(output)
-    chain = reader.chain(path)
-    _explain_transient(chain, states)
-    values = reader.payoff(payoff, chain)
+    with reading_notes() as read_as:
+        chain = reader.chain(path)
+        _explain_transient(chain, states)
+        values = reader.payoff(payoff, chain)
     with working("Finding the stationary distribution"):
         _ = chain.stationary
     with working("Searching for the best partition" if refine or method == "kl" else "Reducing"):
@@ -87,7 +88,7 @@ def reduce(
         with working("Drawing the page"):
             from crosscheck.report.pages import reduce_page
 
-            page = reduce_page(result, values, fit, refine, seed, command_line(seed))
+            page = reduce_page(result, values, fit, refine, seed, command_line(seed), read_as)
         write_page(html, page)
     if as_json:
         print_json(report.document(result, fit, refine))

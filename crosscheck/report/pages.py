@@ -18,20 +18,27 @@ _ALWAYS = ("markov-crosscheck", "numpy", "scipy", "matplotlib")
 _FOR_PROOFS = ("python-flint", "cvxpy", "clarabel", "scs", "highspy", "hypothesis")
 
 
-def audit_page(report: audit.Report, command: str) -> str:
-    """Return the page of an audit."""
+def audit_page(report: audit.Report, command: str, read_as: Sequence[str] = ()) -> str:
+    """Return the page of an audit. `read_as` has the notes on how its files were read."""
     return _page(
         "audit",
         command,
         report.seed,
         _FOR_PROOFS,
+        read_as=read_as,
         figures=figures.of_audit(report),
         **audit.pieces(report),
     )
 
 
 def reduce_page(
-    result: Reduction, payoff: Floats | None, fit: str, refined: bool, seed: int, command: str
+    result: Reduction,
+    payoff: Floats | None,
+    fit: str,
+    refined: bool,
+    seed: int,
+    command: str,
+    read_as: Sequence[str] = (),
 ) -> str:
     """Return the page of a reduction. `payoff`, `fit`, `refined` and `seed` are what made it."""
     return _page(
@@ -39,6 +46,7 @@ def reduce_page(
         command,
         seed,
         (),
+        read_as=read_as,
         result=result,
         facts=reduction.facts(result, fit, refined),
         groups=reduction.groups(result),

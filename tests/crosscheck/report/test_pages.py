@@ -134,6 +134,18 @@ def test_a_page_replaces_no_input(folder, arguments, words):
     assert [(folder / name).read_text() for name in ("my chain.csv", "mine.py")] == [CHAIN, CODE]
 
 
+@pytest.mark.parametrize("command", ["reduce --states 1", "audit --problem entropy --solver none"])
+def test_a_page_says_how_the_chain_was_read(tmp_path, command):
+    (tmp_path / "counts.csv").write_text(",a,b,<i>\na,3,4,0\nb,5,1,0\n<i>,2,2,2\n")
+    done = run(tmp_path, f"{command} counts.csv --largest-class --html page.html")
+    notes = re.findall("(?m)^note: (.*)", done.stderr)
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert len(notes) == 2
+    assert "<i>" in notes[1]
+    assert "<i>" not in page
+    assert [note for note in notes if note not in html.unescape(page)] == []
+
+
 def test_a_large_sparse_chain_stays_sparse_and_matplotlib_stays_as_it_was(monkeypatch):
     from matplotlib import pyplot
 
