@@ -22,6 +22,7 @@ def imbalance(flows: Rates) -> Floats:
         coarse = part.T @ ones if entering else part @ ones
         np.subtract(flows.data, part.data, out=part.data)
         sums.append((coarse, part.T @ ones if entering else part @ ones))
+        del shift, part  # or the second pass would hold both at the peak of the whole solve
     (coarse_in, fine_in), (coarse_out, fine_out) = sums
     return np.asarray((coarse_in - coarse_out) + (fine_in - fine_out))
 

@@ -13,6 +13,7 @@ from scipy.sparse import csgraph, linalg
 
 from closedform.arrays import Floats, Indices
 from closedform.stationary.graph import Rates
+from closedform.stationary.inflow import inflow_matrix
 from closedform.stationary.levels import depths
 
 Corrector: TypeAlias = Callable[[Floats, Floats], Floats | None]
@@ -29,8 +30,7 @@ _RESTARTS = 40  # of 20 vectors or more, so several thousand sweeps in all
 
 def by_krylov(rates: Rates, anchors: Indices) -> Corrector:
     """Solve by GCROT, with damped Jacobi sweeps as preconditioner. This suits fast mixing."""
-    # As CSR, a product gathers where it would scatter: twice as fast once x outgrows the cache.
-    size, entering = rates.shape[0], rates.T.tocsr()
+    size, entering = rates.shape[0], inflow_matrix(rates)
     leaving: Floats = rates.sum(axis=1)
     restarts = iter(range(_RESTARTS))
 

@@ -8,6 +8,7 @@ from closedform.stationary.balance import error_bound, imbalance, with_entries
 from closedform.stationary.blocks import Blocks
 from closedform.stationary.correction import DAMPING, Corrector, by_krylov, by_lu, separator_size
 from closedform.stationary.graph import Rates
+from closedform.stationary.inflow import inflow_matrix
 from closedform.stationary.wide import Wide
 from closedform.tolerances import ROUNDING
 
@@ -38,7 +39,7 @@ def refine(rates: Rates, guess: Floats, settled: bool) -> Wide | None:
 
 def first_guess(rates: Rates) -> tuple[Floats, bool]:
     """Run the chain for a while. Return where it is, and whether it seems to mix fast."""
-    gain, entering = DAMPING / rates.sum(axis=1), rates.T.tocsr()
+    gain, entering = DAMPING / rates.sum(axis=1), inflow_matrix(rates)
     # An uneven start, since a uniform one may be stationary and so show nothing of the mixing.
     x = previous = gain * (1 + np.random.default_rng(0).random(len(gain)))
     for _ in range(_FIRST_SWEEPS):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from closedform import MarkovChain
 from closedform.errors import AccuracyError
-from closedform.stationary import blocks, refinement, stationary_distribution
+from closedform.stationary import blocks, inflow, refinement, stationary_distribution
 from closedform.stationary.balance import error_bound, imbalance
 from closedform.stationary.graph import Graph
 from closedform.stationary.levels import by_levels
@@ -117,6 +117,14 @@ def test_nearly_decomposable_chains_are_solved_by_iteration(coupling, parts, lin
     with np.errstate(all="ignore"):
         weights = refinement.refine(rates, *refinement.first_guess(rates))
     np.testing.assert_allclose((weights / units).shares(), mu, rtol=1e-12)
+
+
+def test_a_chain_beyond_the_cache_is_solved_in_bands_that_round_alike():
+    matrix, mu = circulation(cycles(np.arange(270_000), degree=8))
+    banded = inflow.inflow_matrix(matrix)
+    assert banded.format == "coo"
+    np.testing.assert_array_equal(banded @ mu, matrix.T.tocsr() @ mu)
+    assert_solved(matrix, mu)
 
 
 def test_a_state_between_two_blocks():
