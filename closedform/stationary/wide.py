@@ -65,6 +65,8 @@ class Wide:
 
     def sum_runs(self, starts: Indices) -> "Wide":
         """Return the sum of each run, given where the runs start. None may be empty."""
+        if len(starts) == len(self.mantissa):  # nothing to add, as in most steps of censoring
+            return _normal(self.mantissa, self.exponent)
         top = np.maximum.reduceat(self.exponent, starts)
         terms = self.in_units(np.repeat(top, np.diff(starts, append=len(self.exponent))))
         return _normal(np.add.reduceat(terms, starts), top)
