@@ -53,25 +53,23 @@ def peak_memory(call: Callable[[], Any]) -> int:
         tracemalloc.stop()
 
 
-def within(limit: float, call: Callable[[], Any], repeats: int = 1) -> Timing | None:
-    """Time `call` in a fresh process; return None if one run takes more than `limit` seconds.
+def within(limit: float, call: Callable[[], Any]) -> Timing | None:
+    """Time `call` in a fresh process; return None if it takes more than `limit` seconds.
 
     The call must pickle: a module-level function, or a `functools.partial` of one. An exception
     that it raises is raised here.
     """
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_report, args=(sender, call, repeats))
+    child = context.Process(target=_report, args=(sender, call))
     child.start()
     sender.close()
     try:
         receiver.recv()  # the child's imports are done, and are not held against the limit
-        runs: list[Timing] = []
-        while len(runs) < repeats and receiver.poll(limit):
-            if isinstance(outcome := receiver.recv(), Exception):
-                raise outcome
-            runs.append(outcome)
-        return min(runs, key=lambda run: run.seconds, default=None)
+        outcome = receiver.recv() if receiver.poll(limit) else None
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
     finally:
         child.kill()
         child.join()
@@ -91,10 +89,9 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds >= 0.9995e-3 else f"{seconds * 1e6:.3g} µs"
 
 
-def _report(sender: Connection, call: Callable[[], Any], repeats: int) -> None:
+def _report(sender: Connection, call: Callable[[], Any]) -> None:
     sender.send("ready")
     try:
-        for _ in range(repeats):
-            sender.send(side_by_side(call, repeats=1)[0])
+        sender.send(side_by_side(call, repeats=1)[0])
     except Exception as error:
         sender.send(error)

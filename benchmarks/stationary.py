@@ -110,17 +110,15 @@ def _dense(size: int) -> Iterator[Row]:
 
 
 def _sparse(kind: str, matrix: sparse.csr_array, mu: Floats) -> Row:
-    """Time each in a process of its own, since only a process can be stopped at the limit."""
     work = f"μ, sparse, {kind}, {len(mu):,} states"
-    ours = within(TIME_LIMIT, partial(_solve, matrix), repeats=5)
-    peer = within(TIME_LIMIT, partial(deeptime_solve, sparse.csr_matrix(matrix)), repeats=5)
-    unfinished = f"unfinished after {TIME_LIMIT} s"
-    beside = f"deeptime: {unfinished}"
-    if peer is not None:
+    own, theirs = partial(_solve, matrix), partial(deeptime_solve, sparse.csr_matrix(matrix))
+    if within(TIME_LIMIT, theirs) is None:
+        (ours,), peer = side_by_side(own), None
+        beside = f"deeptime: unfinished after {TIME_LIMIT} s"
+    else:
+        ours, peer = side_by_side(own, theirs, repeats=15)
         # It promises no accuracy, so its error is shown and not required.
         beside = f"deeptime: {duration(peer.seconds)}, error {_error(peer.value, mu):.0e}"
-    if ours is None:
-        return Row(work, beside, unfinished, "faster", False)
     gain = (peer.seconds if peer else TIME_LIMIT) / ours.seconds
     result = (
         f"{duration(ours.seconds)}, error {_checked(work, ours.value, mu):.0e}: "
