@@ -147,3 +147,11 @@ def test_inputs_are_never_changed_or_shared():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(cf.InputError, match=message):
         call()
+
+
+def test_a_sparse_chain_whose_last_state_is_never_entered_keeps_its_shape():
+    matrix = sparse.csr_array([[0.5, 0.5, 0], [1, 0, 0], [0, 1, 0]])
+    found = cf.solve_transition(matrix, 0.5, payoff=[0, 0, 1], ball="rowwise")
+    np.testing.assert_array_equal(
+        found.x.toarray(), [[0.375, 0.375, 0.25], [0.75, 0, 0.25], [0, 0.75, 0.25]]
+    )

@@ -13,6 +13,7 @@ from scipy.special import entr
 
 import closedform as cf
 from crosscheck import Instance, certify, strategies
+from crosscheck.certificate.balls import Entropy
 from crosscheck.certificate.stationary import exact_stationary
 from crosscheck.certificate.verdict import decide
 from crosscheck.problems import BUILT_IN
@@ -297,3 +298,13 @@ def test_an_error_of_exactly_the_tolerance_passes():
 def test_the_better_point_of_a_sparse_chain_is_sparse():
     case = Instance(matrix=sparse.csr_array(P), radius=1, payoff=[4, 3, 2, 1])
     assert sparse.issparse(certify("transition", case, P).better)
+
+
+def test_an_answer_whose_value_has_no_enclosure_is_not_shown_as_optimal():
+    class Unsure(Entropy):
+        def value(self, x):
+            return arb("nan")
+
+    mu = np.array([0.5, 0.5])
+    found = decide(Unsure(mu, 1.0), mu, [np.zeros(2)], [mu], 1e-9)
+    assert (found.verdict, found.gap) == ("inconclusive", np.inf)
