@@ -123,7 +123,7 @@ def test_a_fault_in_the_problem_is_not_blamed_on_the_candidate(model, options, m
         crosscheck.audit(problem=Problem("odd", model, st.just(CASE)), **options)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_reused_strategy_reaches_a_corner_on_any_seed(seed):
     """The fault needs a zero of μ at the best payoff, and a radius above 0."""
 
