@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import closedform as cf
 from crosscheck import plots
-from crosscheck.paper.printed import tables
+from crosscheck.report.figures import paper_example
 
 
 def clustered_chain(states: int, clusters: int) -> cf.MarkovChain:
@@ -25,8 +25,7 @@ def draw() -> Figure:
     figure = Figure((12, 8.2), layout="constrained")
     figure.get_layout_engine().set(w_pad=0.1, h_pad=0.07)
     above, below = figure.subfigures(2, height_ratios=(1.15, 1), hspace=0.03)
-    example = cf.MarkovChain(np.array(tables.cells(tables.P), dtype=float), states=(1, 2, 3, 4))
-    payoff = (4, 3, 2, 1)
+    example, payoff = paper_example()
     above.suptitle("The paper's four-state chain: solved, and checked against CVXPY")
     first, second, third = above.subplots(1, 3)
     plots.water_filling(example, payoff, ax=first)

@@ -61,9 +61,8 @@ def judge_by_solvers(
         optima.append(result.value)
         witnesses[name] = Witness("agrees" if abs(lead) <= tol else "contradicts", own, abs(lead))
         # A feasible point may rightly beat a solver; a bare number has to match it.
-        if (abs(lead) if isinstance(point, float) else lead) > tol + windfall(
-            result, own
-        ) / model.scale:
+        error = abs(lead) if isinstance(point, float) else lead
+        if error > tol + windfall(result, own) / model.scale:
             refuted, better = True, result.x if lead > 0 else None
 
     agreed = any(witness.standing == "agrees" for witness in witnesses.values())

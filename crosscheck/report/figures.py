@@ -82,13 +82,17 @@ def of_reduction(result: Reduction, payoff: Floats | None) -> list[Picture]:
     return shown
 
 
-def of_review(review: "Review") -> list[Picture]:
-    """Return the pictures of the paper's own example that bear on the claims that were tried."""
+def paper_example() -> tuple[MarkovChain, tuple[int, ...]]:
+    """Return the paper's four-state chain, and a payoff in the order that the paper fixes."""
     from crosscheck.paper.printed import tables
 
     matrix = [[float(entry) for entry in row] for row in tables.cells(tables.P)]
-    chain = MarkovChain(matrix, states=(1, 2, 3, 4))
-    payoff = (4, 3, 2, 1)
+    return MarkovChain(matrix, states=(1, 2, 3, 4)), (4, 3, 2, 1)
+
+
+def of_review(review: "Review") -> list[Picture]:
+    """Return the pictures of the paper's own example that bear on the claims that were tried."""
+    chain, payoff = paper_example()
     offered = (
         (
             {"Theorem III.1", "Table I"},
