@@ -117,7 +117,11 @@ def test_ctrl_c_is_no_pass_and_leaves_no_process(workers):
     options = ("--candidate", "slow.py:solve", "--workers", workers, "--timeout", "100", "--json")
     pipe = subprocess.PIPE
     command = [sys.executable, "-m", "crosscheck", "audit", *QUICK, *options]
-    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as audit:
+
+    def heed():  # a test run that a script put in the background hands down an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, preexec_fn=heed) as audit:
         while not Path("asked").exists() and audit.poll() is None:
             time.sleep(0.1)
         children = psutil.Process(audit.pid).children(recursive=True)
