@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import closedform as cf
 import crosscheck
 from benchmarks.harness import Row, require_agreement, side_by_side
-from crosscheck.outcome import SOLVER_ACCURACY
+from crosscheck.results.outcome import SOLVER_ACCURACY
 
 _CASES = 3_000
 _CAMPAIGN = 10_000

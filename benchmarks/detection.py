@@ -12,8 +12,8 @@ from benchmarks.harness import Row
 from crosscheck import Instance
 from crosscheck.auditing.trial import Job
 from crosscheck.candidates.function import Function
-from crosscheck.outcome import DEFAULT_TOL
 from crosscheck.problems import BUILT_IN
+from crosscheck.results.outcome import DEFAULT_TOL
 from tests.crosscheck.subjects.correct import CORRECT
 from tests.crosscheck.subjects.faulty import FAULTY
 

@@ -26,13 +26,13 @@ from crosscheck.candidates.function import Function
 from crosscheck.candidates.stored import Stored
 from crosscheck.cases.domain import Domain
 from crosscheck.certificate.verdict import Certificate
-from crosscheck.files.cases import load_case
 from crosscheck.instance import Instance
-from crosscheck.outcome import DEFAULT_TOL
 from crosscheck.problems import BUILT_IN, Problem, ProvenProblem, built_in, find
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
-from crosscheck.tally import Tally
+from crosscheck.results.case_files import load_case
+from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.results.tally import Tally
 
 CandidateLike: TypeAlias = Callable[..., Any] | str | Command
 ProblemLike: TypeAlias = str | Problem

@@ -8,8 +8,8 @@ from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.trial import Job
 from crosscheck.cases.shrinking import complexity
 from crosscheck.instance import Instance
-from crosscheck.outcome import Outcome
 from crosscheck.report.findings import Finding
+from crosscheck.results.outcome import Outcome
 
 _REPEATS = 20
 _SECONDS = 30  # for each step; only a slow candidate comes near it

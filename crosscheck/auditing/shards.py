@@ -19,7 +19,7 @@ import cloudpickle
 from closedform import InputError
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.auditing.trial import Job
-from crosscheck.tally import Tally
+from crosscheck.results.tally import Tally
 
 _PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers
 # Solver templates, the arithmetic's precision and redirected output belong to a whole process.

@@ -7,9 +7,9 @@ from closedform import AccuracyError
 from crosscheck.candidates.answer import Answer, Candidate, Question
 from crosscheck.candidates.function import call
 from crosscheck.instance import Instance
-from crosscheck.outcome import Outcome
 from crosscheck.problems import Problem, ProvenProblem
 from crosscheck.problems.laws import Trial
+from crosscheck.results.outcome import Outcome
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from crosscheck.cli import judging
 from crosscheck.cli.chain_options import ChainReader, PayoffOption, payoff_file, reads_chain
 from crosscheck.cli.output import JsonFlag, note, working
 from crosscheck.cli.page import HtmlOption, command_line, reading_notes, write_page
-from crosscheck.files.atomic import check_outputs
+from crosscheck.output.atomic import check_outputs
 
 _cases = partial(typer.Option, rich_help_panel="Choosing the cases")
 _campaign = partial(typer.Option, rich_help_panel="Long campaigns")

@@ -14,7 +14,7 @@ from closedform.arrays import Floats
 from crosscheck import files
 from crosscheck.cli.output import working
 from crosscheck.files.payoff import payoff_path
-from crosscheck.text import printable
+from crosscheck.output.text import printable
 
 _option = functools.partial(typer.Option, rich_help_panel="Reading the chain", show_default=False)
 

@@ -10,7 +10,7 @@ from closedform import MarkovChain
 from crosscheck.cli.chain_options import ChainArgument, ChainReader, reads_chain
 from crosscheck.cli.output import JsonFlag, console, print_json, working
 from crosscheck.files.notes import listed, plural
-from crosscheck.text import printable
+from crosscheck.output.text import printable
 
 _LISTED_IN_FULL = 30  # states, which fill one screen
 _HEAVIEST = 10  # states shown of a larger chain

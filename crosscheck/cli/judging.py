@@ -13,7 +13,7 @@ import typer
 
 from closedform import InputError
 from crosscheck.cli.output import EXIT_STATUS, console, print_json
-from crosscheck.files.atomic import write_text
+from crosscheck.output.atomic import write_text
 
 if TYPE_CHECKING:
     from crosscheck.report.audit import Report

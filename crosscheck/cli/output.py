@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from crosscheck.text import printable
+from crosscheck.output.text import printable
 
 BAD_INPUT = 2
 INCONCLUSIVE = 3

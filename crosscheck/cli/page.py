@@ -12,7 +12,7 @@ import typer
 
 from crosscheck.cli.output import note
 from crosscheck.files import ReadingNote
-from crosscheck.files.atomic import write_text
+from crosscheck.output.atomic import write_text
 
 HtmlOption = Annotated[
     Path | None,

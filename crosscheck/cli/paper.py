@@ -7,7 +7,7 @@ import typer
 from crosscheck.cli.judging import auditing
 from crosscheck.cli.output import INCONCLUSIVE, JsonFlag, console, print_json
 from crosscheck.cli.page import HtmlOption, command_line, write_page
-from crosscheck.files.atomic import check_outputs
+from crosscheck.output.atomic import check_outputs
 
 
 def paper(

@@ -18,9 +18,9 @@ from crosscheck.cli.chain_options import (
 )
 from crosscheck.cli.output import JsonFlag, console, note, print_json, working
 from crosscheck.cli.page import HtmlOption, command_line, reading_notes, write_page
-from crosscheck.files.atomic import check_outputs
 from crosscheck.files.notes import plural, quoted
 from crosscheck.files.save import check_format
+from crosscheck.output.atomic import check_outputs
 from crosscheck.report import reduction as report
 
 

@@ -7,7 +7,7 @@ import typer
 
 from crosscheck.cli import judging
 from crosscheck.cli.output import JsonFlag
-from crosscheck.files.atomic import check_outputs
+from crosscheck.output.atomic import check_outputs
 
 
 def verify(

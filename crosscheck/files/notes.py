@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
-from crosscheck.text import printable
+from crosscheck.output.text import printable
 
 _SHOWN = 6  # items of a list
 _LONGEST = 60  # characters of a quoted cell

@@ -14,12 +14,12 @@ from scipy import sparse
 
 from closedform import InputError, MarkovChain
 from closedform.chain import ChainLike, as_chain
-from crosscheck.files.atomic import replacing
 from crosscheck.files.decode.arrays import EXACT_LABELS
 from crosscheck.files.decode.documents import FORMAT_VERSION
 from crosscheck.files.decode.market import LABELS
 from crosscheck.files.labels import as_cell, from_cell, read_labels
 from crosscheck.files.limits import MAX_SHEET_ROWS
+from crosscheck.output.atomic import replacing
 
 _LARGEST_TABLE = 200  # states; a larger sparse chain is written as an edge list
 _LONGEST_CELL = 32_767  # characters, in Excel

@@ -8,8 +8,8 @@ import numpy as np
 
 from crosscheck.auditing.api import audit
 from crosscheck.instance import Instance
-from crosscheck.outcome import DEFAULT_TOL, Outcome
 from crosscheck.paper.records import Counterexample, Kind, Proof, Status
+from crosscheck.results.outcome import DEFAULT_TOL, Outcome
 
 EXAMPLES = 100
 """Random cases for each claim, beside the fixed ones."""

@@ -8,9 +8,9 @@ import numpy as np
 from closedform import solve_lumping
 from crosscheck.auditing.api import certify
 from crosscheck.instance import Instance
-from crosscheck.outcome import DEFAULT_TOL
 from crosscheck.paper.checks import Trials, UndecidedError, counterexample, inputs
 from crosscheck.paper.records import Proof
+from crosscheck.results.outcome import DEFAULT_TOL
 
 BASIS = "certificates of every partition"
 READING = (

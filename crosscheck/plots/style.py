@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from closedform import InputError
-from crosscheck.text import printable
+from crosscheck.output.text import printable
 
 SIZE = (5.0, 4.2)  # inches; at this width the text can still be read on a phone
 RADIUS = "radius R"

@@ -11,9 +11,9 @@ from closedform import InputError
 from crosscheck.candidates.answer import Answer, Question
 from crosscheck.candidates.loading import describe
 from crosscheck.instance import Instance
-from crosscheck.outcome import Outcome
 from crosscheck.problems.by_solvers import judge_by_solvers
 from crosscheck.problems.shapes import well_formed
+from crosscheck.results.outcome import Outcome
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy

@@ -13,7 +13,7 @@ from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.instance import Instance
-from crosscheck.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
+from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
 
 TIME_LIMIT = 10.0
 """Seconds for one solve. Only large instances come near it."""

@@ -7,9 +7,9 @@ import lp_reference as lp
 from closedform.arrays import Ball
 from crosscheck.cases import breakpoints
 from crosscheck.cases.families import Balls, Lumpings
-from crosscheck.certificate import hints
 from crosscheck.certificate.balls import Entropy, Linear
 from crosscheck.certificate.lumping import Lumping
+from crosscheck.hints import built_in as hints
 from crosscheck.problems import laws
 from crosscheck.problems.proven import ProvenProblem
 

@@ -11,10 +11,10 @@ from crosscheck.candidates.answer import Answer
 from crosscheck.cases.families import Family
 from crosscheck.certificate.verdict import Certificate, Checker, decide
 from crosscheck.instance import Instance
-from crosscheck.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
 from crosscheck.problems.by_solvers import TIME_LIMIT, windfall
 from crosscheck.problems.laws import Law
 from crosscheck.problems.shapes import well_formed
+from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
 
 
 @dataclass(frozen=True, eq=False)

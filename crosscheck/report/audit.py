@@ -9,12 +9,12 @@ from typing import Any
 
 from closedform import InputError
 from crosscheck.certificate.verdict import Verdict
-from crosscheck.files.atomic import write_text
-from crosscheck.files.cases import Case, case_document, encode
 from crosscheck.instance import Instance
+from crosscheck.output.atomic import write_text
 from crosscheck.report import audit_text, counterexample
 from crosscheck.report.findings import ProblemReport
-from crosscheck.tally import Errors
+from crosscheck.results.case_files import Case, case_document, encode
+from crosscheck.results.tally import Errors
 
 FORMAT_VERSION = 1
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
+from crosscheck.output.text import printable, width
 from crosscheck.report.counterexample import describe
-from crosscheck.tally import Errors
-from crosscheck.text import printable, width
+from crosscheck.results.tally import Errors
 
 if TYPE_CHECKING:
     from crosscheck.report.audit import Report

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.outcome import DEFAULT_TOL
+from crosscheck.output.text import printable, width
 from crosscheck.report.findings import ProblemReport
-from crosscheck.text import printable, width
+from crosscheck.results.outcome import DEFAULT_TOL
 
 _SHOWN_STATES = 12
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.instance import Instance
-from crosscheck.outcome import SOLVER_ACCURACY, Outcome
-from crosscheck.tally import Tally
+from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome
+from crosscheck.results.tally import Tally
 
 
 @dataclass(frozen=True)

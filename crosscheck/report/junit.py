@@ -3,10 +3,10 @@
 from collections import Counter
 from xml.etree import ElementTree as ET
 
+from crosscheck.output.text import printable
 from crosscheck.report.audit import Report
 from crosscheck.report.audit_text import summary
 from crosscheck.report.counterexample import describe
-from crosscheck.text import printable
 
 # An inconclusive audit is an error and not a skip, since CI servers show a skip as green.
 _TAGS = {"fail": "failure", "inconclusive": "error"}

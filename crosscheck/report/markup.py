@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from crosscheck.text import printable
+from crosscheck.output.text import printable
 
 
 def render(template: str, **values: Any) -> str:

@@ -11,10 +11,10 @@ from rich.text import Text
 
 from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
-from crosscheck.files.cases import Case, case_document, encode
 from crosscheck.files.notes import plural
-from crosscheck.outcome import DEFAULT_TOL
-from crosscheck.text import width
+from crosscheck.output.text import width
+from crosscheck.results.case_files import Case, case_document, encode
+from crosscheck.results.outcome import DEFAULT_TOL
 
 if TYPE_CHECKING:
     from crosscheck.paper.records import Claim, Proof, Review

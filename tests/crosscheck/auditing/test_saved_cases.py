@@ -12,8 +12,8 @@ from scipy import sparse
 import closedform as cf
 import crosscheck
 from crosscheck import Instance, strategies
-from crosscheck.files.cases import load_case
 from crosscheck.problems import BUILT_IN
+from crosscheck.results.case_files import load_case
 from tests.crosscheck.subjects.correct import rowwise_by_rows
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from closedform import InputError
-from crosscheck.files.atomic import check_outputs, replacing, write_text
+from crosscheck.output.atomic import check_outputs, replacing, write_text
 
 
 @pytest.fixture

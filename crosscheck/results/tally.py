@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from crosscheck.outcome import Outcome
+from crosscheck.results.outcome import Outcome
 
 SMALLEST_DECADE = -18
 """Errors of 1e-18 and less, 0 included, are counted together."""

@@ -1,0 +1,1 @@
+"""Leaving the program safely: text that stays text, and files that are whole or untouched."""

@@ -1,0 +1,1 @@
+"""What an audit records: the outcome of a case, running totals, and stored cases."""
