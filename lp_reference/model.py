@@ -1,8 +1,10 @@
 """An unsolved problem with named constraints, and the result of solving it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 
 import cvxpy as cp
 import numpy as np
@@ -55,7 +57,8 @@ class Model:
     """A convex problem, as the paper displays it: variable, objective and named constraints.
 
     `scale` is the size of the objective. Solvers see the objective divided by it, since their
-    tolerances are partly absolute; results come back in the original units.
+    tolerances are partly absolute; results come back in the original units. Constraints given as
+    a list are named "constraint 1", "constraint 2" and so on.
 
     Examples
     --------
@@ -67,8 +70,22 @@ class Model:
 
     variable: cp.Variable
     objective: cp.Maximize | cp.Minimize
-    constraints: Mapping[str, cp.Constraint]
+    constraints: Mapping[str, cp.Constraint] = field(default_factory=dict)
     scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        vars(self)["variable"] = _one_variable(self.variable)
+        if not isinstance(self.objective, cp.Maximize | cp.Minimize):
+            raise InputError(
+                "a Model's objective must be cp.Maximize(...) or cp.Minimize(...), "
+                f"not a {type(self.objective).__name__}"
+            )
+        named = list(_named("constraint", self.constraints))
+        vars(self)["constraints"] = dict(named)
+        if len(self.constraints) < len(named):
+            raise InputError("two of a Model's constraints have the same name")
+        if not isinstance(self.scale, Real) or not 0 < self.scale < math.inf:
+            raise InputError(f"a Model's scale must be a positive number, not {self.scale!r}")
 
     def subject_to(self, **constraints: cp.Constraint) -> "Model":
         """Return a model with more constraints. One with an existing name replaces the old one."""
@@ -96,6 +113,9 @@ class Model:
             faulty = [name for name, each in self.constraints.items() if not each.is_dcp()]
             part = f"the constraint {faulty[0]!r}" if faulty else "the objective"
             raise InputError(f"{part} is not convex by CVXPY's rules (DCP)")
+        used = {variable.id for variable in self.problem.variables()}
+        if any(variable.id not in used for variable in self.variable.variables()):
+            raise InputError("the variable is in neither the objective nor a constraint")
         if self.scale == 1:
             return self.problem
         objective = type(self.objective)(self.objective.expr / self.scale)
@@ -119,6 +139,39 @@ def rescale(result: Result, scale: float) -> Result:
     """Undo the division of an objective by `scale`."""
     duals = {name: dual * scale for name, dual in result.duals.items()}
     return replace(result, value=result.value * scale, duals=duals)
+
+
+def _one_variable(given: object) -> cp.Expression:
+    listed = list(given.values()) if isinstance(given, Mapping) else given
+    if isinstance(listed, list | tuple) and len(listed) > 1:
+        raise InputError(
+            f"a Model takes the one variable that is the answer, not {len(listed)}; the others "
+            "are auxiliary. To answer with several, by name, use a plain cvxpy.Problem"
+        )
+    variable = listed[0] if isinstance(listed, list | tuple) and listed else listed
+    if not isinstance(variable, cp.Expression):
+        raise InputError(
+            "a Model takes a variable, an objective and constraints, in that order; "
+            f"its variable cannot be a {type(variable).__name__}"
+        )
+    return variable
+
+
+def _named(name: str, given: object) -> Iterator[tuple[str, cp.Constraint]]:
+    """Yield the constraints in nested dicts and lists, each under its key or its number."""
+    if isinstance(given, cp.Constraint):
+        yield name, given
+    elif isinstance(given, Mapping):
+        for key, each in given.items():
+            yield from _named(str(key), each)
+    elif isinstance(given, Iterable) and not isinstance(given, str | np.ndarray | cp.Expression):
+        for number, each in enumerate(given, 1):
+            yield from _named(f"{name} {number}", each)
+    elif given is not None:
+        raise InputError(
+            f"{name!r} of a Model is a {type(given).__name__}, not a CVXPY constraint; "
+            "compare an expression that holds a variable, with <=, >= or =="
+        )
 
 
 def _flat(dual: object) -> Floats:
