@@ -23,11 +23,11 @@ def paper(
     check_outputs([html])
     with auditing() as progress:
         from crosscheck.paper import review
-        from crosscheck.report.paper import detail, render
+        from crosscheck.paper.report import detail, render
 
         report = review(claim or None, seed=seed, progress=progress)
         if html:
-            from crosscheck.report.pages import paper_page
+            from crosscheck.pages.paper import paper_page
 
             progress("drawing the page", 0, 1)
             page = paper_page(report, command_line(seed))

@@ -86,7 +86,7 @@ def reduce(
         note(f"wrote {output}")
     if html:
         with working("Drawing the page"):
-            from crosscheck.report.pages import reduce_page
+            from crosscheck.pages.reduction import reduce_page
 
             page = reduce_page(result, values, fit, refine, seed, command_line(seed), read_as)
         write_page(html, page)

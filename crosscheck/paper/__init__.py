@@ -4,7 +4,8 @@
 and how each assertion is tried, and `review` tries them. Nothing here concerns the journal version.
 """
 
-from crosscheck.paper.records import Claim, Counterexample, Proof, Review
+from crosscheck.paper.records import Counterexample, Proof
 from crosscheck.paper.referee import review
+from crosscheck.paper.report import Claim, Review
 
 __all__ = ["Claim", "Counterexample", "Proof", "Review", "review"]

@@ -1,14 +1,12 @@
-"""What a review of the paper returns."""
+"""What is found out about a claim of the paper."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
-from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
-from crosscheck.report import paper as presentation
 
 Status: TypeAlias = Literal["holds", "refuted", "inconclusive"]
 Kind: TypeAlias = Literal["mathematical error", "typo"]
@@ -43,9 +41,9 @@ class Counterexample:
     proofs: tuple[Proof, ...] = ()
 
 
-@dataclass(frozen=True, repr=False)
-class Claim:
-    """One assertion of the paper, and how it fared. Print it to see the evidence.
+@dataclass(frozen=True)
+class TriedClaim:
+    """One assertion of the paper, and how it fared.
 
     Attributes
     ----------
@@ -83,37 +81,3 @@ class Claim:
     follows: str
     correction: str
     note: str
-
-    def __repr__(self) -> str:
-        return presentation.detail(self).plain.rstrip()
-
-
-@dataclass(frozen=True, repr=False)
-class Review:
-    """What `review` returns. Print it to see the report; ``review[key]`` is one claim."""
-
-    claims: tuple[Claim, ...]
-    seed: int
-
-    @property
-    def conclusive(self) -> bool:
-        """Whether every claim holds or is refuted."""
-        return all(claim.status != "inconclusive" for claim in self.claims)
-
-    def to_json(self) -> dict[str, Any]:
-        """Return what ``--json`` prints."""
-        return presentation.document(self)
-
-    def __getitem__(self, key: str) -> Claim:
-        for claim in self.claims:
-            if claim.key == key:
-                return claim
-        raise InputError(f"this review has no claim {key!r}; its .claims each have a .key")
-
-    def __repr__(self) -> str:
-        return presentation.render(self).plain
-
-    def _repr_html_(self) -> str:
-        from crosscheck.report.markup import render
-
-        return render("paper_cell.html", **presentation.pieces(self))

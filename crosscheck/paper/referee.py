@@ -7,7 +7,7 @@ from closedform import InputError
 from crosscheck.auditing.api import Progress
 from crosscheck.paper.checks import Assertion, Result
 from crosscheck.paper.claims import ASSERTIONS
-from crosscheck.paper.records import Claim, Review
+from crosscheck.paper.report import Claim, Review
 
 
 def review(

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 
 import pytest
 
-from crosscheck.report.paper import standing
+from crosscheck.paper.report import standing
 
 PAGE = (Path(__file__).parents[3] / "docs" / "errata.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL)

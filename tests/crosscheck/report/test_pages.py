@@ -17,7 +17,8 @@ from scipy import sparse
 import closedform as cf
 import crosscheck
 from crosscheck import paper
-from crosscheck.report import pages
+from crosscheck.pages.audit import audit_page
+from crosscheck.pages.reduction import reduce_page
 
 LABELS = ["<b>bold</b>", r"$\oops$", "=1+1", "<img src=x>" + "w" * 45]
 CHAIN = f""",{",".join(LABELS)}
@@ -157,7 +158,7 @@ def test_a_large_sparse_chain_stays_sparse_and_matplotlib_stays_as_it_was(monkey
     with matplotlib.rc_context({"font.size": 31}):
         before = pyplot.get_fignums(), repr(matplotlib.rcParams)
         tracemalloc.start()
-        pages.reduce_page(result, None, "invariant", False, 0, "")
+        reduce_page(result, None, "invariant", False, 0, "")
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert (pyplot.get_fignums(), repr(matplotlib.rcParams)) == before
@@ -167,7 +168,7 @@ def test_a_large_sparse_chain_stays_sparse_and_matplotlib_stays_as_it_was(monkey
 def test_a_pass_claims_no_more_than_was_shown():
     case = crosscheck.Instance([0.5, 0.5], radius=1)
     report = crosscheck.audit(lambda *_: np.log(2), "entropy", instances=[case], solvers=())
-    page = pages.audit_page(report, "")
+    page = audit_page(report, "")
     assert "proven right" in page
     assert "proven feasible" not in page
     assert "nothing was random" in page

@@ -1,23 +1,24 @@
-"""A review of the paper as text and as JSON. The pieces are plain strings, for other pages too."""
+"""A review of the paper as it is handed out: as text, as JSON, and as the pieces of a page."""
 
 import math
 import re
 import textwrap
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from rich.text import Text
 
+from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
 from crosscheck.files.notes import plural
 from crosscheck.output.text import width
+from crosscheck.paper.records import Proof, TriedClaim
+from crosscheck.report import markup
 from crosscheck.results.case_files import Case, case_document, encode
 from crosscheck.results.outcome import DEFAULT_TOL
-
-if TYPE_CHECKING:
-    from crosscheck.paper.records import Claim, Proof, Review
 
 FORMAT_VERSION = 1
 PAPER = "arXiv:1410.3976"
@@ -39,14 +40,56 @@ _UNDECIDED, _ERRORS, _TYPOS = "Not decided", "Mathematical errors", "Typos"
 _INHERITED, _RIGHT, _AMENDED = "Refuted as a consequence", "What holds", "What holds once amended"
 
 
-def sections(review: "Review") -> dict[str, list["Claim"]]:
+class Claim(TriedClaim):
+    """A `TriedClaim` that prints its evidence."""
+
+    def __repr__(self) -> str:
+        return detail(self).plain.rstrip()
+
+
+@dataclass(frozen=True, repr=False)
+class Review:
+    """What `review` returns. Print it to see the report; ``review[key]`` is one claim."""
+
+    claims: tuple[Claim, ...]
+    seed: int
+
+    @property
+    def conclusive(self) -> bool:
+        """Whether every claim holds or is refuted."""
+        return all(claim.status != "inconclusive" for claim in self.claims)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what ``--json`` prints. Each certificate holds a case for `crosscheck verify`."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "paper": PAPER,
+            "seed": self.seed,
+            "summary": summary(self),
+            "claims": [_claim_json(claim) for claim in self.claims],
+        }
+
+    def __getitem__(self, key: str) -> Claim:
+        for claim in self.claims:
+            if claim.key == key:
+                return claim
+        raise InputError(f"this review has no claim {key!r}; its .claims each have a .key")
+
+    def __repr__(self) -> str:
+        return render(self).plain
+
+    def _repr_html_(self) -> str:
+        return markup.render("paper_cell.html", **pieces(self))
+
+
+def sections(review: Review) -> dict[str, list[Claim]]:
     """Return the claims under their headings. No heading is empty."""
     order = (_UNDECIDED, _ERRORS, _TYPOS, _INHERITED, _RIGHT, _AMENDED)
     found = {title: [c for c in review.claims if _heading(c, review) == title] for title in order}
     return {title: claims for title, claims in found.items() if claims}
 
 
-def summary(review: "Review") -> str:
+def summary(review: Review) -> str:
     """Return the counts, and where the mathematical errors are. A fault is counted once."""
     found = sections(review)
     count = Counter({title: len(claims) for title, claims in found.items()})
@@ -62,14 +105,14 @@ def summary(review: "Review") -> str:
     return words
 
 
-def standing(claim: "Claim") -> str:
+def standing(claim: Claim) -> str:
     """Return the status, with the kind of a fault or the fact of an amendment."""
     if claim.kind:
         return f"refuted, {claim.kind.split()[-1]}"
     return claim.status + ", amended" * (claim.amended and claim.status == "holds")
 
 
-def evidence(claim: "Claim") -> list[tuple[str, str]]:
+def evidence(claim: Claim) -> list[tuple[str, str]]:
     """Return what is known of a claim, as labels and texts. A matrix has a line for each row."""
     rows = [("reading", claim.reading), ("note", claim.note)]
     if example := claim.counterexample:
@@ -83,7 +126,7 @@ def evidence(claim: "Claim") -> list[tuple[str, str]]:
     return [(label, text) for label, text in rows if text]
 
 
-def render(review: "Review") -> Text:
+def render(review: Review) -> Text:
     """Return the whole report: the summary, every claim in a table, and then the evidence."""
     text = Text().append(f"{TITLE}\n\n{_wrapped('', summary(review), 0)}\n", "bold")
     text.append("\n".join(_wrapped("", caveat, 0) for caveat in CAVEATS))
@@ -99,7 +142,7 @@ def render(review: "Review") -> Text:
     return text.append(f"\nSeed {review.seed}. To try one claim again, give its [key] to --claim.")
 
 
-def detail(claim: "Claim") -> Text:
+def detail(claim: Claim) -> Text:
     """Return one claim with its evidence."""
     text = Text().append(f"{claim.source}: ", "bold").append(claim.status, _STYLES[claim.status])
     text.append(f"  [{claim.key}]\n")
@@ -108,7 +151,7 @@ def detail(claim: "Claim") -> Text:
     return text
 
 
-def pieces(review: "Review") -> dict[str, Any]:
+def pieces(review: Review) -> dict[str, Any]:
     """Return what the HTML templates are filled with."""
     return {
         "review": review,
@@ -122,18 +165,7 @@ def pieces(review: "Review") -> dict[str, Any]:
     }
 
 
-def document(review: "Review") -> dict[str, Any]:
-    """Return strict JSON. Each certificate holds a case that `crosscheck verify` can read."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "paper": PAPER,
-        "seed": review.seed,
-        "summary": summary(review),
-        "claims": [_claim_json(claim) for claim in review.claims],
-    }
-
-
-def _claim_json(claim: "Claim") -> dict[str, Any]:
+def _claim_json(claim: Claim) -> dict[str, Any]:
     example = claim.counterexample
     shown = example and {
         "reason": example.reason,
@@ -143,7 +175,7 @@ def _claim_json(claim: "Claim") -> dict[str, Any]:
     return vars(claim) | {"counterexample": shown}
 
 
-def _proof_json(proof: "Proof") -> dict[str, Any]:
+def _proof_json(proof: Proof) -> dict[str, Any]:
     found = proof.certificate
     case = Case(proof.problem, False, DEFAULT_TOL, proof.instance, Answer(proof.answer))
     value, *optimum = (x if math.isfinite(x) else None for x in (found.value, *found.optimum))
@@ -157,7 +189,7 @@ def _proof_json(proof: "Proof") -> dict[str, Any]:
     }
 
 
-def _heading(claim: "Claim", review: "Review") -> str:
+def _heading(claim: Claim, review: Review) -> str:
     if claim.status == "holds":
         return _AMENDED if claim.amended else _RIGHT
     if claim.status == "inconclusive":
@@ -167,7 +199,7 @@ def _heading(claim: "Claim", review: "Review") -> str:
     return _TYPOS if claim.kind == "typo" else _ERRORS
 
 
-def _certificate(proof: "Proof") -> str:
+def _certificate(proof: Proof) -> str:
     found = proof.certificate
     low, high = found.optimum
     optimum = f"the optimum is {low:.9g}, to within {max(high - low, math.ulp(high)):.0e}"
