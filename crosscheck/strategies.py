@@ -81,6 +81,7 @@ def instances(problem: str, *, sense: Sense = "max", **domain: Any) -> st.Search
     from crosscheck.problems import built_in  # which loads CVXPY, as the others need not
 
     family, inside = built_in(problem).cases, Domain(**domain)
+    assert family is not None
     check_choice(sense, "sense", ("max", "min"))
     corners = list(filter(inside.allows, fixed_cases(family, sense)))
     # Hypothesis's own choices shrink well but cluster: 200 of them miss corners that 200 seeded

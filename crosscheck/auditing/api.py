@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from numbers import Integral, Real
 from pathlib import Path
@@ -27,7 +27,7 @@ from crosscheck.candidates.stored import Stored
 from crosscheck.cases.domain import Domain
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
-from crosscheck.problems import BUILT_IN, Problem, ProvenProblem, built_in, find
+from crosscheck.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
 from crosscheck.results.case_files import load_case
@@ -49,7 +49,7 @@ def audit(
     examples: int = 200,
     seed: int | None = None,
     solvers: Sequence[str] = ("clarabel", "scs"),
-    tol: float = DEFAULT_TOL,
+    tol: float | None = None,
     sense: Sense | None = None,
     min_states: int = 1,
     max_states: int | None = None,
@@ -121,8 +121,10 @@ def audit(
     if sense is not None:
         check_choice(sense, "sense", ("max", "min"))
     if problem is None:
-        problem = [k for k, p in BUILT_IN.items() if sense != "min" or "payoff" in p.arguments]
-    names = list(dict.fromkeys(problem)) if isinstance(problem, list | tuple) else [problem]
+        problem = _with_sense(PAPER, sense)
+    given = problem if isinstance(problem, list | tuple) else [problem]
+    listed = (_with_sense(BUILT_IN, sense) if each == "all" else [each] for each in given)
+    names = list(dict.fromkeys(name for some in listed for name in some))
     if not names:
         raise InputError("the list of problems is empty")
     domain = Domain(
@@ -149,7 +151,8 @@ def audit(
         if subject is not None:
             subject.close()
     label = OURS if subject is None else subject.name
-    return Report(label, results, seed if source.random else None, tol, tuple(jobs[0].solvers))
+    loosest = max(job.tol for job in jobs)
+    return Report(label, results, seed if source.random else None, loosest, tuple(jobs[0].solvers))
 
 
 def assert_solves(candidate: CandidateLike, problem: ProblemLike, **options: Any) -> None:
@@ -218,14 +221,20 @@ def _audit_one(
     finding = Finding(tally.undecided) if tally.undecided else None
     return ProblemReport(
         problem=job.problem.name,
-        proven=isinstance(job.problem, ProvenProblem),
+        proven=not tally.unproven,
         planned=len(plan),
         coverage=plan.coverage,
         tally=tally,
         finding=inquire(job, plan, tally.failed) if tally.failed else finding,
         candidate_source=job.candidate.source if job.candidate else ("", repr(OURS)),
         problem_source=reference if isinstance(reference, str) else None,
+        tol=job.tol,
+        custom=BUILT_IN.get(job.problem.name) is not job.problem,
     )
+
+
+def _with_sense(problems: Mapping[str, Problem], sense: Sense | None) -> list[str]:
+    return [name for name, each in problems.items() if sense != "min" or each._has_sense]
 
 
 def _candidate(candidate: object) -> Candidate | None:
@@ -239,8 +248,14 @@ def _candidate(candidate: object) -> Candidate | None:
 
 
 def _job(
-    name: Any, candidate: Candidate | None, tol: float, solvers: Sequence[str], timeout: float
+    name: Any,
+    candidate: Candidate | None,
+    tol: float | None,
+    solvers: Sequence[str],
+    timeout: float,
 ) -> Job:
+    problem = find(name)
+    tol = problem.tol if tol is None else tol
     if not isinstance(tol, Real) or not 0 < tol < 1:
         raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
     if not isinstance(timeout, Real) or not timeout > 0:
@@ -249,10 +264,8 @@ def _job(
     names = [] if names == ["none"] else list(dict.fromkeys(str(n).lower() for n in names))
     for solver in names:
         check_choice(solver, "a solver (or else 'none' alone)", lp.SOLVERS)
-    problem = find(name)
-    if isinstance(problem, Problem) and (candidate is None or not names):
-        lacking = "closed form; give a candidate" if names else "certificate, so it needs a solver"
-        raise InputError(f"{problem.name!r} has no {lacking}")
+    if candidate is None and problem.closed_form is None:
+        raise InputError(f"{problem.name!r} has no closed form; give a candidate")
     return Job(problem, candidate, float(tol), names, min(float(timeout), _A_MONTH))
 
 

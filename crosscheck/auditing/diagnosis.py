@@ -12,7 +12,8 @@ from closedform.arrays import Floats
 from crosscheck.auditing.trial import Job
 from crosscheck.candidates.answer import Answer
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem, ProvenProblem, built_in
+from crosscheck.problems import Problem, built_in
+from crosscheck.problems.problem import Lookalike
 
 _CASES = 2_000
 _FEWEST = 20  # fewer cases could fit a convention by chance
@@ -22,7 +23,7 @@ _LOOSEST = 1e-3  # beyond this an error is a mistake, not a tolerance
 
 @dataclass(frozen=True)
 class _Reading:
-    problem: Problem | ProvenProblem
+    problem: Problem
     instance: Instance
     answer: Answer
 
@@ -62,8 +63,7 @@ def _fit(
             reading = reading and convention.reread(reading)
         if reading is None:
             continue
-        judge, solvers = reading.problem.judge, job.witnesses(False)
-        outcome = judge(reading.instance, reading.answer, job.tol, solvers)
+        outcome = reading.problem.judge(reading.instance, reading.answer, job.tol, ())
         if (proof := outcome.evidence) is None:
             return None
         if outcome.verdict == "fail":
@@ -94,9 +94,10 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     """Yield groups of conventions; those in one group exclude each other."""
     arguments = job.problem.arguments
     if "radius" in arguments:
+        moving = " (moving {} of probability, not R/2)" * job.problem.l1
         yield (
-            _Convention("uses double the radius (moving R of probability, not R/2)", _radius(2)),
-            _Convention("uses half the radius (moving R/4 of probability, not R/2)", _radius(0.5)),
+            _Convention("uses double the radius" + moving.format("R"), _radius(2)),
+            _Convention("uses half the radius" + moving.format("R/4"), _radius(0.5)),
         )
     if "payoff" in arguments:
         words = "minimises instead of maximising"
@@ -107,16 +108,25 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
         yield (_Convention("gives its value in bits, not nats", _bits),)
     if "invariant" in arguments:
         yield (_Convention("ignores the invariant distribution", _unconstrained),)
-    if isinstance(job.problem, ProvenProblem) and job.problem.lookalike:
-        other, words = job.problem.lookalike
-        yield (_Convention(words, lambda reading: replace(reading, problem=built_in(other))),)
+    # Last, so that they are tried first: their words are the most exact.
+    yield tuple(_Convention(each.words, _as(each)) for each in job.problem.lookalikes)
+
+
+def _as(other: Lookalike) -> Callable[[_Reading], _Reading | None]:
+    def reread(reading: _Reading) -> _Reading | None:
+        problem = reading.problem if other.problem is None else built_in(other.problem)
+        case = other.change(reading.instance)
+        return None if case is None else _Reading(problem, case, reading.answer)
+
+    return reread
 
 
 def _radius(factor: float) -> Callable[[_Reading], _Reading | None]:
     def reread(reading: _Reading) -> _Reading | None:
-        if (radius := reading.instance.radius * factor) > 2 and reading.answer.error:
+        if np.max(radius := reading.instance.radius * factor) > 2 and reading.answer.error:
             return None  # it may rightly refuse a radius beyond its own range
-        return replace(reading, instance=reading.instance.replace(radius=min(radius, 2)))
+        radius = min(radius, 2) if reading.problem.l1 or not reading.problem.cases else radius
+        return replace(reading, instance=reading.instance.replace(radius=radius))
 
     return reread
 

@@ -16,7 +16,7 @@ from crosscheck.cases.families import Family, fixed_cases
 from crosscheck.cases.shrinking import complexity, edits, with_few_states
 from crosscheck.certificate.stationary import EXACT_STATES
 from crosscheck.instance import Instance
-from crosscheck.problems import ProvenProblem
+from crosscheck.problems import Problem
 
 Case: TypeAlias = tuple[Instance, bool]
 """An instance, and whether the solvers see it."""
@@ -74,9 +74,10 @@ class Plan:
 
 
 def generated(
-    problem: ProvenProblem, domain: Domain, senses: Sequence[Sense], examples: int, seed: int
+    problem: Problem, domain: Domain, senses: Sequence[Sense], examples: int, seed: int
 ) -> Plan:
     """The fixed corners, then `examples` random cases. Several senses take turns."""
+    assert problem.cases is not None
     versions = enumerate(zip(*(fixed_cases(problem.cases, s) for s in senses), strict=True))
     corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
     fixed = [(case, i % _CORNERS_PER_WITNESS == 0) for i, case in enumerate(corners)]
@@ -84,10 +85,9 @@ def generated(
     return Plan([fixed, drawn], _shrinker(problem.cases, domain))
 
 
-def on_chain(
-    problem: ProvenProblem, given: Instance, senses: Sequence[Sense], examples: int
-) -> Plan:
+def on_chain(problem: Problem, given: Instance, senses: Sequence[Sense], examples: int) -> Plan:
     """Up to `examples` breakpoints of a user's chain, and fewer of a large one."""
+    assert problem.cases is not None
     size, has_matrix = len(given.mu), "matrix" in problem.arguments
     entries = len(given.matrix.nonzero()[0]) if has_matrix else size
     limit = int(examples * min(1, _FULL_COVERAGE_ENTRIES / entries))

@@ -16,7 +16,6 @@ from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.trial import Job
 from crosscheck.cases.domain import Domain
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem
 
 
 @dataclass(frozen=True)
@@ -51,18 +50,18 @@ class Source:
 
     def _plan(self, job: Job) -> Plan:
         problem, own = job.problem, job.candidate is None
-        has_sense = ("sense" if isinstance(problem, Problem) else "payoff") in problem.arguments
+        has_sense = problem._has_sense
         if self.sense == "min" and not has_sense:
             raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
         prepare = partial(self._prepare, problem.arguments)
         if self.instances is not None:
             self._refuse("a list of instances", allowed="where")
             return Plan([[(case, True) for case in map(prepare, self._listed) if case]])
-        if self.strategy is not None or isinstance(problem, Problem):
+        if self.strategy is not None or problem.cases is None:
             if self.chain is not None:
                 raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
             self._refuse("a strategy, which decides that itself", allowed="where")
-            strategy = problem.strategy if self.strategy is None else self.strategy  # type: ignore[union-attr]
+            strategy = problem.strategy if self.strategy is None else self.strategy
             return plans.from_strategy(strategy, prepare, max(self.examples, 1), self.seed)
         senses: tuple[Sense, ...] = (self.sense or "max",)
         if own and has_sense and self.sense is None:

@@ -7,7 +7,7 @@ from closedform import AccuracyError
 from crosscheck.candidates.answer import Answer, Candidate, Question
 from crosscheck.candidates.function import call
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem, ProvenProblem
+from crosscheck.problems import Problem
 from crosscheck.problems.laws import Trial
 from crosscheck.results.outcome import Outcome
 
@@ -16,7 +16,7 @@ from crosscheck.results.outcome import Outcome
 class Job:
     """What is audited, and how strictly. With no candidate, it is the problem's closed form."""
 
-    problem: Problem | ProvenProblem
+    problem: Problem
     candidate: Candidate | None
     tol: float
     solvers: Sequence[str]
@@ -25,29 +25,25 @@ class Job:
     def ask(self, instance: Instance) -> Answer:
         """Return the candidate's answer."""
         if self.candidate is None:
-            assert isinstance(self.problem, ProvenProblem)
             solve = self.problem.closed_form
+            assert solve is not None
             return call(lambda: solve(instance), {})
         question = Question(self.problem.name, self.problem.arguments, instance)
         return self.candidate.ask(question, self.timeout)
 
-    def witnesses(self, wanted: bool) -> Sequence[str]:
-        """Return the solvers to run. Without a certificate, they cannot be done without."""
-        return self.solvers if wanted or isinstance(self.problem, Problem) else ()
-
     def run(self, instance: Instance, witnessed: bool = False) -> Outcome:
         """Ask and judge. A closed form that passes must then obey its laws."""
         answer = self.ask(instance)
-        outcome = self.problem.judge(instance, answer, self.tol, self.witnesses(witnessed))
+        outcome = self.problem.judge(instance, answer, self.tol, self.solvers if witnessed else ())
         if self.candidate is None and outcome.verdict == "pass":
-            assert isinstance(self.problem, ProvenProblem)
             return _check_laws(self.problem, outcome, self.tol)
         return outcome
 
 
-def _check_laws(problem: ProvenProblem, outcome: Outcome, tol: float) -> Outcome:
+def _check_laws(problem: Problem, outcome: Outcome, tol: float) -> Outcome:
     assert outcome.evidence is not None
     solve, case = problem.closed_form, outcome.instance
+    assert solve is not None
     trial, held = Trial(solve, case, solve(case), outcome.evidence.value, tol), []
     for law in problem.laws:
         try:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 
+import numpy as np
+
 from closedform import InputError
 from closedform.validation import as_radius
 from crosscheck.certificate.stationary import EXACT_STATES
@@ -46,9 +48,11 @@ class Domain:
     def allows(self, instance: Instance) -> bool:
         """Whether `instance` is inside."""
         data = instance.data()
+        radii = np.asarray(data.get("radius", self.min_radius))
         return bool(
             self.min_states <= len(instance.mu) <= self.largest
-            and self.min_radius <= data.get("radius", self.min_radius) <= self.max_radius
+            and self.min_radius <= radii.min()
+            and radii.max() <= self.max_radius
             and (self.zeros or instance.mu.all())
             and (self.negative_payoffs or "payoff" not in data or instance.payoff.min() >= 0)
             and (self.where is None or self.where(instance))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from closedform import InputError
-from closedform.arrays import Floats
+from closedform.arrays import Floats, Indices
 from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import USUAL_STATES, Domain
 from crosscheck.cases.families import Family, fixed_cases
@@ -50,8 +50,15 @@ def edits(instance: Instance, family: Family) -> Iterator[Instance]:
         with suppress(InputError):  # such as a chain that fell apart
             edited = instance.replace(**changes)
             yield edited
-            if "radius" in data and "radius" not in changes:
+            if np.isscalar(data.get("radius")) and edited.radius == instance.radius:
                 yield from _aimed_again(instance, edited, family)
+
+
+def of_states(value: Any, states: Indices, size: int) -> Any:
+    """Return a field for some of `size` states: a vector's entries, a matrix's rows and columns."""
+    if np.shape(value) == (size, size):
+        return value[states][:, states]
+    return value[states] if np.shape(value)[:1] == (size,) else value
 
 
 def _aimed_again(old: Instance, new: Instance, family: Family) -> Iterator[Instance]:
@@ -60,17 +67,13 @@ def _aimed_again(old: Instance, new: Instance, family: Family) -> Iterator[Insta
     if len(before) and len(after):
         offset = old.radius - before[abs(before - old.radius).argmin()]
         for point in after[np.argsort(abs(after - old.radius))[:2]]:
-            yield new.replace(
-                radius=float(np.clip(round(point + float(f"{offset:.0e}"), 14), 0, 2))
-            )
+            yield new.replace(radius=max(float(round(point + float(f"{offset:.0e}"), 14)), 0))
 
 
 def _deletions(data: dict[str, Any], size: int) -> Iterator[dict[str, Any]]:
     for state in range(size if size > 1 else 0):
-        keep = np.arange(size) != state
-        changes = {k: v[keep] for k, v in data.items() if k in ("mu", "payoff", "partition")}
-        if "matrix" in data:
-            changes["matrix"] = data["matrix"][keep][:, keep]
+        keep = np.delete(np.arange(size), state)
+        changes = {k: of_states(v, keep, size) for k, v in data.items() if k != "invariant"}
         if "partition" in data:
             blocks, changes["partition"] = np.unique(changes["partition"], return_inverse=True)
             if "invariant" in data:
@@ -91,8 +94,8 @@ def _roundings(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
     if "radius" in data:
         yield from ({"radius": radius} for radius in _ROUND_RADII)
     for digits in (1, 2, 3, 5, 7, 9, 12):
-        for name in ("payoff", "radius"):
-            if name in data:
+        for name in data:
+            if name not in ("mu", "invariant", "matrix", "partition"):
                 yield {name: _significant(data[name], digits)}
         for name in ("mu", "invariant", "matrix"):
             if name in data:

@@ -1,4 +1,6 @@
-"""The five built-in problems."""
+"""The built-in problems."""
+
+from functools import partial
 
 import numpy as np
 
@@ -11,16 +13,23 @@ from crosscheck.certificate.balls import Entropy, Linear
 from crosscheck.certificate.lumping import Lumping
 from crosscheck.hints import built_in as hints
 from crosscheck.problems import laws
-from crosscheck.problems.proven import ProvenProblem
+from crosscheck.problems.problem import Lookalike, Problem
+from crosscheck.results.outcome import DEFAULT_TOL
+
+_built_in = partial(Problem, tol=DEFAULT_TOL)
 
 
-def _transition(name: str, ball: Ball, lookalike: tuple[str, str]) -> ProvenProblem:
+def _transition(name: str, ball: Ball, about: str, lookalike: Lookalike) -> Problem:
     rowwise = ball == "rowwise"
     aim = breakpoints.draining_by_row if rowwise else breakpoints.draining
     own_laws = [laws.reported_distance(rowwise=rowwise), *[laws.below_average] * rowwise]
-    return ProvenProblem(
+    return _built_in(
         name=name,
-        arguments=("matrix", "radius", "payoff"),
+        about=about,
+        model=lambda matrix, radius, payoff, *, sense: lp.transition_model(
+            matrix, radius, payoff, ball=ball, sense=sense
+        ),
+        l1=True,
         shape=lambda c: c.matrix.shape,
         cases=Balls(has_matrix=True, has_payoff=True, breakpoints=aim),
         closed_form=lambda c: cf.solve_transition(
@@ -32,21 +41,28 @@ def _transition(name: str, ball: Ball, lookalike: tuple[str, str]) -> ProvenProb
         ),
         checker=lambda c: Linear(c.matrix, c.mu, c.radius, c.payoff, c.sense, rowwise),
         hint=hints.linear,
-        lookalike=lookalike,
+        lookalikes=[lookalike],
     )
 
 
 _TRANSITION = _transition(
-    "transition", "average", ("transition-rowwise", "uses the row-wise ball, as Theorem III.1 does")
+    "transition",
+    "average",
+    "Problem 1: the best transition matrix in an L1 ball averaged over μ",
+    Lookalike("uses the row-wise ball, as Theorem III.1 does", "transition-rowwise"),
 )
 _ROWWISE = _transition(
-    "transition-rowwise", "rowwise", ("transition", "uses the average ball of Problem 1")
+    "transition-rowwise",
+    "rowwise",
+    "the same, with each row in its own L1 ball",
+    Lookalike("uses the average ball of Problem 1", "transition"),
 )
 
-_OCCUPANCY = ProvenProblem(
+_OCCUPANCY = _built_in(
     name="occupancy",
-    arguments=("mu", "radius", "payoff"),
-    shape=lambda c: c.mu.shape,
+    about="Problem 2, step 1: the best payoff in an L1 ball around μ",
+    model=lambda mu, radius, payoff, *, sense: lp.occupancy_model(mu, radius, payoff, sense=sense),
+    l1=True,
     cases=Balls(has_matrix=False, has_payoff=True, breakpoints=breakpoints.draining),
     closed_form=lambda c: cf.solve_occupancy(c.mu, c.radius, c.payoff, sense=c.sense),
     laws=(*laws.BALL, *laws.PAYOFF, laws.reported_distance(), laws.pinsker),
@@ -55,10 +71,11 @@ _OCCUPANCY = ProvenProblem(
     hint=hints.linear,
 )
 
-_ENTROPY = ProvenProblem(
+_ENTROPY = _built_in(
     name="entropy",
-    arguments=("mu", "radius"),
-    shape=lambda c: c.mu.shape,
+    about="Problem 3, step 1: the largest entropy in an L1 ball around μ",
+    model=lp.entropy_model,
+    l1=True,
     cases=Balls(has_matrix=False, has_payoff=False, breakpoints=breakpoints.levelling),
     closed_form=lambda c: cf.solve_entropy(c.mu, c.radius),
     laws=(*laws.BALL, laws.reported_distance(), laws.pinsker),
@@ -67,9 +84,10 @@ _ENTROPY = ProvenProblem(
     hint=hints.entropy,
 )
 
-_LUMPING = ProvenProblem(
+_LUMPING = _built_in(
     name="lumping",
-    arguments=("matrix", "partition", "invariant"),
+    about="step 2: the chain on a partition with the least KL rate",
+    model=lp.lumping_model,
     shape=lambda c: (int(c.partition.max()) + 1,) * 2,
     cases=Lumpings(),
     closed_form=lambda c: cf.solve_lumping(c.chain, c.partition, c.invariant),
@@ -79,4 +97,7 @@ _LUMPING = ProvenProblem(
     hint=hints.lumping,
 )
 
-BUILT_IN = {p.name: p for p in (_TRANSITION, _ROWWISE, _OCCUPANCY, _ENTROPY, _LUMPING)}
+PAPER = {p.name: p for p in (_TRANSITION, _ROWWISE, _OCCUPANCY, _ENTROPY, _LUMPING)}
+"""What an audit runs when it is given no problem."""
+
+BUILT_IN = dict(PAPER)

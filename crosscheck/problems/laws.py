@@ -14,6 +14,7 @@ from scipy.special import rel_entr
 
 import closedform as cf
 from closedform.arrays import Indices, Matrix
+from crosscheck.cases.shrinking import of_states
 from crosscheck.certificate.stationary import EXACT_STATES
 from crosscheck.instance import Instance
 
@@ -47,9 +48,10 @@ class Trial:
 
     @cached_property
     def neighbours(self) -> tuple[float, float]:
-        """The gains a third of the way to radius 0, and to radius 2."""
+        """The gains a third of the way to radius 0, and to a far one."""
         radius = self.instance.radius
-        return self.gain(radius=radius * 2 / 3), self.gain(radius=radius + (2 - radius) / 3)
+        far = 2 if np.ndim(radius) == 0 and radius <= 2 else 2 * radius
+        return self.gain(radius=radius * 2 / 3), self.gain(radius=radius + (far - radius) / 3)
 
 
 @dataclass(frozen=True)
@@ -108,21 +110,36 @@ def monotone(trial: Trial) -> float:
 @_law("concave in R")
 def concave(trial: Trial) -> float:
     below, above = trial.neighbours
-    share = trial.instance.radius / 2
+    radius = trial.instance.radius
+    share = radius / 2 if np.ndim(radius) == 0 and radius <= 2 else 1 / 2  # of the far radius
     return (1 - share) * below + share * above
+
+
+def _relabelled(trial: Trial) -> cf.Solution[Matrix]:
+    case = trial.instance
+    order = _rotation(len(case.mu))
+    centre = Instance(case.mu[order]) if case.chain is None else _rotated(case.chain)
+    rest = {
+        name: value if name == "invariant" else of_states(value, order, len(order))
+        for name, value in case.data().items()
+        if name not in ("mu", "matrix")
+    }
+    return trial.solve(centre.replace(sense=case.sense, **rest))
+
+
+@_law("relabelling")
+def relabelled_value(trial: Trial) -> float:
+    """For a problem whose optima are not unique, where no tie-breaking is promised."""
+    return abs(_relabelled(trial).value - trial.solution.value) / trial.scale
 
 
 @_law("relabelling")
 def relabelling(trial: Trial) -> float:
     case, x = trial.instance, trial.solution.x
-    order = _rotation(len(case.mu))
-    data = {k: v[order] if k in ("payoff", "partition") else v for k, v in case.data().items()}
-    centre = Instance(case.mu[order]) if case.chain is None else _rotated(case.chain)
-    rest = {name: value for name, value in data.items() if name not in ("mu", "matrix")}
-    other = trial.solve(centre.replace(sense=case.sense, **rest))
+    if not isinstance(x, np.ndarray) or case.partition is not None:
+        return relabelled_value.excess(trial) or 0
+    order, other = _rotation(len(case.mu)), _relabelled(trial)
     moved = abs(other.value - trial.solution.value) / trial.scale
-    if "partition" in data or not isinstance(x, np.ndarray):
-        return moved  # such optima are not unique, and no tie-breaking is promised
     difference = np.abs(np.asarray(other.x) - (x[order] if x.ndim == 1 else x[order][:, order]))
     # The ball does not see a row by more than its weight, and nor does the rounding of μ.
     weight = 1 if x.ndim == 1 else case.mu[order][:, None]

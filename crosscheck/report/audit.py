@@ -94,7 +94,7 @@ class Report:
         if result.finding is None:
             return None
         outcome = result.finding.outcome
-        case = Case(result.problem, not result.proven, self.tol, outcome.instance, outcome.answer)
+        case = Case(result.problem, result.custom, result.tol, outcome.instance, outcome.answer)
         found: dict[str, Any] = {"verdict": outcome.verdict, "reason": result.reason}
         if proof := outcome.evidence:
             found |= {

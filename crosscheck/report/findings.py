@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.instance import Instance
-from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome
+from crosscheck.results.outcome import DEFAULT_TOL, SOLVER_ACCURACY, Outcome
 from crosscheck.results.tally import Tally
 
 
@@ -33,6 +33,8 @@ class ProblemReport:
     finding: Finding | None
     candidate_source: tuple[str, str]
     problem_source: str | None
+    tol: float = DEFAULT_TOL
+    custom: bool = False
 
     @property
     def verdict(self) -> Verdict:

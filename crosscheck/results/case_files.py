@@ -80,7 +80,7 @@ def load_case(path: Path, problem: str | None = None) -> Case:
             else read_answer(_decode(stored))
         )
         name, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
-        if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense"}):
+        if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense", "cost"}):
             raise InputError(f"the instance has an unknown key, {min(unknown)!r}")
         return Case(name, custom, float(tol), _instance(document["instance"]), answer)
     except KeyError as error:

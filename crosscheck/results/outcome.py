@@ -13,6 +13,9 @@ Standing: TypeAlias = Literal["agrees", "contradicts", "infeasible", "unconverge
 DEFAULT_TOL = 1e-9
 """Far above the rounding of a float64 closed form, and far below a mistake in one."""
 
+MODEL_TOL = 1e-6
+"""For a user's own model, whose conjectured solution often ends in a root search or a solver."""
+
 SOLVER_ACCURACY = 1e-6
 """What a converged solver is held to. They run at 1e-9 or 1e-8 on residuals that they scale
 themselves, and on awkward cases that leaves errors of a few times 1e-7."""
@@ -39,6 +42,8 @@ class Outcome:
     witnesses: Mapping[str, Witness] = field(default_factory=dict)
     laws: tuple[str, ...] = ()
     """The laws that were checked and held."""
+    unproven: str = ""
+    """Why the verdict rests on the solvers and not on a proof, if it does."""
 
 
 def explain(evidence: Certificate, answer: Answer, tol: float) -> str:

@@ -62,6 +62,8 @@ class Tally:
     kinds: Counter[str] = field(default_factory=Counter)
     laws: Counter[str] = field(default_factory=Counter)
     changed: Counter[str] = field(default_factory=Counter)
+    unproven: Counter[str] = field(default_factory=Counter)
+    """The number of verdicts that rest on the solvers, for each reason."""
     values_only: int = 0
     failed: Outcome | None = None
     undecided: Outcome | None = None
@@ -84,6 +86,7 @@ class Tally:
         self.kinds.update(outcome.instance.kinds)
         self.laws.update(outcome.laws)
         self.changed.update(outcome.answer.changed)
+        self.unproven.update(filter(None, [outcome.unproven]))
         self.values_only += isinstance(outcome.answer.result, float)
         if outcome.verdict == "fail":
             self.failed = self.failed or outcome
@@ -98,6 +101,7 @@ class Tally:
         self.kinds += later.kinds
         self.laws += later.laws
         self.changed += later.changed
+        self.unproven += later.unproven
         self.values_only += later.values_only
         self.failed = self.failed or later.failed
         self.undecided = self.undecided or later.undecided

@@ -42,7 +42,6 @@ def test_verdicts_at_the_solvers_accuracy(model, radius, answer, verdict):
     problem, case = Problem("mine", model, CASES), CASE.replace(radius=radius)
     report = crosscheck.audit(lambda *_: answer, problem, instances=[case])
     assert report.verdict == verdict
-    assert "rests on the solvers" in " ".join(str(report).split())
 
 
 @pytest.mark.parametrize(("value", "verdict"), [(2.5e9, "pass"), (2.6e9, "fail"), (2.4e9, "fail")])
@@ -112,7 +111,6 @@ def test_a_conjecture_is_diagnosed_and_its_case_is_saved(tmp_path):
         (lambda mu, weights: None, {}, "needs weights"),
         (lambda mu: None, {}, "returned a NoneType"),
         (lambda mu: 1 / 0, {}, "raised ZeroDivisionError"),
-        (lp.entropy_model, {"solvers": ()}, "needs a solver"),
         (lp.entropy_model, {"max_states": 3}, "no effect"),
         (lp.entropy_model, {"candidate": "closedform"}, "no closed form"),
     ],
