@@ -86,7 +86,7 @@ def audited(
 
     def check(seed: int) -> Result:
         listed = None if instances is None else instances(seed)
-        how = {"examples": EXAMPLES, "seed": seed, "solvers": _WITNESSES, **options}
+        how = {"examples": EXAMPLES, "seed": seed, "solvers": _WITNESSES, "workers": 1, **options}
         (found,) = audit(formula, problem, where=assumed, instances=listed, **how).problems
         undecided = Result("inconclusive", found.cases, f"audit of {problem}", note=found.reason)
         if found.verdict == "pass":

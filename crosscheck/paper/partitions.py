@@ -1,31 +1,33 @@
 """Whether a partition is the best one for its ν̄, by certifying every other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 import numpy as np
 
 from closedform import solve_lumping
+from closedform.arrays import Indices
 from crosscheck.auditing.api import certify
 from crosscheck.instance import Instance
 from crosscheck.paper.checks import Trials, UndecidedError, counterexample, inputs
 from crosscheck.paper.records import Proof
 from crosscheck.results.outcome import DEFAULT_TOL
 
-BASIS = "certificates of every partition"
+BASIS = "certificates of every partition in the ball"
 READING = (
-    "A rival φ must keep the same ν̄, and the paper's φ is given its best feasible Φ. Only "
-    "breakpoints count."
+    "A rival φ must keep the same ν̄, and lump μ to within R of it as the paper's φ does. The "
+    "paper's φ is given its best feasible Φ. Only breakpoints count."
 )
 
 
 def best_partition(cases: Iterable[Instance]) -> Trials:
-    """Try each case against every map onto its blocks, of which there are nearly kⁿ."""
+    """Try each case against every map onto its blocks that stays in the ball, among nearly kⁿ."""
     for case in cases:
         blocks = int(case.partition.max()) + 1
         maps = (m for m in product(range(blocks), repeat=len(case.mu)) if len(set(m)) == blocks)
+        inside = (m for m in maps if _distance(case, m) <= case.radius + DEFAULT_TOL)
         own = _solved(case)
-        rivals = (_solved(case.replace(partition=labels)) for labels in maps)
+        rivals = (_solved(case.replace(partition=labels)) for labels in inside)
         best = min(rivals, key=lambda proof: proof.certificate.optimum[0])
         (own_low, own_high), (low, high) = own.certificate.optimum, best.certificate.optimum
         if own_high <= low + DEFAULT_TOL:
@@ -33,7 +35,8 @@ def best_partition(cases: Iterable[Instance]) -> Trials:
         elif high < own_low:
             reason = (
                 f"The least KL rate with the paper's φ is {own_low:.6g}; "
-                f"another φ reaches {high:.6g} with the same ν̄."
+                f"another φ reaches {high:.6g} with the same ν̄, "
+                f"which is {_distance(case, best.instance.partition):.6g} from its lumped μ."
             )
             found = {"its best Φ": own.answer, "better φ": best.instance.partition + 1}
             yield counterexample(
@@ -41,6 +44,11 @@ def best_partition(cases: Iterable[Instance]) -> Trials:
             )
         else:
             raise UndecidedError(f"two partitions could not be told apart on {case}")
+
+
+def _distance(case: Instance, labels: Sequence[int] | Indices) -> float:
+    """Return the distance from μ to the nearest ν that these blocks lump to ν̄."""
+    return float(abs(np.bincount(labels, case.mu) - case.invariant).sum())
 
 
 def _solved(case: Instance) -> Proof:

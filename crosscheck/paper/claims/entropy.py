@@ -18,6 +18,7 @@ from crosscheck.paper.printed import examples, tables, theorem_iv_10
 _audited = partial(
     audited, problem="entropy", where=lambda case: len(set(case.mu)) == len(case.mu), min_states=3
 )
+_amended = partial(algorithm.optimum, swapped=True, completed=True)
 
 
 def steps(mu: Rationals) -> Iterator[tuple[Fraction, Indices, Rationals]]:
@@ -68,8 +69,16 @@ ASSERTIONS = (
         "algorithm-iv-7",
         "Algorithm IV.7",
         "With r⁺ and r⁻ exchanged and the last column completed, μQ† has the largest entropy.",
-        _audited(partial(algorithm.optimum, swapped=True, completed=True)),
+        _audited(_amended),
         algorithm.READING,
+        amended=True,
+    ),
+    Assertion(
+        "algorithm-iv-7-ties",
+        "Algorithm IV.7",
+        "When some μ_i are tied, the amended algorithm still gives the largest entropy.",
+        _audited(_amended, where=lambda case: 1 < len(set(case.mu)) < len(case.mu)),
+        algorithm.TIED_READING,
         amended=True,
     ),
     Assertion(

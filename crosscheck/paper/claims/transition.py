@@ -11,7 +11,10 @@ from crosscheck.paper.exact import distribution, rational
 from crosscheck.paper.printed import theorem_iii_1 as theorem
 
 _DISTINCT = "The payoffs are distinct."
+_TIES = "Ties are allowed, since the formulas divide by the size of each set."
 _audited = partial(audited, min_states=2)
+_tied = partial(_audited, problem="transition-rowwise", constraint="total")
+_mended = partial(theorem.phi_dagger, divided=True)
 
 
 def _distinct(case: Instance) -> bool:
@@ -23,6 +26,11 @@ def _in_step(case: Instance) -> bool:
     emptied = np.cumsum(distribution(case.matrix)[:, np.argsort(case.payoff)[:-1]], axis=1)
     half = rational(case.radius) / 2
     return _distinct(case) and bool(((emptied >= half).all(0) | (emptied <= half).all(0)).all())
+
+
+def _shares_fit(case: Instance) -> bool:
+    rows = _mended(case.matrix, case.radius, case.payoff)
+    return not _distinct(case) and bool((rows.sum(axis=1) == 1).all())
 
 
 def _reduces_to_a_chain(seed: int) -> Trials:
@@ -40,7 +48,8 @@ ASSERTIONS = (
         "Φ† solves Problem II.1.",
         _audited(theorem.phi_dagger, "transition", where=_distinct),
         f"{_DISTINCT} {theorem.READING}",
-        correction="The rows share one budget, so α_i should not be the same for all of them. "
+        correction="The proof solves each row apart, with the whole radius. But the rows share one "
+        "budget, so α_i should not be the same for all of them. "
         "Empty the columns of P in ascending order of ℓ until R/2 of μ-weighted mass has moved to "
         "X⁰. The optimal value is then that of Section IV's water-filling for the same μ, R and ℓ.",
     ),
@@ -61,19 +70,23 @@ ASSERTIONS = (
         amended=True,
     ),
     Assertion(
+        "transition-divisor",
+        "Theorem III.1",
+        "The rows of Φ† sum to 1 when tied states all hold their share of the loss.",
+        _tied(theorem.phi_dagger, where=_shares_fit),
+        _TIES,
+        kind="typo",
+        correction="The formula for k ≥ 1 divides α_i/2 by |X_k|, but not the mass that lower sets "
+        "have already given. Divide both, as the proof's equation for the total of X_k requires.",
+    ),
+    Assertion(
         "transition-ties",
         "Theorem III.1",
         "The rows of Φ† sum to 1 when payoffs are tied.",
-        _audited(
-            theorem.phi_dagger,
-            "transition-rowwise",
-            where=lambda case: not _distinct(case),
-            constraint="total",
-        ),
-        "Ties are allowed, since the formulas divide by the size of each set.",
+        _tied(_mended, where=lambda case: not _distinct(case)),
+        f"{_TIES} The divisor is mended, to keep the two faults apart.",
         correction="Work out what a set X_k loses as a whole, and share that loss in proportion "
-        "to P_ij. An equal share can be more than an entry holds. The formula for k ≥ 1 also "
-        "divides α_i/2 by |X_k|, but not the mass that lower sets have already given.",
+        "to P_ij. An equal share can be more than an entry holds.",
     ),
     Assertion(
         "transition-reduced",

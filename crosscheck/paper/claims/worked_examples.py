@@ -146,7 +146,7 @@ ASSERTIONS = (
     Assertion(
         "table-ii",
         "Table II",
-        "Every ν̄, Q, φ and Φ follows from the occupancy method.",
+        "Every ν̄, Q, φ and Φ follows from the occupancy method, with Algorithm IV.2 as amended.",
         tried(lambda seed: _table(tables.TABLE_II, _row_ii), _ENTRIES),
         f"{_ROUNDED} {occupancy.STRICT}",
         kind="typo",
@@ -165,7 +165,7 @@ ASSERTIONS = (
     Assertion(
         "table-iii",
         "Table III",
-        "Every ν̄, Q, φ and Φ follows from the entropy method.",
+        "Every ν̄, Q, φ and Φ follows from the entropy method, with Algorithm IV.7 as amended.",
         tried(lambda seed: _table(tables.TABLE_III, _row_iii), _ENTRIES),
         "Algorithm IV.7 is taken as Example IV.8 applies it.",
         kind="typo",
@@ -188,7 +188,7 @@ ASSERTIONS = (
         ),
         partitions.READING,
         follows="definition-iv-9",
-        correction="These are the partitions of a heuristic.",
+        correction="These are the partitions of a heuristic. Only the row for R = 0.28 is beaten.",
     ),
     Assertion(
         "final-invariant",

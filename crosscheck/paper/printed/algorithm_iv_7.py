@@ -1,54 +1,66 @@
-"""Algorithm IV.7: the matrix Q† for the entropy, with ν* = μQ†. The μ_i are distinct."""
+"""Algorithm IV.7: the matrix Q† for the entropy, with ν* = μQ†."""
 
 from collections import Counter
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from closedform.arrays import Indices
 from crosscheck.paper.exact import Number, Rationals, distribution, rational, zeros
+from crosscheck.paper.printed.support_sets import support_sets
 
 READING = (
     "r↓ and r↑, which are not defined, are r⁻ and r⁺. The unions in step 1b run over "
     "j = k − 1, ..., r. There are at least three states, and the μ_i are distinct."
 )
+TIED_READING = (
+    "The paper asks for distinct μ_i, but its formulas carry the size of each set. Here r⁺ and r⁻ "
+    "count each value once, and a column gives ν*_i for each state of its set. Step 2c(ii) is "
+    "taken to divide by the size of its own set, X_(r−k+1), where it prints |X_k|."
+)
 
 
-def _switches(mu: Rationals, swapped: bool) -> tuple[list[Fraction], list[Fraction]]:
-    """Step 1, solved for R: the radius from which each I₋, and each I₊, is 1. μ descends."""
-    uniform = Fraction(1, len(mu))
-    plus = int((mu >= uniform).sum())
-    minus = len(mu) - plus
-    if swapped:
-        plus, minus = minus, plus
-    falling = [mu[:k].sum() - k * (mu[k] if k < minus else uniform) for k in range(1, minus + 1)]
-    rising = [k * (mu[-k - 1] if k < plus else uniform) - mu[-k:].sum() for k in range(1, plus + 1)]
-    return [2 * mass for mass in falling], [2 * mass for mass in rising]
+def _sides(mu: Rationals, swapped: bool) -> Iterator[tuple[list[Indices], list[Fraction]]]:
+    """Step 1, solved for R.
+
+    Yields the sets that fall, from X₀ on, with the radius from which each I₋ is 1. Then the same
+    for those that rise, from X⁰ on.
+    """
+    top, rest = support_sets(-mu)
+    sets, uniform = [*rest, top], Fraction(1, len(mu))
+    plus = sum(mu[members[0]] >= uniform for members in sets)
+    minus = plus if swapped else len(sets) - plus
+    for side, sign in (sets[:minus], 2), (sets[minus:][::-1], -2):
+        levels = [*(mu[members[0]] for members in side[1:]), uniform]
+        merged = (mu[np.concatenate(side[: k + 1])] for k in range(len(side)))
+        yield side, [sign * (m - level).sum() for m, level in zip(merged, levels, strict=True)]
 
 
 def q_dagger(
     mu: Any, radius: Number, *, swapped: bool = False, completed: bool = False
 ) -> Rationals:
-    """Step 2: return Q†, with the states in the order given.
+    """Step 2: return Q†, with the states in the order given. Tied ones follow `TIED_READING`.
 
     There are two repairs, both as Example IV.8 has it. `swapped` exchanges the definitions of r⁺
     and r⁻. `completed` gives the last column the term I/|X| that the first column has.
     """
     mu, radius = distribution(mu), rational(radius)
-    size, order = len(mu), np.argsort(-mu)
-    falling, rising = _switches(mu[order], swapped)
-    q = zeros(size, size)
+    size, q = len(mu), zeros(len(mu), len(mu))
     # The last column is built like the first, from the other end and with R/2 added.
-    for states, switches, moved, level in (
-        (order, falling, -radius / 2, Fraction(1, size)),
-        (order[::-1], rising, radius / 2, Fraction(int(completed), size)),
+    for (side, switches), moved, level in zip(
+        _sides(mu, swapped),
+        (-radius / 2, radius / 2),
+        (Fraction(1, size), Fraction(int(completed), size)),
+        strict=True,
     ):
         *merged, uniform = (radius >= switch for switch in switches)
-        side = states[: len(switches)]
-        group = side[[True, *merged]]
+        group = np.concatenate(side[: 1 + sum(merged)])
         column = zeros(size) + moved
         column[group] += 1
-        q[side, side] = Fraction(1)
+        for members in side:
+            q[np.ix_(members, members)] = Fraction(1, len(members))
         q[:, group] = level if uniform else column[:, None] / len(group)
     return q
 
@@ -68,5 +80,5 @@ def reduced(dagger: Rationals) -> Rationals:
 
 def breakpoints(mu: Any) -> Rationals:
     """Return the radii at which states merge, with r⁺ and r⁻ as in Example IV.8."""
-    falling, rising = _switches(np.sort(distribution(mu))[::-1], swapped=True)
-    return np.array(sorted({*falling, *rising}))
+    sides = _sides(distribution(mu), swapped=True)
+    return np.array(sorted({switch for _, switches in sides for switch in switches}))

@@ -19,8 +19,11 @@ def largest_radii(matrix: Any, payoff: Any) -> Rationals:
     return np.asarray(2 * (1 - distribution(matrix)[:, top].sum(axis=1)))
 
 
-def phi_dagger(matrix: Any, radius: Number, payoff: Any) -> Rationals:
+def phi_dagger(matrix: Any, radius: Number, payoff: Any, *, divided: bool = False) -> Rationals:
     """Return Φ†.
+
+    `divided` is a repair: what lower sets have given is also divided by |X_k|, as the proof's
+    equation for the total of X_k requires.
 
     >>> phi_dagger([[0.9, 0.1], [0.4, 0.6]], 0.4, [1, 0]).astype(float)
     array([[1. , 0. ],
@@ -32,7 +35,8 @@ def phi_dagger(matrix: Any, radius: Number, payoff: Any) -> Rationals:
     phi, below = p.copy(), 0 * alpha
     phi[:, top] += alpha / (2 * len(top))
     for members in rest:
-        taken = np.maximum(alpha / (2 * len(members)) - below, 0)
+        given = below / len(members) if divided else below
+        taken = np.maximum(alpha / (2 * len(members)) - given, 0)
         phi[:, members] = np.maximum(p[:, members] - taken, 0)
         below = below + p[:, members].sum(axis=1, keepdims=True)
     return phi

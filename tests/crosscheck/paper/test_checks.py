@@ -77,6 +77,7 @@ def _reversed(bounds):
         ("transition-reduced", theorem_iii_1, "reduced", lambda phi: phi[1:, 1:]),
         ("theorem-iv-5", theorem_iv_5, "lumped", lambda phi: phi @ phi),
         ("algorithm-iv-7", algorithm_iv_7, "q_dagger", np.transpose),
+        ("algorithm-iv-7-ties", algorithm_iv_7, "q_dagger", np.transpose),
         ("example-iv-3", examples, "example_iv_3", lambda pair: (pair[0], pair[0])),
         ("example-iv-8", examples, "example_iv_8", lambda pair: (pair[0].T, pair[1])),
         ("lemma", lemma, "bounds", _halved),
@@ -159,7 +160,14 @@ def test_without_a_case_there_is_no_status(monkeypatch, key):
 
 def test_a_best_partition_is_recognised():
     matrix = [[0.6, 0.3, 0.1], [0.6, 0.3, 0.1], [0.1, 0.3, 0.6]]
-    best = Instance(matrix=matrix, partition=[0, 0, 1], invariant=[0.8, 0.2])
+    best = Instance(matrix=matrix, radius=0.2, partition=[0, 0, 1], invariant=[0.8, 0.2])
     upheld, refuted = partitions.best_partition([best, best.replace(partition=[0, 1, 0])])
     assert upheld is None
     assert refuted.values["better φ"].tolist() == [1, 1, 2]
+
+
+def test_a_rival_outside_the_ball_refutes_nothing():
+    matrix = np.array(tables.cells(tables.P), dtype=float)
+    case = Instance(matrix=matrix, partition=[0, 0, 1, 2], invariant=[0.64, 0.24, 0.12])
+    found = partitions.best_partition(case.replace(radius=r) for r in (0.04, 0.159, 0.16))
+    assert [failure is None for failure in found] == [True, True, False]

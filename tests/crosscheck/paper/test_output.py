@@ -29,8 +29,8 @@ def test_the_text_fits_and_starts_with_the_summary(report, run, monkeypatch):
     assert result.exit_code == 0
     assert max(map(cell_len, result.stdout.splitlines())) <= 100
     opening = " ".join(result.stdout.split("\nsource ")[0].split())
-    assert "40 claims: 17 upheld as printed, 5 upheld once amended, and 18 refuted" in opening
-    assert "6 mathematical errors and 7 typos" in opening
+    assert "42 claims: 17 upheld as printed, 6 upheld once amended, and 19 refuted" in opening
+    assert "6 mathematical errors and 8 typos" in opening
     assert "not the journal version" in opening
     assert "testing is not proof" in opening
     for claim in report.claims:

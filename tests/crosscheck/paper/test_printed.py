@@ -26,6 +26,7 @@ def test_theorem_iii_1_on_the_papers_chain(radius, value):
 
 def test_theorem_iii_1_keeps_its_misplaced_divisor():
     assert set(theorem_iii_1.phi_dagger(P, 0.4, [4, 2, 2, 1]).sum(axis=1)) == {Fraction(11, 10)}
+    assert set(theorem_iii_1.phi_dagger(P, 0.4, [4, 2, 2, 1], divided=True).sum(axis=1)) == {1}
 
 
 def test_the_last_row_of_table_i_is_reached_at_1_6():
@@ -41,6 +42,11 @@ def test_algorithm_iv_2_as_printed_is_wrong_only_at_the_last_breakpoint():
         return np.allclose(algorithm_iv_2.optimum(MU, radius, MU).astype(float), best)
 
     assert [step / 50 for step in range(101) if not right(step / 50)] == [1.32]
+
+
+def test_tables_ii_and_iii_need_the_amendments():
+    assert algorithm_iv_2.reduced(algorithm_iv_2.q_dagger(MU, 0.2, MU)).shape == (4, 4)
+    assert algorithm_iv_7.reduced(algorithm_iv_7.q_dagger(MU, 0.32, swapped=True)).shape == (4, 2)
 
 
 def literal_iv_7(mu, radius, minus, plus):

@@ -11,13 +11,12 @@ from crosscheck.paper import review
 HOLD = """pinsker not-markov coding transition-reduced water-filling equal-split equal-split-warning
 example-iv-3 theorem-iv-5 example-iv-8 example-text table-i table-ii table-ii-partitions table-iii
 lemma distance-spent"""
-AMENDED = (
-    "transition-rowwise transition-in-step minimum-rowwise algorithm-iv-2-strict algorithm-iv-7"
-)
+AMENDED = """transition-rowwise transition-in-step minimum-rowwise algorithm-iv-2-strict
+algorithm-iv-7 algorithm-iv-7-ties"""
 ERRORS = """transition transition-ties minimum algorithm-iv-2-ties definition-iv-4 definition-iv-9
 theorem-iv-10 table-i-optimal table-iii-invariance table-iii-partitions"""
 TYPOS = """q-stochastic algorithm-iv-2 example-iv-3-indicators algorithm-iv-7-counts
-algorithm-iv-7-column table-i-last-row final-invariant support-sets"""
+algorithm-iv-7-column table-i-last-row final-invariant support-sets transition-divisor"""
 
 
 def test_every_status(report):
@@ -39,7 +38,7 @@ def test_exactly_the_refuted_claims_have_a_counterexample_and_a_correction(repor
 
 def test_an_audit_that_holds_saw_many_cases(report):
     audits = [c for c in report.claims if c.status == "holds" and "audit" in c.basis and not c.note]
-    assert len(audits) == 9
+    assert len(audits) == 10
     assert min(claim.cases for claim in audits) >= 100
 
 
@@ -49,6 +48,7 @@ def test_an_audit_that_holds_saw_many_cases(report):
         ("transition", 2),
         ("minimum", 2),
         ("transition-ties", 3),  # a tie below the top
+        ("transition-divisor", 4),  # a tie between the top and the bottom
         ("algorithm-iv-2", 2),
         ("algorithm-iv-2-ties", 4),  # three tied below the top
         ("algorithm-iv-7-counts", 3),
@@ -75,13 +75,14 @@ def test_a_better_partition_is_better_by_the_definition_of_the_kl_rate(report, k
     lifted = phi[blocks][:, blocks] * mu / np.bincount(blocks, mu)[blocks]
     rate = sum(mu[i] * p[i, j] * np.log(p[i, j] / lifted[i, j]) for i, j in np.argwhere(p))
     np.testing.assert_allclose(nu @ phi, nu)
+    assert abs(np.bincount(blocks, mu) - nu).sum() <= own.instance.radius + 1e-15
     assert rate == pytest.approx(rival.certificate.value)
     assert rate < own.certificate.optimum[0] - 0.003
 
 
 def test_each_proof_can_be_repeated(report):
     proofs = [p for c in report.claims if c.counterexample for p in c.counterexample.proofs]
-    assert len(proofs) == 15
+    assert len(proofs) == 16
     for proof in proofs:
         again = crosscheck.certify(proof.problem, proof.instance, proof.answer)
         assert (again.verdict, again.value) == (proof.certificate.verdict, proof.certificate.value)
