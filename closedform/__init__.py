@@ -1,7 +1,8 @@
 """Exact optima of the total-variation problems of Tzortzis et al. (arXiv:1410.3976).
 
-Distance is the full L1 norm, so a radius R in [0, 2] moves R/2 of probability. Logarithms are
-natural. This package needs only NumPy and SciPy, and does no I/O.
+Distance is the full L1 norm, so a radius R moves up to R/2 of probability. Logarithms are
+natural. Labelled arguments are matched by label, and results are in the order of μ or of the chain.
+This package needs only NumPy and SciPy, and does no I/O.
 """
 
 from closedform.chain import MarkovChain

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from closedform import structure
 from closedform.arrays import Floats, Matrix, MatrixLike
 from closedform.errors import ClosedClassesError, InputError
+from closedform.labels import States, axes, is_numbering, match, places
 from closedform.stationary import stationary_distribution
 from closedform.validation import as_square, make_stochastic
 
@@ -28,7 +29,8 @@ class MarkovChain:
         input stays sparse, as CSR. A pandas DataFrame keeps its labels, and its columns are
         matched to its rows by label.
     states : iterable, optional
-        A distinct label for each state; 0, 1, 2, ... by default.
+        A distinct label for each state; 0, 1, 2, ... by default. If the matrix has these labels
+        already, it is put in this order.
 
     Raises
     ------
@@ -48,6 +50,9 @@ class MarkovChain:
         table, own_labels = _split_labels(matrix)
         self._matrix = as_square(table)
         self._labels = _as_labels(own_labels if states is None else states, len(self))
+        if states is not None and own_labels and not is_numbering(own_labels):
+            order = places(own_labels, self._labels)
+            self._matrix = as_square(self._matrix[order][:, order]) if order else self._matrix
         make_stochastic(self._matrix, self._labels)
         _freeze(self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data)
         self._class_of, closed = structure.communicating_classes(self._matrix)
@@ -119,24 +124,23 @@ def as_chain(chain: ChainLike) -> MarkovChain:
     return chain if isinstance(chain, MarkovChain) else MarkovChain(chain)
 
 
-def _split_labels(source: Any) -> tuple[Any, Sequence[Hashable] | None]:
+def by_state(values: Any, chain: MarkovChain, name: str) -> Any:
+    """Return `values` in the order of the chain's states, if they have labels."""
+    return match(values, chain._labels, name)[0]
+
+
+def _split_labels(source: Any) -> tuple[Any, States | None]:
     """Separate the numbers from the labels of a chain or a DataFrame."""
     if isinstance(source, MarkovChain):
         return source.matrix, source._labels
-    if not (hasattr(source, "columns") and hasattr(source, "iloc")):
-        return source, None
-    table, rows, columns = source.to_numpy(), list(source.index), list(source.columns)
-    if len(rows) != len(columns):
-        return table, None  # refused later, for its shape
-    # Compared as text, because read_csv gives the row 1 a column "1".
-    place = {str(column): j for j, column in enumerate(columns)}
-    missing = [row for row in rows if str(row) not in place]
-    if not missing:
-        return table[:, [place[str(row)] for row in rows]], rows
-    unlabelled = list(range(len(rows)))
-    if unlabelled in (rows, columns):
-        return table, columns if rows == unlabelled else rows
-    raise InputError(f"the DataFrame has a row {missing[0]!r} but no column with that label")
+    if len(labelled := axes(source)) != 2 or len(labelled[0]) != len(labelled[1]):
+        return source, None  # a frame is refused later, for its shape
+    rows, columns = labelled
+    if (order := places(columns, rows)) is None:
+        known = set(map(str, _as_labels(columns, len(columns))))
+        lone = next((row for row in _as_labels(rows, len(rows)) if str(row) not in known), rows[0])
+        raise InputError(f"the DataFrame has a row {lone!r} but no column with that label")
+    return source.to_numpy()[:, order], rows
 
 
 def _as_labels(states: Iterable[Hashable] | None, size: int) -> Sequence[Hashable]:

@@ -3,14 +3,14 @@
 from bisect import bisect_right
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from closedform.arrays import Floats
+from closedform.labels import ByState, align
 from closedform.solution import Solution
 from closedform.validation import as_distribution, as_radius
 
 
-def solve_entropy(mu: ArrayLike, radius: float) -> Solution[Floats]:
+def solve_entropy(mu: ByState, radius: float) -> Solution[Floats]:
     """Maximise the entropy H(ν), in nats, over ‖ν − μ‖₁ ≤ R, in O(n log n).
 
     The optimum is μ clipped between two water levels, each of which moves R/2 of mass, or less
@@ -21,14 +21,14 @@ def solve_entropy(mu: ArrayLike, radius: float) -> Solution[Floats]:
     mu : array-like
         The distribution μ at the centre of the ball.
     radius : float
-        R, from 0 to 2.
+        R, 0 or more. From 2 on, the ball holds every distribution.
 
     Examples
     --------
     >>> solve_entropy([0.75, 0.25, 0.0], 0.25).x
     array([0.625, 0.25 , 0.125])
     """
-    mu = as_distribution(mu)
+    mu = as_distribution(*align(mu=mu))
     radius = as_radius(radius)
     ascending = np.sort(mu)
     uniform = 1 / len(mu)

@@ -1,14 +1,14 @@
 """Problems 2 and 3, step 2: the chain on given blocks that is closest to P."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from closedform.arrays import Floats, Matrix
 from closedform.balancing import GAP, balance
-from closedform.chain import ChainLike, as_chain
+from closedform.chain import ChainLike, as_chain, by_state
 from closedform.errors import InputError
 from closedform.information import block_sums, divergence, information, lump
+from closedform.labels import ByState, by_block
 from closedform.rows import normalise_rows
 from closedform.solution import Solution
 from closedform.validation import as_distribution, as_partition
@@ -18,7 +18,7 @@ _LEAST_FLOW = 1e-250
 
 
 def solve_lumping(
-    chain_or_matrix: ChainLike, partition: ArrayLike, invariant: ArrayLike | None = None
+    chain_or_matrix: ChainLike, partition: ByState, invariant: ByState | None = None
 ) -> Solution[Matrix]:
     """Minimise the KL rate of P against Φ lifted, over the stochastic Φ with ν̄Φ = ν̄.
 
@@ -35,8 +35,9 @@ def solve_lumping(
         P, whose stationary distribution is μ.
     partition : array-like of int
         φ, a block number for each state, from 0 and without gaps. Row k of Φ is block k.
+        A Series or a dict is matched to the states by label.
     invariant : array-like, optional
-        ν̄, a probability for each block. None means no constraint.
+        ν̄, a probability for each block. None means no constraint. Its labels are block numbers.
 
     Raises
     ------
@@ -50,9 +51,9 @@ def solve_lumping(
            [0.5, 0.5]])
     """
     chain = as_chain(chain_or_matrix)
-    blocks = as_partition(partition, len(chain))
+    blocks = as_partition(by_state(partition, chain, "partition"), len(chain))
     if invariant is not None:
-        invariant = as_distribution(invariant, "invariant")
+        invariant = as_distribution(by_block(invariant, partition), "invariant")
         if len(invariant) != blocks.max() + 1:
             raise InputError(
                 f"invariant needs one probability for each of {blocks.max() + 1} blocks, "

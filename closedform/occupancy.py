@@ -1,9 +1,10 @@
 """Problem 2, step 1: the best distribution in a total-variation ball, for a linear payoff."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from closedform.arrays import Floats, Indices, Sense
+from closedform.labels import ByState, align
 from closedform.solution import Solution
 from closedform.ties import rank
 from closedform.tolerances import ROUNDING
@@ -11,7 +12,7 @@ from closedform.validation import as_distribution, as_radius
 
 
 def solve_occupancy(
-    mu: ArrayLike, radius: float, payoff: ArrayLike | None = None, *, sense: Sense = "max"
+    mu: ByState, radius: float, payoff: ByState | None = None, *, sense: Sense = "max"
 ) -> Solution[Floats]:
     """Optimise ℓ·ν over the distributions ν with ‖ν − μ‖₁ ≤ R, in O(n log n).
 
@@ -23,9 +24,9 @@ def solve_occupancy(
     mu : array-like
         The distribution μ at the centre of the ball.
     radius : float
-        R, from 0 to 2.
+        R, 0 or more. From 2 on, the ball holds every distribution.
     payoff : array-like, optional
-        ℓ, any finite numbers; μ by default.
+        ℓ, any finite numbers; μ by default. A Series or a dict is matched to μ by label.
     sense : {"max", "min"}
 
     Examples
@@ -33,9 +34,10 @@ def solve_occupancy(
     >>> solve_occupancy([0.5, 0.25, 0.25], 0.75, [3, 2, 1])
     Solution(x=array([0.875, 0.125, 0.   ]), value=2.875, distance=0.75)
     """
-    mu = as_distribution(mu)
+    centre, gains = align(mu=mu, payoff=payoff)
+    mu = as_distribution(centre)
     radius = as_radius(radius)
-    payoff, order, starts = rank(mu, payoff, sense)
+    payoff, order, starts = rank(mu, gains, sense)
     keep, best, moved = drain(mu, radius, order, starts)
     nu = mu * keep
     nu[best] += moved / len(best)
@@ -66,7 +68,7 @@ def kept_share(below: Floats | np.float64, at: Floats | np.float64, radius: floa
     left = below + at - radius / 2
     # A radius typed as 0.68 must empty a level whose breakpoint is computed as 0.6800000000000001.
     empty = left <= ROUNDING * radius
-    return np.where(empty, 0.0, np.minimum(left, at) / np.where(at > 0, at, 1.0))
+    return np.where(empty, 0.0, np.clip(left, 0, at) / np.where(at > 0, at, 1.0))
 
 
 def _level_start(starts: NDArray[np.bool_], place: int) -> int:

@@ -1,12 +1,12 @@
 """Problem 1: the best transition matrix in a total-variation ball around P."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from closedform.arrays import Ball, Floats, Indices, Matrix, Sense
-from closedform.chain import ChainLike, as_chain
+from closedform.chain import ChainLike, as_chain, by_state
 from closedform.information import indicator
+from closedform.labels import ByState
 from closedform.occupancy import drain, kept_share
 from closedform.rows import running_sums
 from closedform.solution import Solution
@@ -20,7 +20,7 @@ _FILL_ALLOWED = 100_000
 def solve_transition(
     chain_or_matrix: ChainLike,
     radius: float,
-    payoff: ArrayLike | None = None,
+    payoff: ByState | None = None,
     *,
     ball: Ball = "average",
     sense: Sense = "max",
@@ -36,9 +36,9 @@ def solve_transition(
     chain_or_matrix : MarkovChain, array-like or scipy.sparse
         P, whose stationary distribution is μ.
     radius : float
-        R, from 0 to 2.
+        R, 0 or more. From 2 on, the ball holds every distribution.
     payoff : array-like, optional
-        ℓ, any finite numbers; μ by default.
+        ℓ, any finite numbers; μ by default. A Series or a dict is matched to the states by label.
     ball : {"average", "rowwise"}
         Σ μ_i ‖Φ_i − P_i‖₁ ≤ R as in Problem 1, or ‖Φ_i − P_i‖₁ ≤ R for every row as in
         Theorem III.1. For the second, ``distance`` is that of the row that moves most.
@@ -54,7 +54,7 @@ def solve_transition(
     radius = as_radius(radius)
     chain = as_chain(chain_or_matrix)
     matrix, mu = chain.matrix, chain.stationary
-    payoff, order, starts = rank(mu, payoff, sense)
+    payoff, order, starts = rank(mu, by_state(payoff, chain, "payoff"), sense)
     keep, best, moved = drain(mu, radius, order, starts)
     if ball == "rowwise":
         keep = _rowwise_shares(matrix, radius, levels(order, starts))

@@ -120,14 +120,33 @@ def as_partition(partition: ArrayLike, size: int) -> Indices:
     return blocks
 
 
-def as_radius(value: float) -> float:
-    """Return a radius in [0, 2]."""
+def as_radius(value: Any) -> float:
+    """Return one finite radius, 0 or more."""
     radius = as_floats(value, "radius")
-    if radius.ndim or not 0 <= radius <= 2:
+    if radius.ndim:
         raise InputError(
-            f"radius must be one number from 0 to 2 (the full L1 distance), not {value!r}"
+            f"radius must be one number, but its shape is {radius.shape}; "
+            "only the box ball takes one for each state"
         )
+    if not 0 <= radius < np.inf:
+        raise InputError(f"radius must be a finite number, 0 or more, not {value!r}")
     return float(radius)
+
+
+def as_radii(values: Any, size: int) -> float | Floats:
+    """Return one radius, or one for each of `size` states."""
+    radii = as_floats(values, "radius")
+    if not radii.ndim:
+        return as_radius(values)
+    if radii.shape != (size,):
+        raise InputError(
+            f"radius must be one number, or one for each of {size} states, "
+            f"but its shape is {radii.shape}"
+        )
+    if not (valid := (radii >= 0) & (radii < np.inf)).all():
+        bad = np.argmin(valid)
+        raise InputError(f"radius[{bad}] is {radii[bad]:g}; a radius is a finite number, 0 or more")
+    return radii
 
 
 def check_choice(value: object, name: str, choices: Sequence[str]) -> None:

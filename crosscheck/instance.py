@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from closedform import InputError, MarkovChain
 from closedform.arrays import Floats, Indices, Matrix, Sense
 from closedform.chain import ChainLike, as_chain
+from closedform.labels import ByState, States, axes, by_block, is_numbering, match, places
 from closedform.validation import (
     as_distribution,
     as_floats,
     as_partition,
     as_payoff,
-    as_radius,
+    as_radii,
     check_choice,
 )
 from crosscheck.certificate.stationary import EXACT_STATES, exact_stationary
@@ -30,12 +30,14 @@ class Instance:
     mu, matrix
         μ, or else P. Given P, μ is solved for in exact rationals, up to 200 states.
     radius, payoff, partition, invariant
-        R, ℓ, φ and ν̄.
+        R, ℓ, φ and ν̄. R is one number or, for the box ball, one for each state.
     sense : {"max", "min"}
     kinds
         Tags such as "payoff: ties", which a report counts.
     **extra
         The numbers or arrays that a formulation of your own needs. They become attributes.
+
+    A Series, a DataFrame or a dict is matched by label, and stored as an array in the order of μ.
 
     Examples
     --------
@@ -54,16 +56,17 @@ class Instance:
     sense: Sense
     kinds: tuple[str, ...]
     _extra: dict[str, Any]
+    _states: States
 
     def __init__(
         self,
-        mu: ArrayLike | None = None,
+        mu: ByState | None = None,
         *,
         matrix: "ChainLike | None" = None,
-        radius: float | None = None,
-        payoff: ArrayLike | None = None,
-        partition: ArrayLike | None = None,
-        invariant: ArrayLike | None = None,
+        radius: ByState | None = None,
+        payoff: ByState | None = None,
+        partition: ByState | None = None,
+        invariant: ByState | None = None,
         sense: Sense = "max",
         kinds: Iterable[str] = (),
         **extra: Any,
@@ -73,7 +76,8 @@ class Instance:
         chain = None if matrix is None else as_chain(matrix)
         if chain is not None:
             mu = exact_stationary(chain.matrix) if len(chain) <= EXACT_STATES else chain.stationary
-        vars(self).update(dict.fromkeys(FIELDS), chain=chain, _extra={})
+        mu, states = match(mu, None if chain is None else chain.states, "mu")
+        vars(self).update(dict.fromkeys(FIELDS), chain=chain, _extra={}, _states=states)
         vars(self)["matrix"] = None if chain is None else chain.matrix
         self._set(mu=mu, radius=radius, payoff=payoff, partition=partition, invariant=invariant)
         self._set(sense=sense, kinds=kinds, **extra)
@@ -82,7 +86,11 @@ class Instance:
         """Return a copy with some fields changed, or with extra ones."""
         if "mu" in changes or "matrix" in changes:
             kept = {name: value for name, value in self.data().items() if name not in FIELDS[:2]}
-            return Instance(**{"sense": self.sense, "kinds": self.kinds, **kept, **changes})
+            centre = {name: changes.pop(name) for name in FIELDS[:2] if name in changes}
+            new = Instance(**centre, sense=self.sense, kinds=self.kinds)
+            kept = {name: value for name, value in kept.items() if name not in changes}
+            new._set(**self._carried(kept, new) | changes)
+            return new
         copy = object.__new__(Instance)
         vars(copy).update(vars(self), _extra=dict(self._extra))
         copy._set(**changes)
@@ -109,8 +117,29 @@ class Instance:
         shown = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
         return f"Instance({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
+    def _carried(self, fields: dict[str, Any], new: "Instance") -> dict[str, Any]:
+        """Return fields of this instance in the order of the states of `new`."""
+        if not new._states and len(new.mu) == len(self.mu):
+            vars(new)["_states"] = self._states
+        if not self._states or not new._states:
+            return fields
+        order, size = places(self._states, new._states), len(self.mu)
+        for name, value in fields.items():
+            if name == "invariant" or np.shape(value) not in ((size,), (size, size)):
+                continue
+            if order is not None:
+                fields[name] = value[np.ix_(*[order] * value.ndim)]
+            elif not is_numbering(self._states) and not is_numbering(new._states):
+                raise InputError(f"the new states have other labels, so replace {name} as well")
+        return fields
+
     def _set(self, **fields: Any) -> None:
+        if "invariant" in fields:
+            fields["invariant"] = by_block(fields["invariant"], fields.get("partition"))
         for name, given in fields.items():
+            if axes(given):
+                states = self._states or range(len(self.mu))
+                given, vars(self)["_states"] = match(given, states, name, name not in FIELDS)
             value = None if given is None and name != "sense" else self._checked(name, given)
             if isinstance(value, np.ndarray):
                 value = value.copy()
@@ -127,7 +156,7 @@ class Instance:
             case "mu":
                 return as_distribution(value)
             case "radius":
-                return as_radius(value)
+                return as_radii(value, len(self.mu))
             case "payoff":
                 return as_payoff(value, len(self.mu))
             case "partition":

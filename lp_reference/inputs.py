@@ -1,5 +1,6 @@
 """Checks at the door. They resemble those of the closed forms, as the routes share no code."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,8 +21,9 @@ class InputError(ValueError):
 
 def numbers(values: Any, name: str, shape: tuple[int, ...] | None = None) -> Floats:
     """Return finite float64 data, of the given shape if there is one."""
+    plain = _plain(values)
     try:
-        raw = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+        raw = np.asarray(plain)
         array = raw.astype(np.float64, casting="unsafe" if raw.dtype == object else "same_kind")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers") from error
@@ -30,6 +32,28 @@ def numbers(values: Any, name: str, shape: tuple[int, ...] | None = None) -> Flo
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity")
     return array
+
+
+def same_order(**named: Any) -> None:
+    """Refuse labels that differ from the first argument's, or that come in another order.
+
+    What has no labels, or has 0, 1, 2, ... beside labels of another kind, goes by position.
+    """
+    states: list[str] | None = None
+    for name, values in named.items():
+        labels = _labels(values)
+        numbering = [str(i) for i in range(len(labels))]
+        if states is None or not labels or labels == states:
+            states = labels if states is None else states
+            continue
+        expected = states or numbering
+        by_position = numbering in (labels, expected) and set(labels) != set(expected)
+        if labels != expected and (isinstance(values, Mapping) or not by_position):
+            raise InputError(
+                f"{name} must have the labels {expected[:6]}, in that order, but has {labels[:6]}; "
+                "reindex it, or pass a plain array"
+            )
+        states = expected if labels == numbering else labels
 
 
 def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -> Floats:
@@ -46,6 +70,7 @@ def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -
 
 def chain(values: MatrixLike, mu: ArrayLike | None) -> tuple[Floats, Floats]:
     """Return a stochastic matrix and its stationary distribution, computed unless given."""
+    same_order(matrix=values, mu=mu)
     matrix = numbers(values, "the matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"the matrix must be square and not empty; its shape is {matrix.shape}")
@@ -54,10 +79,12 @@ def chain(values: MatrixLike, mu: ArrayLike | None) -> tuple[Floats, Floats]:
 
 
 def radius(value: float) -> float:
-    """Return a radius in [0, 2]."""
-    if not 0 <= (number := float(numbers(value, "radius", ()))) <= 2:
-        raise InputError(f"radius must be from 0 to 2 (the full L1 distance), not {value!r}")
-    return number
+    """Return the radius of an L1 ball. Any past 2 is the whole simplex, and 2 suits a solver."""
+    if (number := numbers(value, "radius")).ndim:
+        raise InputError("radius must be one number; only the box ball takes one for each state")
+    if number < 0:
+        raise InputError(f"radius must be 0 or more, not {value!r}")
+    return min(float(number), 2.0)
 
 
 def payoff(values: ArrayLike | None, mu: Floats) -> tuple[Floats, float]:
@@ -71,6 +98,34 @@ def choice(value: str, name: str, choices: tuple[str, ...]) -> str:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def _labels(values: Any) -> list[str]:
+    """Return the keys of a dict, or the labels of a Series or a DataFrame, as text."""
+    axes = (
+        [values]
+        if isinstance(values, Mapping)
+        else values.axes
+        if hasattr(values, "iloc")
+        else [[]]
+    )
+    rows, columns = [str(label) for label in axes[0]], [str(label) for label in axes[-1]]
+    unlabelled = rows == [str(i) for i in range(len(rows))] and set(rows) != set(columns)
+    return columns if unlabelled else rows
+
+
+def _plain(values: Any) -> Any:
+    """Drop labels and sparsity. The columns of a square DataFrame are matched to its rows."""
+    if isinstance(values, Mapping):
+        for row in values.values():
+            same_order(states=values, row=row)
+        return [_plain(row) for row in values.values()]
+    if hasattr(values, "iloc") and values.shape == (len(values), len(values)):
+        rows, columns = _labels(values), [str(label) for label in values.columns]
+        if sorted(rows) == sorted(set(columns)):
+            return values.to_numpy()[:, [columns.index(row) for row in rows]]
+        same_order(rows=values, **{"the top of the DataFrame": values.iloc[0]})
+    return values.toarray() if hasattr(values, "toarray") else values
 
 
 def _stationary(matrix: Floats) -> Floats:

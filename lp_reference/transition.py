@@ -45,6 +45,7 @@ def transition_model(
     ℓ is μ by default. Without `mu`, μ comes from an LU solve, which loses digits on a nearly
     decomposable chain. The constraints are "nonnegative", "total" and "ball".
     """
+    inputs.same_order(matrix=matrix, mu=mu, payoff=payoff)
     matrix, mu = inputs.chain(matrix, mu)
     payoff, scale = inputs.payoff(payoff, mu)
     data = _data(matrix, mu, radius, payoff)
@@ -67,6 +68,7 @@ def solve_transition(
     >>> round(solve_transition([[0.5, 0.5], [0.5, 0.5]], 0.5, [1, 0]).value, 6)
     0.75
     """
+    inputs.same_order(matrix=matrix, mu=mu, payoff=payoff)
     matrix, mu = inputs.chain(matrix, mu)
     payoff, scale = inputs.payoff(payoff, mu)
     data = _data(matrix, mu, radius, payoff / scale)

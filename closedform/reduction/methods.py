@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from closedform.arrays import Ball, Floats, Indices, Matrix
 from closedform.balancing import GAP
-from closedform.chain import ChainLike, MarkovChain, as_chain
+from closedform.chain import ChainLike, MarkovChain, as_chain, by_state
 from closedform.entropy import solve_entropy
 from closedform.errors import InputError
 from closedform.information import (
@@ -20,6 +19,7 @@ from closedform.information import (
     information,
     lump,
 )
+from closedform.labels import ByState
 from closedform.lumping import constrain
 from closedform.occupancy import solve_occupancy
 from closedform.reduction.anchoring import anchor
@@ -45,7 +45,7 @@ def reduce(
     method: str,
     states: SupportsIndex | None = None,
     radius: float | None = None,
-    payoff: ArrayLike | None = None,
+    payoff: ByState | None = None,
     fit: str = "invariant",
     refine: bool = False,
     seed: SupportsIndex = 0,
@@ -65,9 +65,9 @@ def reduce(
     states : int, optional
         The size wanted. The radius is then the smallest that gives it.
     radius : float, optional
-        R, from 0 to 2. Give either this or `states`.
+        R, 0 or more. Give either this or `states`.
     payoff : array-like, optional
-        ℓ, μ by default; not for "entropy" or "kl".
+        ℓ, μ by default; not for "entropy" or "kl". A Series or a dict is matched by label.
     fit : {"invariant", "paper"}
         For "occupancy" and "entropy": the Φ of least KL rate with ν̄Φ = ν̄, or the formulas of
         Theorems IV.5 and IV.10.
@@ -83,7 +83,8 @@ def reduce(
     (('a', 'b'), ('c',))
     """
     check_options(method, states, radius, payoff, fit, refine, seed)
-    core = recurrent(as_chain(chain), payoff)
+    chain = as_chain(chain)
+    core = recurrent(chain, by_state(payoff, chain, "payoff"))
     size = 0 if states is None else _as_size(states, core)
     rng = np.random.default_rng(seed.__index__())
     if method == "kl":
@@ -107,7 +108,7 @@ def check_options(
     method: str,
     states: SupportsIndex | None,
     radius: float | None,
-    payoff: ArrayLike | None,
+    payoff: Any,
     fit: str,
     refine: bool,
     seed: SupportsIndex,

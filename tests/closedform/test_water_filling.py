@@ -129,7 +129,7 @@ def test_inputs_are_never_changed_or_shared():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: cf.solve_entropy(MU, 2.1), "radius must be one number from 0 to 2"),
+        (lambda: cf.solve_entropy(MU, -0.1), "radius must be a finite number, 0 or more"),
         (lambda: cf.solve_entropy(MU, -0.1), "radius"),
         (lambda: cf.solve_entropy(MU, np.nan), "radius"),
         (lambda: cf.solve_entropy(MU, "1"), "radius"),

@@ -178,7 +178,7 @@ def test_reprs_are_short(random_chain):
         ({"states": 2.5}, "whole number"),
         ({"states": True}, "whole number"),
         ({"states": 5}, "the chain has 4"),
-        ({"radius": 3}, "from 0 to 2"),
+        ({"radius": -3}, "0 or more"),
         ({"states": 2, "seed": -1}, "seed"),
         ({"states": 2, "fit": "best"}, "fit must be"),
         ({"states": 2, "payoff": [1, 2]}, "each of 4 states"),

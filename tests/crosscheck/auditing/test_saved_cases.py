@@ -92,7 +92,7 @@ def test_the_stored_verdict_is_not_trusted(tmp_path):
         (lambda d: d.update(instance=3), "damaged"),
         (lambda d: d.update(tol=5), "tol"),
         (lambda d: d["instance"].update(mu=[0.5, 0.5]), "not the stationary distribution"),
-        (lambda d: d["instance"].update(radius=7), "radius"),
+        (lambda d: d["instance"].update(radius=-7), "radius"),
         (lambda d: d["instance"].update(sens="min"), "'sens'"),
         (lambda d: d["instance"].pop("payoff"), "needs payoff"),
         (lambda d: d.update(answer={"size": 10**12, "values": []}), "claims"),

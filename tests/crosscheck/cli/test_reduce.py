@@ -108,7 +108,7 @@ def test_labels_stay_text(tmp_path):
         ([], "exactly one of --states"),
         (["--states", 2, "--radius", 1], "exactly one of --states"),
         (["--states", 9], "the chain has 4"),
-        (["--radius", "nan"], "from 0 to 2"),
+        (["--radius", "nan"], "0 or more"),
         (["--radius", 0.5, "--fit", "paper", "--output", "new.csv"], "not stochastic"),
         (["--states", 2, "--output", "chain.csv"], "also an input"),
         (["--states", 2, "--output", "new.doc"], "end its name"),

@@ -1,0 +1,115 @@
+"""Where labelled things meet, they are matched by label: a Series, a DataFrame or a dict.
+
+The numbers 0, 1, 2, ... in order are what pandas gives to data that has no labels, so they go by
+position beside other labels. The keys of a dict always count.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from closedform.errors import InputError
+
+States: TypeAlias = Sequence[Hashable]
+ByState: TypeAlias = ArrayLike | Mapping[Any, Any]
+
+
+def align(**named: Any) -> list[Any]:
+    """Return each argument without its labels, in the order of the first.
+
+    >>> align(mu={"a": 0.8, "b": 0.2}, radius=0.2, payoff={"b": 0, "a": 1})
+    [[0.8, 0.2], 0.2, [1, 0]]
+    """
+    states, plain = None, []
+    for name, given in named.items():
+        values, states = match(given, states, name)
+        plain.append(values)
+    return plain
+
+
+def match(values: Any, states: States | None, name: str, loose: bool = False) -> tuple[Any, States]:
+    """Return a vector or a square table in the order of `states`, and the labels known by now.
+
+    With None for `states`, the order is that of `values`. No states stand for 0, 1, 2, ...
+    If `loose`, an axis of another length that names no state is left as it is.
+    """
+    if not (labelled := axes(values)):
+        return values, range(0) if states is None else states
+    states = labelled[0] if states is None else states or range(len(labelled[0]))
+    if isinstance(values, Mapping):
+        entries, order = list(values.values()), _order(labelled[0], states, name)
+        return [match(entries[i], states, name)[0] for i in order], states
+    array = values.to_numpy()
+    for axis, labels in enumerate(labelled):
+        if (found := places(labels, states)) is not None:
+            array = array.take(found, axis)
+        elif is_numbering(states) and len(states) == len(labels):
+            states = labels
+        elif (
+            loose
+            and len(labels) != len(states)
+            and (is_numbering(states) or {*labels}.isdisjoint(states))
+        ):
+            continue
+        elif not is_numbering(labels):
+            raise _mismatch(labels, states, name)
+    return array, states
+
+
+def axes(values: Any) -> list[States]:
+    """Return the labels along each axis; none for a plain array."""
+    if isinstance(values, Mapping):
+        return [list(values)]
+    if not hasattr(values, "iloc"):
+        return []
+    found: list[States] = [list(axis) for axis in values.axes]
+    if len(found) == 2 and len(found[0]) == len(found[1]) and places(*found) is None:
+        # The labels on one side of a square table serve for both.
+        return [found[1 - k] if is_numbering(own) else own for k, own in enumerate(found)]
+    return found
+
+
+def places(labels: States, states: States) -> list[int] | None:
+    """Return where each state is among `labels`, or None unless they are the same labels."""
+    if len(labels) != len(states):
+        return None
+    if list(labels) == list(states):
+        return list(range(len(labels)))
+    # Also as text, because read_csv gives the row 1 a column "1".
+    for own, wanted in (labels, states), (map(str, labels), map(str, states)):
+        place = {label: i for i, label in enumerate(own)}
+        order = [place.get(state, -1) for state in wanted]
+        if len(set(order) - {-1}) == len(labels):
+            return order
+    return None
+
+
+def is_numbering(labels: States) -> bool:
+    """Say whether these are 0, 1, 2, ... in order."""
+    return all(isinstance(own, int | np.integer) and own == i for i, own in enumerate(labels))
+
+
+def by_block(invariant: Any, partition: Any) -> Any:
+    """Return ν̄ in block order. Beside a labelled partition, its labels must be block numbers."""
+    if not (labelled := axes(invariant)):
+        return invariant
+    blocks = range(len(labelled[0]))
+    if axes(partition) or isinstance(invariant, Mapping):
+        _order(labelled[0], blocks, "invariant", "block")
+    return match(invariant, blocks, "invariant")[0]
+
+
+def _order(labels: States, states: States, name: str, unit: str = "state") -> list[int]:
+    if (order := places(labels, states)) is None:
+        raise _mismatch(labels, states, name, unit)
+    return order
+
+
+def _mismatch(labels: States, states: States, name: str, unit: str = "state") -> InputError:
+    own, wanted = set(map(str, labels)), set(map(str, states))
+    missing = [f"no entry for the {unit} {state!r}" for state in states if str(state) not in own]
+    extra = [f"the label {x!r}, which is no {unit}'s" for x in labels if str(x) not in wanted]
+    fault = ", and has ".join(missing[:1] + extra[:1]) or f"a label that fits more than one {unit}"
+    return InputError(f"{name} has {fault}. Give it the same labels, or pass a plain array")

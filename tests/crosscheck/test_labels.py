@@ -1,0 +1,116 @@
+"""Labelled arguments are matched by label in every route, and any finite radius is valid."""
+
+import numpy as np
+import pytest
+from pandas import DataFrame, Series
+
+import closedform as cf
+import lp_reference as lp
+from crosscheck import Instance, audit
+
+P = [[0.1, 0.2, 0.7], [0.3, 0.1, 0.6], [0.25, 0.35, 0.4]]
+FRAME = DataFrame(P, index=list("abc"), columns=list("abc"))
+MU = {"a": 0.8, "b": 0.2}
+labelled = pytest.mark.parametrize("kind", [Series, dict])
+
+
+@labelled
+def test_a_payoff_is_matched_to_mu(kind):
+    best = cf.solve_occupancy(kind(MU), 0.2, kind({"b": 0, "a": 1}))
+    assert (best.value, *best.x) == pytest.approx([0.9, 0.9, 0.1])
+    assert cf.solve_occupancy([0.8, 0.2], 0.2, kind({1: 0, 0: 1})).value == pytest.approx(0.9)
+    assert cf.solve_entropy(kind(MU), 0.2).x == pytest.approx([0.7, 0.3])
+
+
+@labelled
+def test_a_payoff_and_a_partition_are_matched_to_the_chain(kind):
+    payoff, plain = kind({"c": 1, "a": 5, "b": 2}), [5, 2, 1]
+    assert cf.solve_transition(FRAME, 0.3, payoff).value == cf.solve_transition(P, 0.3, plain).value
+    small = cf.reduce(FRAME, method="occupancy", states=2, payoff=payoff)
+    assert small.groups == (("a", "c"), ("b",))
+    lumped = cf.solve_lumping(FRAME, kind({"c": 1, "a": 0, "b": 0}), kind({1: 0.3, 0: 0.7}))
+    assert lumped.value == cf.solve_lumping(P, [0, 0, 1], [0.7, 0.3]).value
+    seen = []
+    audit(lambda mu, r, payoff: seen.append(list(payoff)), "occupancy", chain=FRAME, payoff=payoff)
+    assert seen[0] == plain
+
+
+@labelled
+@pytest.mark.parametrize("labels", [["a", "x"], ["a"], ["a", "b", "c"], [1, 0]])
+def test_other_labels_are_refused(kind, labels):
+    payoff = kind(dict.fromkeys(labels, 1.0))
+    with pytest.raises(cf.InputError, match="payoff has"):
+        cf.solve_occupancy(kind(MU), 0.2, payoff)
+    with pytest.raises(cf.InputError, match="payoff has"):
+        Instance(kind(MU), payoff=payoff)
+
+
+def test_what_has_no_labels_goes_by_position():
+    for mu, payoff in (Series(MU), Series([1, 0])), ([0.8, 0.2], Series({"x": 1, "y": 0})):
+        assert cf.solve_occupancy(mu, 0.2, payoff).value == pytest.approx(0.9)
+    with pytest.raises(cf.InputError, match="no entry for the state 0"):
+        cf.solve_occupancy([0.8, 0.2], 0.2, {"x": 1, "y": 0})
+    with pytest.raises(cf.InputError, match="no entry for the block 0"):
+        cf.solve_lumping(FRAME, Series({"a": 0, "b": 0, "c": 1}), Series({"x": 0.5, "y": 0.5}))
+
+
+def test_states_that_a_frame_has_already_put_it_in_order():
+    assert cf.MarkovChain(FRAME, states="cab").matrix[0].tolist() == [0.4, 0.25, 0.35]
+    assert cf.MarkovChain(FRAME, states="xyz").matrix.tolist() == P
+
+
+def test_an_instance_matches_every_field():
+    cost = DataFrame([[0, 2], [1, 0]], index=["b", "a"], columns=["b", "a"])
+    features = DataFrame({"x": [1, 2], "y": [3, 4], "z": [5, 6]}, index=["b", "a"])
+    case = Instance(Series(MU), radius={"b": 3, "a": 0.1}, cost=cost, features=features)
+    case = case.replace(payoff=Series({"b": 0, "a": 1}), other=Series({"x": 1, "y": 2, "z": 3}))
+    assert (case.radius.tolist(), case.payoff.tolist()) == ([0.1, 3], [1, 0])
+    assert (case.cost.tolist(), case.features[0].tolist()) == ([[0, 1], [2, 0]], [2, 4, 6])
+    turned = case.replace(mu=Series({"b": 0.5, "a": 0.5}), features=None)
+    assert (turned.payoff.tolist(), turned.cost.tolist()) == ([0, 1], [[0, 2], [1, 0]])
+    with pytest.raises(cf.InputError, match="other labels"):
+        case.replace(mu={"x": 0.5, "y": 0.5})
+    bare = Instance([0.8, 0.2], payoff=Series({"a": 1, "b": 0}), cost=cost)
+    assert bare.cost.tolist() == [[0, 1], [2, 0]]
+
+
+def test_the_models_match_a_frame_and_refuse_another_order():
+    frame = DataFrame({"b": [0.1, 0.6], "a": [0.9, 0.4]}, index=["a", "b"])
+    for payoff in [1, 0], Series([1, 0]), {"a": 1, "b": 0}:
+        assert lp.solve_transition(frame, 0, payoff).value == pytest.approx(0.8)
+    for wrong in {"payoff": Series({"b": 0, "a": 1})}, {"mu": {"b": 0.2, "a": 0.8}}:
+        with pytest.raises(lp.InputError, match="in that order"):
+            lp.solve_transition(frame, 0, **wrong)
+    with pytest.raises(lp.InputError, match="labels"):
+        lp.solve_transition(frame.rename(columns={"a": "x"}), 0)
+
+
+@pytest.mark.parametrize("radius", [2.5, 1e17, 1e300, np.finfo(float).max])
+def test_a_radius_past_2_is_the_whole_simplex(radius):
+    mu, payoff = [0.5, 0.3, 0.2], [1, 3, 2]
+    for solve in (
+        lambda r: cf.solve_occupancy(mu, r, payoff),
+        lambda r: cf.solve_entropy(mu, r),
+        lambda r: cf.solve_transition(P, r, payoff),
+        lambda r: cf.solve_transition(P, r, payoff, ball="rowwise"),
+    ):
+        far, near = solve(radius), solve(2)
+        assert (far.x.tolist(), far.value, far.distance) == (
+            near.x.tolist(),
+            near.value,
+            near.distance,
+        )
+    for method in "occupancy", "entropy", "transition", "transition-rowwise":
+        far, near = (cf.reduce(P, method=method, radius=r) for r in (radius, 2))
+        assert (far.groups, far.kl, far.radius) == (near.groups, near.kl, radius)
+        if far.invariant is not None:
+            assert far.q_dagger().tolist() == near.q_dagger().tolist()
+    assert lp.solve_occupancy(mu, radius, payoff).value == pytest.approx(3)
+    assert Instance(mu, radius=radius).radius == radius
+
+
+@pytest.mark.parametrize("route", [cf, lp])
+@pytest.mark.parametrize("radius", [-1e-300, np.inf, np.nan, [0.1, 0.1]])
+def test_other_radii_are_refused(route, radius):
+    with pytest.raises(route.InputError, match="radius"):
+        route.solve_occupancy([0.5, 0.5], radius)
