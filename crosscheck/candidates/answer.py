@@ -34,6 +34,8 @@ class Question:
     problem: str
     arguments: tuple[str, ...]
     instance: Instance
+    adaptor: str = ""
+    """A line for `adaptors.adapted`, to call a Python function through."""
 
     def values(self) -> dict[str, Any]:
         """Return fresh, dense copies of the arguments."""
