@@ -72,7 +72,8 @@ def reduce(
         For "occupancy" and "entropy": the Φ of least KL rate with ν̄Φ = ν̄, or the formulas of
         Theorems IV.5 and IV.10.
     refine : bool
-        For "occupancy" and "entropy": search for a better partition with the same ν̄.
+        For "occupancy" and "entropy": search for a better partition with the same ν̄, among
+        those that lump μ to within R of it.
     seed : int
         Seeds the search, where the chain is too large to try every partition.
 
@@ -98,7 +99,7 @@ def reduce(
         if refine:
             assert fitted.invariant is not None
             fitted.partition, fitted.proven = refine_partition(
-                core.flow(), core.mu, fitted.partition, fitted.invariant, rng
+                core.flow(), core.mu, fitted.partition, fitted.invariant, radius, rng
             )
         return _assemble(core, method, radius, fitted)
     return _assemble(core, method, radius, _drop(core, method, plan, stage, radius))

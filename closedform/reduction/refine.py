@@ -1,4 +1,7 @@
-"""The minimum over φ in Problems 2 and 3: the best partition for a given ν̄.
+"""The minimum over φ in Problems 2 and 3: the best partition for a given ν̄, within the ball.
+
+A partition is *inside* if it lumps μ to within R of ν̄. Exactly then does some ν within R of μ
+lump to ν̄, which is the guarantee of these methods.
 
 The *loss* of a partition is its constrained KL rate less the constant I(X_t; X_t+1). Finding it
 takes a Newton solve, but any prices a, b bound it from below, for many partitions at once. So few
@@ -9,6 +12,7 @@ import math
 from itertools import combinations, permutations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from closedform.arrays import Floats, Indices, Matrix
 from closedform.balancing import GAP
@@ -23,20 +27,27 @@ from closedform.reduction.enumeration import (
 )
 from closedform.reduction.moves import Blocks, Steps, ranked_moves, xlogx
 from closedform.reduction.search import best_partition
+from closedform.tolerances import TIE
 
 _EXHAUSTIVE_WORK = 8e6  # numbered partitions × blocks²; enough for any 8-state chain
 _MOST_BLOCKS = 200  # each candidate is a dense blocks × blocks problem
 _ROUNDS = 300
 _DESCENT_WORK = 200_000  # rounds × blocks²
 _SWEEPS = 9  # each solves twice as many candidates as the last; thousands of near ties stay open
-_SINGLE_MOVES = 24  # tried in a round
+_SMALL_MOVES = 24  # of one state, and as many of two, tried in a round
+_PAIRED = 200  # the single moves from which those are chosen
 _TINY = 1e-150  # a floor on masses and prices, whose ratios must not overflow
 
 
 def refine_partition(
-    flow: Matrix, mu: Floats, partition: Indices, invariant: Floats, rng: np.random.Generator
+    flow: Matrix,
+    mu: Floats,
+    partition: Indices,
+    invariant: Floats,
+    radius: float,
+    rng: np.random.Generator,
 ) -> tuple[Indices, bool]:
-    """Return a partition no worse than `partition`, and whether every other one was ruled out.
+    """Return a partition inside, no worse than `partition`, and whether it is proven best.
 
     Block k of either partition is the one that must have the probability ``invariant[k]``.
     """
@@ -49,19 +60,20 @@ def refine_partition(
     if count <= 8 and partition_count(size, count) * math.factorial(count) * count**2 <= (
         _EXHAUSTIVE_WORK
     ):
-        return _exhaust(flow, partition, loss, invariant)
+        return _exhaust(flow, partition, loss, invariant, radius)
     # The best partition without the constraint, its blocks matched to ν̄ in order of mass.
     free = best_partition(flow, mu, count, rng)[0]
     free = np.argsort(invariant)[np.argsort(np.argsort(block_sums(mu, free)))][free]
     steps = Steps(flow, mu)
-    found = [_descend(Blocks(steps, start, count), invariant) for start in (partition, free)]
+    starts = Blocks(steps, partition, count), _enter(Blocks(steps, free, count), invariant, radius)
+    found = [_descend(start, invariant, radius) for start in starts if start]
     # Scored afresh: flows updated move by move can lose an entry that is tiny but not 0.
     losses = [_loss(flows, invariant) for flows in _flows(flow, np.array(found), count)]
     return found[np.argmin(losses)] if min(losses) < loss - GAP else partition, False
 
 
 def _exhaust(
-    flow: Matrix, partition: Indices, loss: float, invariant: Floats
+    flow: Matrix, partition: Indices, loss: float, invariant: Floats, radius: float
 ) -> tuple[Indices, bool]:
     count = len(invariant)
     table = partitions(len(partition), count)
@@ -69,14 +81,41 @@ def _exhaust(
     hopeful = np.flatnonzero(-flow_information(flows) < loss - GAP)
     orders = np.array(list(permutations(range(count))))
     numbered = flows[hopeful][:, orders[:, :, None], orders[:, None, :]].reshape(-1, count, count)
-    winner, _, proven = _least(numbered, invariant, loss)
+    winner, _, proven = _least(numbered, invariant, radius, loss)
     if winner is None:
         return partition, proven
     row, order = divmod(winner, len(orders))
     return np.argsort(orders[order])[table[hopeful[row]]], proven
 
 
-def _descend(blocks: Blocks, invariant: Floats) -> Indices:
+def _inside(mass: Floats, invariant: Floats, radius: float) -> NDArray[np.bool_]:
+    """Say which rows of block masses are inside. The paper's are often on the very edge."""
+    return np.asarray(np.abs(mass - invariant).sum(axis=-1) <= radius + TIE)
+
+
+def _enter(blocks: Blocks, invariant: Floats, radius: float) -> Blocks | None:
+    """Bring a partition inside by the moves that lose least for their mass, if they can."""
+    mu = blocks.steps.mu[:, None]
+    for _ in range(min(_ROUNDS, _DESCENT_WORK // blocks.count**2)):
+        home, mass = blocks.partition, blocks.flows.sum(axis=1)
+        if _inside(mass, invariant, radius):
+            return blocks
+        over, under = (mass - invariant)[home, None], invariant - mass
+        nearer = np.minimum(mu, over) + np.minimum(mu, under) - mu
+        useful = (nearer > TIE) & (np.bincount(home)[home, None] > 1)
+        if not useful.any():
+            break
+        worth = np.where(useful, blocks.gains() / np.maximum(nearer, TIE), -np.inf)
+        states = np.argsort(-worth.max(axis=1))[: useful.any(axis=1).sum()]
+        targets = worth[states].argmax(axis=1)
+        # Light states go many at a time, so long as they cannot overshoot even together.
+        taken = np.cumsum(mu[states]) < np.minimum(over[states, 0], under[targets]) / 2
+        taken[0] = True
+        blocks = blocks.moved(states[taken], targets[taken])
+    return None
+
+
+def _descend(blocks: Blocks, invariant: Floats, radius: float) -> Indices:
     """Take the best of the most promising changes, until none of them helps."""
     count, loss = blocks.count, _loss(blocks.flows, invariant)
     swaps = np.tile(np.arange(count), (min(math.comb(count, 2), 2 * count), 1))
@@ -87,14 +126,13 @@ def _descend(blocks: Blocks, invariant: Floats) -> Indices:
         swap[by_rank[list(pair)]] = by_rank[list(pair[::-1])]
     for _ in range(min(_ROUNDS, _DESCENT_WORK // count**2)):
         hope = _hopes(blocks, invariant)
-        singles = np.argsort(-hope, axis=None)[:_SINGLE_MOVES]
-        moves = [divmod(move, count) for move in singles[:, None]]
+        moves = _small_moves(blocks, hope, invariant, radius)
         states, targets, _ = ranked_moves(hope)
         moves += [(states[: 2**i], targets[: 2**i]) for i in range(1, len(states).bit_length())]
         moves = [move for move in moves if blocks.is_onto(*move)]
         flows = [blocks.moved(*move).flows for move in moves]
         flows += [blocks.flows[swap][:, swap] for swap in swaps]
-        winner, loss, _ = _least(np.array(flows), invariant, loss, first=True)
+        winner, loss, _ = _least(np.array(flows), invariant, radius, loss, first=True)
         if winner is None:
             break
         partition = blocks.partition.copy()
@@ -104,6 +142,25 @@ def _descend(blocks: Blocks, invariant: Floats) -> Indices:
             partition = swaps[winner - len(moves)][partition]
         blocks = Blocks(blocks.steps, partition, count)
     return blocks.partition
+
+
+def _small_moves(
+    blocks: Blocks, hope: Floats, invariant: Floats, radius: float
+) -> list[tuple[Indices, Indices]]:
+    """Return the most hopeful moves that stay inside, of one state and of two.
+
+    At the edge of the ball, often a state can move only if another makes room.
+    """
+    best = np.argsort(-hope, axis=None)[: min(_PAIRED, np.isfinite(hope).sum())]
+    states, targets = np.divmod(best, blocks.count)
+    unit, mass = np.eye(blocks.count), blocks.flows.sum(axis=1)
+    shift = blocks.steps.mu[states, None] * (unit[targets] - unit[blocks.partition[states]])
+    moves = []
+    for sets in np.arange(len(best))[:, None], np.argwhere(states[:, None] < states):
+        sets = sets[_inside(mass + shift[sets].sum(axis=1), invariant, radius)]
+        chosen = sets[np.argsort(-hope.flat[best][sets].sum(axis=1))[:_SMALL_MOVES]]
+        moves += zip(states[chosen], targets[chosen], strict=True)
+    return moves
 
 
 def _hopes(blocks: Blocks, invariant: Floats) -> Floats:
@@ -122,16 +179,17 @@ def _hopes(blocks: Blocks, invariant: Floats) -> Floats:
 
 
 def _least(
-    flows: Floats, invariant: Floats, loss: float, first: bool = False
+    flows: Floats, invariant: Floats, radius: float, loss: float, first: bool = False
 ) -> tuple[int | None, float, bool]:
-    """Find the candidate of least loss, or the `first` that beats `loss`.
+    """Find the candidate inside of least loss, or the `first` that beats `loss`.
 
     Returns it, its loss, and whether all the others were ruled out.
     """
-    winner, alive = None, np.arange(len(flows))
-    prices, mass = _first_prices(flows, invariant), flows.sum(axis=2)
-    free = -flow_information(flows)
+    winner, alive = None, np.flatnonzero(_inside(flows.sum(axis=2), invariant, radius))
+    mass, free = flows.sum(axis=2), -flow_information(flows)
     offset = free - (xlogx(mass) - mass * np.log(invariant)).sum(axis=1)
+    flows = flows[alive]
+    prices = _first_prices(flows, invariant)
     for sweep in range(_SWEEPS):
         if not len(alive):
             break

@@ -36,8 +36,8 @@ class Reduction:
     invariant
         ν̄, for "occupancy" and "entropy"; otherwise None.
     proven_best
-        Whether no other partition of this size, with the same ν̄ if there is one, loses less.
-        False means only that this was not proved.
+        Whether no other partition of this size loses less. If there is a ν̄, a rival must keep it,
+        and lump μ to within R of it. False means only that this was not proved.
     original
         The chain that was reduced.
     """

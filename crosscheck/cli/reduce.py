@@ -45,7 +45,7 @@ def reduce(
         ),
     ] = "invariant",
     refine: Annotated[
-        bool, typer.Option("--refine", help="Search for a better partition with the same ν̄.")
+        bool, typer.Option("--refine", help="Search within R for a better partition.")
     ] = False,
     payoff: PayoffOption = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Seed of the search.")] = 0,

@@ -72,7 +72,7 @@ def facts(result: Reduction, fit: str, refined: bool) -> list[tuple[str, str]]:
     lines.append(("kept", share))
     if result.method == "kl" or refined:
         best = "proven best" if result.proven_best else "the best found, not proven best"
-        lines.append(("partition", best + ("" if result.method == "kl" else " for this ν̄")))
+        lines.append(("partition", best + ("" if result.method == "kl" else " for this ν̄ and R")))
     return lines
 
 

@@ -29,8 +29,7 @@ def _in_step(case: Instance) -> bool:
 
 
 def _shares_fit(case: Instance) -> bool:
-    rows = _mended(case.matrix, case.radius, case.payoff)
-    return not _distinct(case) and bool((rows.sum(axis=1) == 1).all())
+    return not _distinct(case) and all(_mended(case.matrix, case.radius, case.payoff).sum(1) == 1)
 
 
 def _reduces_to_a_chain(seed: int) -> Trials:

@@ -16,6 +16,10 @@ def onto(size, count):
     return (p for p in product(range(count), repeat=size) if len(set(p)) == count)
 
 
+def distance(chain, partition, invariant):
+    return abs(np.bincount(partition, chain.stationary) - invariant).sum()
+
+
 def flow_of(chain):
     return chain.stationary[:, None] * chain.matrix
 
@@ -35,7 +39,8 @@ def test_refine_equals_brute_force(method, size, count, density, random_chain):
     radius = cf.reduction_path(chain, method=method).radii[size - count :][:2].mean()
     plain = cf.reduce(chain, method=method, radius=radius)
     result = cf.reduce(chain, method=method, radius=radius, refine=True)
-    best = min(cf.solve_lumping(chain, p, plain.invariant).value for p in onto(size, count))
+    inside = (p for p in onto(size, count) if distance(chain, p, plain.invariant) <= radius + 1e-12)
+    best = min(cf.solve_lumping(chain, p, plain.invariant).value for p in inside)
     assert result.proven_best
     assert result.kl == pytest.approx(best, abs=1e-10)
     assert sorted(result.invariant) == sorted(plain.invariant)
@@ -56,6 +61,37 @@ def test_refine_by_local_search_improves_and_claims_no_proof(method, random_chai
     assert result.kl == pytest.approx(
         cf.solve_lumping(chain, result.partition, result.invariant).value
     )
+
+
+@pytest.mark.parametrize("method", ["occupancy", "entropy"])
+@pytest.mark.parametrize(("size", "count"), [(4, 3), (5, 5), (7, 3), (8, 6), (12, 9), (16, 3)])
+def test_refine_stays_in_the_ball(method, size, count, random_chain):
+    chain = random_chain(size, size, density=0.4)
+    plain, result = (cf.reduce(chain, method=method, states=count, refine=r) for r in (False, True))
+    assert distance(chain, result.partition, result.invariant) <= result.radius + 1e-12
+    assert result.kl <= plain.kl + 1e-12
+
+
+def test_a_rival_on_the_edge_of_the_ball_counts():
+    matrix = [[0.9, 0.1, 0], [0.1, 0.6, 0.3], [0.1, 0.1, 0.8]]
+    result = cf.reduce(matrix, method="occupancy", radius=0.4, refine=True)
+    assert result.partition.tolist() == [0, 1, 1]
+    assert distance(result.original, result.partition, result.invariant) == pytest.approx(0.4)
+
+
+def test_a_start_outside_the_ball_is_brought_in_or_given_up(random_chain):
+    chain, nu = random_chain(60, 0), np.array([0.7, 0.2, 0.1])
+    start = Blocks(Steps(flow_of(chain), chain.stationary), np.arange(60) % 3, 3)
+    assert distance(chain, start.partition, nu) > 0.5
+    assert 0.02 < distance(chain, refine._enter(start, nu, 0.1).partition, nu) <= 0.1
+    assert refine._enter(start, nu, 0) is None
+
+
+def test_two_states_change_places_where_neither_can_move_alone():
+    group = np.arange(12) % 2
+    chain = cf.MarkovChain(np.where(group[:, None] == group, 0.15, 0.1 / 6))
+    start = Blocks(Steps(flow_of(chain), chain.stationary), np.r_[1, 0, group[2:]], 2)
+    assert refine._descend(start, np.array([0.5, 0.5]), 0.01).tolist() == group.tolist()
 
 
 def test_a_bound_on_a_move_never_hides_a_better_partition(random_chain):
