@@ -1,41 +1,64 @@
-"""Problem 2, step 1: the best distribution in a total-variation ball, for a linear payoff."""
+"""Problem 2, step 1: the best distribution in a ball around μ, for a linear payoff."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closedform.arrays import Floats, Indices, Sense
+from closedform.balls import NAMES, maximise
+from closedform.errors import InputError
 from closedform.labels import ByState, align
 from closedform.solution import Solution
-from closedform.ties import rank
+from closedform.ties import rank, to_maximise
 from closedform.tolerances import ROUNDING
-from closedform.validation import as_distribution, as_radius
+from closedform.validation import as_distribution, as_radius, check_choice
 
 
 def solve_occupancy(
-    mu: ByState, radius: float, payoff: ByState | None = None, *, sense: Sense = "max"
+    mu: ByState,
+    radius: ByState,
+    payoff: ByState | None = None,
+    *,
+    sense: Sense = "max",
+    ball: str = "l1",
+    cost: ByState | None = None,
 ) -> Solution[Floats]:
-    """Optimise ℓ·ν over the distributions ν with ‖ν − μ‖₁ ≤ R, in O(n log n).
+    """Optimise ℓ·ν over the distributions ν in a ball around μ, by default ‖ν − μ‖₁ ≤ R.
 
-    Up to R/2 of mass leaves the states in order from the worst payoff, and is shared equally by
-    the best. States of equal payoff drain together, in proportion to their mass.
+    In that ball, up to R/2 of mass leaves the states in order from the worst payoff, and is shared
+    equally by the best. States of equal payoff drain together, in proportion to their mass.
+    The cost is one sort or about ten passes over the data, whatever the ball.
 
     Parameters
     ----------
     mu : array-like
-        The distribution μ at the centre of the ball.
+        The distribution μ at the centre of the ball. Arguments with labels are matched to its own.
     radius : float
-        R, 0 or more. From 2 on, the ball holds every distribution.
+        R, 0 or more. The box also takes one for each state.
     payoff : array-like, optional
-        ℓ, any finite numbers; μ by default. A Series or a dict is matched to μ by label.
+        ℓ, any finite numbers; μ by default.
     sense : {"max", "min"}
+    ball : {"l1", "kl", "reverse-kl", "chi-square", "box", "wasserstein"}
+        What R bounds: Σ |ν − μ|, Σ ν log(ν/μ), Σ μ log(μ/ν), Σ (ν − μ)²/μ, each |ν_i − μ_i|, or
+        the cost of moving μ to ν. With "kl" and "chi-square", ν is 0 wherever μ is.
+    cost : array-like, optional
+        For "wasserstein": ``cost[i, j]`` ≥ 0 moves a unit from i to j, and is 0 on the diagonal.
 
     Examples
     --------
     >>> solve_occupancy([0.5, 0.25, 0.25], 0.75, [3, 2, 1])
     Solution(x=array([0.875, 0.125, 0.   ]), value=2.875, distance=0.75)
+    >>> solve_occupancy([0.5, 0.5], 0.25, [0, 1], ball="chi-square")
+    Solution(x=array([0.25, 0.75]), value=0.75, distance=0.25)
     """
-    centre, gains = align(mu=mu, payoff=payoff)
+    check_choice(ball, "ball", ("l1", *NAMES))
+    if (cost is None) == (ball == "wasserstein"):
+        raise InputError('ball="wasserstein" needs a cost, and no other ball takes one')
+    centre, gains, radius, cost = align(mu=mu, payoff=payoff, radius=radius, cost=cost)
     mu = as_distribution(centre)
+    if ball != "l1":
+        payoff, wanted = to_maximise(mu, gains, sense)
+        nu, spent = maximise(ball, mu, radius, wanted, cost)
+        return Solution(nu, float(payoff @ nu), spent)
     radius = as_radius(radius)
     payoff, order, starts = rank(mu, gains, sense)
     keep, best, moved = drain(mu, radius, order, starts)

@@ -48,3 +48,14 @@ def levels(order: Indices, starts: NDArray[np.bool_]) -> Indices:
     level = np.empty(len(order), dtype=np.intp)
     level[order] = np.cumsum(starts) - 1
     return level
+
+
+def to_maximise(mu: Floats, payoff: ArrayLike | None, sense: Sense) -> tuple[Floats, Floats]:
+    """Return the payoff (μ if none is given), and one to maximise in which ties are exact."""
+    check_choice(sense, "sense", ("max", "min"))
+    if payoff is None:
+        values, order, starts = rank(mu, None)
+        tied = mu[order[starts]][levels(order, starts)]
+    else:
+        values = tied = as_payoff(payoff, len(mu))
+    return values, tied if sense == "max" else -tied
