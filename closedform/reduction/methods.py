@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any, SupportsIndex
+from typing import SupportsIndex
 
 import numpy as np
 
 from closedform.arrays import Ball, Floats, Indices, Matrix
 from closedform.balancing import GAP
-from closedform.chain import ChainLike, MarkovChain, as_chain, by_state
+from closedform.chain import ChainLike, MarkovChain, as_chain
 from closedform.entropy import solve_entropy
 from closedform.errors import InputError
 from closedform.information import (
@@ -84,8 +84,7 @@ def reduce(
     (('a', 'b'), ('c',))
     """
     check_options(method, states, radius, payoff, fit, refine, seed)
-    chain = as_chain(chain)
-    core = recurrent(chain, by_state(payoff, chain, "payoff"))
+    core = recurrent(as_chain(chain), payoff)
     size = 0 if states is None else _as_size(states, core)
     rng = np.random.default_rng(seed.__index__())
     if method == "kl":
@@ -109,7 +108,7 @@ def check_options(
     method: str,
     states: SupportsIndex | None,
     radius: float | None,
-    payoff: Any,
+    payoff: ByState | None,
     fit: str,
     refine: bool,
     seed: SupportsIndex,

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import entr
 
@@ -17,6 +16,7 @@ from closedform.arrays import Floats, Indices
 from closedform.chain import ChainLike, as_chain
 from closedform.errors import InputError
 from closedform.information import block_sums, information, lump
+from closedform.labels import ByState
 from closedform.reduction.recurrent import Recurrent, recurrent, weighted
 from closedform.reduction.stages import BALL_METHODS, Stages, stages
 from closedform.rows import running_sums
@@ -61,7 +61,7 @@ class ReductionPath:
 
 
 def reduction_path(
-    chain: ChainLike, *, method: str, payoff: ArrayLike | None = None
+    chain: ChainLike, *, method: str, payoff: ByState | None = None
 ) -> ReductionPath:
     """List every size that a paper method reaches, with its radius and KL rate.
 
@@ -91,7 +91,7 @@ def reduction_path(
     return ReductionPath(method, plan.radii, plan.sizes, _kl_rates(core, plan))
 
 
-def check_payoff_applies(method: str, payoff: ArrayLike | None) -> None:
+def check_payoff_applies(method: str, payoff: ByState | None) -> None:
     """Refuse a payoff that would be ignored."""
     if payoff is not None and method in ("entropy", "kl"):
         raise InputError(f"method {method!r} takes no payoff")

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from closedform.arrays import Floats, Indices, Matrix
-from closedform.chain import MarkovChain
+from closedform.chain import MarkovChain, by_state
 from closedform.information import information
+from closedform.labels import ByState
 from closedform.validation import as_payoff
 
 
@@ -45,7 +45,7 @@ class Recurrent:
         return partition[np.searchsorted(self.places, entry)]
 
 
-def recurrent(chain: MarkovChain, payoff: ArrayLike | None = None) -> Recurrent:
+def recurrent(chain: MarkovChain, payoff: ByState | None = None) -> Recurrent:
     """Restrict a chain, and a payoff on all its states, to the closed class."""
     places, matrix = np.arange(len(chain)), chain.matrix
     if not chain.stationary.all() and (transient := set(chain.transient)):
@@ -53,6 +53,7 @@ def recurrent(chain: MarkovChain, payoff: ArrayLike | None = None) -> Recurrent:
         matrix = matrix[places][:, places]
     # A μ_i that underflowed must not cut its state out of the chain.
     mu = np.maximum(chain.stationary[places], np.finfo(np.float64).tiny)
+    payoff = by_state(payoff, chain, "payoff")
     values = None if payoff is None else as_payoff(payoff, len(chain))[places]
     return Recurrent(chain, places, matrix, mu, values)
 

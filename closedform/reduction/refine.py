@@ -155,7 +155,7 @@ def _small_moves(
     states, targets = np.divmod(best, blocks.count)
     unit, mass = np.eye(blocks.count), blocks.flows.sum(axis=1)
     shift = blocks.steps.mu[states, None] * (unit[targets] - unit[blocks.partition[states]])
-    moves = []
+    moves: list[tuple[Indices, Indices]] = []
     for sets in np.arange(len(best))[:, None], np.argwhere(states[:, None] < states):
         sets = sets[_inside(mass + shift[sets].sum(axis=1), invariant, radius)]
         chosen = sets[np.argsort(-hope.flat[best][sets].sum(axis=1))[:_SMALL_MOVES]]

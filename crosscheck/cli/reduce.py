@@ -33,7 +33,7 @@ def reduce(
         int | None, typer.Option(metavar="K", help="The number of states wanted.")
     ] = None,
     radius: Annotated[
-        float | None, typer.Option(metavar="R", help="Or the total-variation radius, from 0 to 2.")
+        float | None, typer.Option(metavar="R", help="Or the total-variation radius.")
     ] = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}. kl loses least.")

@@ -1,6 +1,6 @@
 """Whether a partition is the best one for its ν̄, by certifying every other."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
 import numpy as np
@@ -9,15 +9,19 @@ from closedform import solve_lumping
 from closedform.arrays import Indices
 from crosscheck.auditing.api import certify
 from crosscheck.instance import Instance
-from crosscheck.paper.checks import Trials, UndecidedError, counterexample, inputs
+from crosscheck.paper.checks import Check, Trials, UndecidedError, counterexample, inputs, tried
 from crosscheck.paper.records import Proof
 from crosscheck.results.outcome import DEFAULT_TOL
 
-BASIS = "certificates of every partition in the ball"
 READING = (
     "A rival φ must keep the same ν̄, and lump μ to within R of it as the paper's φ does. The "
     "paper's φ is given its best feasible Φ. Only breakpoints count."
 )
+
+
+def check(cases: Callable[[int], Iterable[Instance]]) -> Check:
+    """Check the partition of each case that `cases` gives for a seed."""
+    return tried(lambda seed: best_partition(cases(seed)), "certificates of every φ in the ball")
 
 
 def best_partition(cases: Iterable[Instance]) -> Trials:
@@ -48,6 +52,7 @@ def best_partition(cases: Iterable[Instance]) -> Trials:
 
 def _distance(case: Instance, labels: Sequence[int] | Indices) -> float:
     """Return the distance from μ to the nearest ν that these blocks lump to ν̄."""
+    assert case.invariant is not None
     return float(abs(np.bincount(labels, case.mu) - case.invariant).sum())
 
 

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from numbers import Integral
 
 from closedform import InputError
-from crosscheck.auditing.api import Progress
+from crosscheck.output.progress import Progress, reporting
 from crosscheck.paper.checks import Assertion, Result
 from crosscheck.paper.claims import ASSERTIONS
 from crosscheck.paper.report import Claim, Review
 
 
 def review(
-    claims: Iterable[str] | None = None, *, seed: int = 0, progress: Progress | None = None
+    claims: Iterable[str] | None = None, *, seed: int = 0, progress: Progress | bool | None = None
 ) -> Review:
     """Try the claims of the preprint, in about half a minute.
 
@@ -22,7 +22,8 @@ def review(
     seed
         Decides the random cases.
     progress
-        Called with the source of the next claim, the number of claims done, and their total.
+        True shows a bar on stderr. A function is called with the source of the next claim, the
+        number of claims done, and their total.
 
     Examples
     --------
@@ -36,10 +37,12 @@ def review(
     if not keys or not known.keys() >= set(keys):
         raise InputError(f"cannot review {list(keys)}; choose from {', '.join(known)}")
     chosen, done = [known[key] for key in dict.fromkeys(keys)], list[Claim]()
-    for assertion in chosen:
-        if progress:
-            progress(assertion.source, len(done), len(chosen))
-        done.append(_tried(assertion, int(seed)))
+    with reporting(progress) as show:
+        for assertion in chosen:
+            show(assertion.source, len(done), len(chosen))
+            done.append(_tried(assertion, int(seed)))
+        if progress is True:
+            show("done", len(done), len(chosen))
     return Review(tuple(done), int(seed))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from math import lcm
 from typing import TypeAlias
 
@@ -38,6 +39,12 @@ def chains(seed: int) -> list[Rationals]:
     """
     drawn = [_chain(draw, draw.integer(4, 6)) for draw in draws(seed, "chain")]
     return [*_roundest(), *sorted(drawn[: EXAMPLES // 2], key=len)]
+
+
+def stages(breakpoints: Rationals) -> Iterator[tuple[int, Fraction]]:
+    """Yield R at 0 and at each breakpoint, and half way to the next, with how many it has met."""
+    for stage, (start, end) in enumerate(pairwise([Fraction(0), *breakpoints, Fraction(2)])):
+        yield from ((stage, start), (stage, (start + end) / 2))
 
 
 def lumpings(steps: Steps, matrices: list[Rationals]) -> Iterator[Instance]:

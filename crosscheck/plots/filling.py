@@ -5,12 +5,13 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
 import closedform as cf
 from closedform.arrays import Floats, Indices
 from closedform.chain import ChainLike, as_chain
-from closedform.validation import as_payoff, check_choice
+from closedform.labels import ByState
+from closedform.reduction.recurrent import recurrent
+from closedform.validation import check_choice
 from crosscheck.cases.families import spaced
 from crosscheck.plots import style
 
@@ -21,7 +22,7 @@ _SAMPLED = 60  # breakpoints at which ν* is computed
 
 def water_filling(
     chain: ChainLike,
-    payoff: ArrayLike | None = None,
+    payoff: ByState | None = None,
     *,
     method: str = "occupancy",
     ax: Axes | None = None,
@@ -34,18 +35,16 @@ def water_filling(
     check_choice(method, "method", ("occupancy", "entropy"))
     chain = as_chain(chain)
     breakpoints = cf.reduction_path(chain, method=method, payoff=payoff).radii[1:]
-    live = np.flatnonzero(chain.stationary)
-    mu, labels = chain.stationary[live], [chain.states[i] for i in live]
+    core = recurrent(chain, payoff)
+    labels = [chain.states[i] for i in core.places]
     end = min(2.0, 1.15 * breakpoints[-1]) if breakpoints.any() else 2.0
     kinks = breakpoints[spaced(len(breakpoints), _SAMPLED)]
     radii = np.union1d(np.linspace(0, end, 41), kinks)
     ax = style.prepare(ax, f"Water-filling for {method}", style.RADIUS, "probability ν*")
     if method == "entropy":
-        _levels(ax, mu, labels, radii)
+        _levels(ax, core.mu, labels, radii)
     else:
-        _stack(
-            ax, mu, None if payoff is None else as_payoff(payoff, len(chain))[live], labels, radii
-        )
+        _stack(ax, core.mu, core.payoff, labels, radii)
     if len(breakpoints):
         # Ticks that would fall on the same pixel are drawn once.
         places = breakpoints[np.unique(np.round(breakpoints / end, 3), return_index=True)[1]]

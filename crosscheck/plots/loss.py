@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 import closedform as cf
 from closedform.arrays import Floats
 from closedform.chain import ChainLike, as_chain
+from closedform.labels import ByState
 from closedform.validation import check_choice
 from crosscheck.plots import style
 
@@ -22,7 +22,7 @@ _SEARCHED = (2000, 1_000_000)  # states and transitions, up to which a few searc
 
 def kl_rate(
     chain: ChainLike,
-    payoff: ArrayLike | None = None,
+    payoff: ByState | None = None,
     *,
     against: str = "states",
     search: Iterable[int] | None = None,
@@ -81,7 +81,7 @@ def kl_rate(
 
 
 def _curve(
-    chain: cf.MarkovChain, method: str, payoff: ArrayLike | None
+    chain: cf.MarkovChain, method: str, payoff: ByState | None
 ) -> tuple[cf.ReductionPath, Floats, str]:
     """Return a method's breakpoints, its KL rate at each, and a label that says which rate."""
     payoff = None if method == "entropy" else payoff

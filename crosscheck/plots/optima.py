@@ -6,11 +6,11 @@ from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
 
 import closedform as cf
 from closedform.arrays import Floats, Matrix
-from closedform.chain import ChainLike, as_chain
+from closedform.chain import ChainLike, as_chain, by_state
+from closedform.labels import ByState
 from closedform.ties import rank
 from closedform.validation import check_choice
 from crosscheck.cases.families import spaced
@@ -23,7 +23,7 @@ _TIME_LIMIT = 5.0
 
 def optimal_value(
     chain: ChainLike,
-    payoff: ArrayLike | None = None,
+    payoff: ByState | None = None,
     *,
     solvers: Sequence[str] = ("clarabel", "scs"),
     ax: Axes | None = None,
@@ -39,6 +39,7 @@ def optimal_value(
     for solver in solvers:
         check_choice(solver, "a solver", tuple(style.SOLVERS))
     chain = as_chain(chain)
+    payoff = by_state(payoff, chain, "payoff")
     radii, mu = _radii(chain, payoff), chain.stationary
     values, _, starts = rank(mu, payoff)
     best = np.array([cf.solve_transition(chain, r, payoff).value for r in radii])
@@ -62,7 +63,7 @@ def optimal_value(
 
 
 def distance_spent(
-    chain: ChainLike, payoff: ArrayLike | None = None, *, ax: Axes | None = None
+    chain: ChainLike, payoff: ByState | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Draw how much of the radius each optimum uses.
 
@@ -70,6 +71,7 @@ def distance_spent(
     rows, which shows the budget that a full row wastes.
     """
     chain = as_chain(chain)
+    payoff = by_state(payoff, chain, "payoff")
     radii, mu = _radii(chain, payoff), chain.stationary
     rowwise = (cf.solve_transition(chain, radius, payoff, ball="rowwise") for radius in radii)
     furthest, average = np.transpose([(each.distance, _moved(chain, each.x)) for each in rowwise])
@@ -93,7 +95,7 @@ def _moved(chain: cf.MarkovChain, phi: Matrix) -> float:
     return float(chain.stationary @ change.sum(axis=1))
 
 
-def _radii(chain: cf.MarkovChain, payoff: ArrayLike | None) -> Floats:
+def _radii(chain: cf.MarkovChain, payoff: ByState | None) -> Floats:
     """Return an even grid, and the kinks that would show if it stepped over them."""
     paths = [
         cf.reduction_path(chain, method="transition", payoff=payoff),

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -36,12 +35,10 @@ def _example(seed: int) -> Trials:
     for mu in map(distribution, (*tables.cells(tables.MU), *drawn)):
         if not (mu[1] > Fraction(1, 4) > mu[2] and 0 < mu[0] - mu[1] < mu[2] - mu[3]):
             continue
-        edges = [Fraction(0), *algorithm.breakpoints(mu), Fraction(2)]
-        for stage, (start, end) in enumerate(pairwise(edges)):
-            for radius in (start, (start + end) / 2):
-                dagger = algorithm.q_dagger(mu, radius, swapped=True, completed=True)
-                shown = examples.example_iv_8(stage, radius)
-                yield same_matrices(shown, (dagger, algorithm.reduced(dagger)), mu, radius)
+        for stage, radius in samples.stages(algorithm.breakpoints(mu)):
+            dagger = algorithm.q_dagger(mu, radius, swapped=True, completed=True)
+            shown = examples.example_iv_8(stage, radius)
+            yield same_matrices(shown, (dagger, algorithm.reduced(dagger)), mu, radius)
 
 
 ASSERTIONS = (
@@ -92,7 +89,7 @@ ASSERTIONS = (
         "definition-iv-9",
         "Definition IV.9",
         "Its φ is an optimal partition for Problem II.6.",
-        tried(lambda seed: partitions.best_partition(_lumpings(seed)), partitions.BASIS),
+        partitions.check(_lumpings),
         partitions.READING,
         correction="φ is a heuristic, like that of Definition IV.4: it depends on μ alone.",
     ),

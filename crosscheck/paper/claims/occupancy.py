@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -54,9 +53,8 @@ def _example_cases(seed: int) -> Iterator[tuple[int, Rationals, Fraction]]:
     """Yield the stage, μ and R: at each breakpoint and half way to the next."""
     drawn = (draw.weights(4) for draw in samples.draws(seed, "Example IV.3"))
     for mu in map(distribution, (*tables.cells(tables.MU), *drawn)):
-        edges = [Fraction(0), *water_filling.breakpoints(mu, _DESCENDING), Fraction(2)]
-        for stage, (start, end) in enumerate(pairwise(edges)):
-            yield from ((stage, mu, radius) for radius in (start, (start + end) / 2))
+        for stage, radius in samples.stages(water_filling.breakpoints(mu, _DESCENDING)):
+            yield stage, mu, radius
 
 
 def _example_indicators(seed: int) -> Trials:
@@ -144,7 +142,7 @@ ASSERTIONS = (
         "definition-iv-4",
         "Definition IV.4",
         "Its φ is an optimal partition for Problem II.5.",
-        tried(lambda seed: partitions.best_partition(_lumpings(seed)), partitions.BASIS),
+        partitions.check(_lumpings),
         partitions.READING,
         correction="φ is a heuristic. It depends on μ alone, whereas the KL rate depends on P, so "
         "the minimum over φ needs a search.",

@@ -155,10 +155,7 @@ ASSERTIONS = (
         "table-ii-partitions",
         "Table II",
         "Each φ is an optimal partition for its ν̄.",
-        tried(
-            lambda seed: partitions.best_partition(samples.lumpings(occupancy.steps, [_P])),
-            partitions.BASIS,
-        ),
+        partitions.check(lambda seed: samples.lumpings(occupancy.steps, [_P])),
         partitions.READING,
         follows="definition-iv-4",
     ),
@@ -182,10 +179,7 @@ ASSERTIONS = (
         "table-iii-partitions",
         "Table III",
         "Each φ is an optimal partition for its ν̄.",
-        tried(
-            lambda seed: partitions.best_partition(samples.lumpings(entropy.steps, [_P])),
-            partitions.BASIS,
-        ),
+        partitions.check(lambda seed: samples.lumpings(entropy.steps, [_P])),
         partitions.READING,
         follows="definition-iv-9",
         correction="These are the partitions of a heuristic. Only the row for R = 0.28 is beaten.",

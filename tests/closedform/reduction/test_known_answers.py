@@ -200,3 +200,8 @@ def test_method_kl_has_no_path_and_no_q(paper):
         cf.reduction_path(paper, method="kl")
     with pytest.raises(cf.InputError, match="Q†"):
         cf.reduce(paper, method="kl", states=2).q()
+
+
+def test_a_path_matches_a_payoff_by_label(paper):
+    path = cf.reduction_path(paper, method="occupancy", payoff={"d": 4, "c": 3, "b": 2, "a": 1})
+    assert_allclose(path.radii, [0, 0.68, 1.32, 1.8])

@@ -8,6 +8,8 @@ import pytest
 
 from crosscheck.paper.report import standing
 
+pytestmark = pytest.mark.xdist_group("review")  # which one worker then computes, once
+
 PAGE = (Path(__file__).parents[3] / "docs" / "errata.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL)
 

@@ -14,6 +14,8 @@ import crosscheck
 from crosscheck.cli import app
 from crosscheck.paper import review, samples
 
+pytestmark = pytest.mark.xdist_group("review")  # which one worker then computes, once
+
 
 @pytest.fixture
 def run(monkeypatch):

@@ -8,6 +8,8 @@ import pytest
 import crosscheck
 from crosscheck.paper import review
 
+pytestmark = pytest.mark.xdist_group("review")  # which one worker then computes, once
+
 HOLD = """pinsker not-markov coding transition-reduced water-filling equal-split equal-split-warning
 example-iv-3 theorem-iv-5 example-iv-8 example-text table-i table-ii table-ii-partitions table-iii
 lemma distance-spent"""
@@ -118,3 +120,10 @@ def test_records_are_read_only(report):
 def test_bad_options_are_refused(options):
     with pytest.raises(ValueError, match=r"choose from|seed must"):
         review(**options)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_bar_is_drawn_only_when_asked_for(progress, capsys):
+    review(["table-ii", "table-iii"], progress=progress)
+    out, err = capsys.readouterr()
+    assert (out, bool(err), "Table III" in err, "2/2" in err) == ("", *[progress] * 3)

@@ -1,8 +1,7 @@
 """What is drawn is read back from the Axes, and compared with values found another way."""
 
 import itertools
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -130,6 +129,17 @@ def test_the_curve_named_after_the_theorem_is_the_printed_formula():
     assert list(tied) == ["closed form", "row-wise ball"]
 
 
+@pytest.mark.parametrize("name", ["water_filling", "distance_spent", "optimal_value", "kl_rate"])
+def test_a_payoff_is_matched_by_label(name):
+    chain, drawn = cf.MarkovChain(P, "abcd"), []
+    options = {"solvers": ()} if name == "optimal_value" else {}
+    for payoff in [1, 4, 2, 3], {"d": 3, "c": 2, "b": 4, "a": 1}:
+        ax = getattr(plots, name)(chain, payoff, ax=new_axes(), **options)
+        areas = [path.vertices for each in ax.collections for path in each.get_paths()]
+        drawn.append([*curves(ax).values(), *areas])
+    np.testing.assert_equal(*drawn)
+
+
 def test_the_row_wise_ball_wastes_budget():
     drawn = curves(plots.distance_spent(P, PAYOFF, ax=new_axes()))
     spent = {name: np.interp(1, *line.T) for name, line in drawn.items()}
@@ -194,7 +204,8 @@ def test_bad_input_is_refused(call, words):
         call()
 
 
-def test_the_readme_figure_can_be_drawn_again(tmp_path):
+def test_the_readme_figure_can_be_drawn_again(tmp_path, monkeypatch):
     script = Path(__file__).parents[3] / "docs" / "figure.py"
-    subprocess.run([sys.executable, script, tmp_path / "figure.png"], check=True)
+    monkeypatch.setattr("sys.argv", [str(script), str(tmp_path / "figure.png")])
+    runpy.run_path(str(script), run_name="__main__")
     assert imread(tmp_path / "figure.png").shape == imread(script.with_suffix(".png")).shape

@@ -20,6 +20,8 @@ from crosscheck import paper
 from crosscheck.pages.audit import audit_page
 from crosscheck.pages.reduction import reduce_page
 
+pytestmark = pytest.mark.xdist_group("pages")  # one worker makes each page and starts the browser
+
 LABELS = ["<b>bold</b>", r"$\oops$", "=1+1", "<img src=x>" + "w" * 45]
 CHAIN = f""",{",".join(LABELS)}
 {LABELS[0]},.4,.2,.3,.1
@@ -135,7 +137,9 @@ def test_a_page_replaces_no_input(folder, arguments, words):
     assert [(folder / name).read_text() for name in ("my chain.csv", "mine.py")] == [CHAIN, CODE]
 
 
-@pytest.mark.parametrize("command", ["reduce --states 1", "audit --problem entropy --solver none"])
+@pytest.mark.parametrize(
+    "command", ["reduce --states 1", "audit --problem entropy --solver none --examples 2"]
+)
 def test_a_page_says_how_the_chain_was_read(tmp_path, command):
     (tmp_path / "counts.csv").write_text(",a,b,<i>\na,3,4,0\nb,5,1,0\n<i>,2,2,2\n")
     done = run(tmp_path, f"{command} counts.csv --largest-class --html page.html")
