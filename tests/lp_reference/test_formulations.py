@@ -102,7 +102,7 @@ def test_a_model_can_be_extended():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lp.solve_entropy(MU, 3), "radius"),
+        (lambda: lp.solve_entropy(MU, -3), "radius"),
         (lambda: lp.solve_entropy([0.5, 0.4], 1), "sums to 0.9"),
         (lambda: lp.solve_entropy(MU, 1, solver="gurobi"), "solver must be"),
         (lambda: lp.solve_entropy(MU, 1, time_limit=0), "time_limit"),
