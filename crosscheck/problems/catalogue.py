@@ -1,18 +1,19 @@
 """The built-in problems."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 import closedform as cf
 import lp_reference as lp
-from closedform.arrays import Ball
-from crosscheck.cases import breakpoints
+from closedform.arrays import Ball, Floats
+from crosscheck.cases import balls, breakpoints
 from crosscheck.cases.families import Balls, Lumpings
 from crosscheck.certificate.balls import Entropy, Linear
 from crosscheck.certificate.lumping import Lumping
 from crosscheck.hints import built_in as hints
-from crosscheck.problems import laws
+from crosscheck.problems import kinship, laws
 from crosscheck.problems.problem import Lookalike, Problem
 from crosscheck.results.outcome import DEFAULT_TOL
 
@@ -69,6 +70,7 @@ _OCCUPANCY = _built_in(
     reference=lambda c, **how: lp.solve_occupancy(c.mu, c.radius, c.payoff, sense=c.sense, **how),
     checker=lambda c: Linear(c.mu, np.ones(1), c.radius, c.payoff, c.sense),
     hint=hints.linear,
+    lookalikes=[kinship.BOX_FOR_L1, kinship.ON_SUPPORT],
 )
 
 _ENTROPY = _built_in(
@@ -100,4 +102,70 @@ _LUMPING = _built_in(
 PAPER = {p.name: p for p in (_TRANSITION, _ROWWISE, _OCCUPANCY, _ENTROPY, _LUMPING)}
 """What an audit runs when it is given no problem."""
 
-BUILT_IN = dict(PAPER)
+
+def _in_ball(
+    ball: str, about: str, cases: balls.OtherBall, law: laws.Law, lookalikes: Sequence[Lookalike]
+) -> Problem:
+    """The occupancy problem in another ball. With no checker of its own, its model proves it."""
+
+    def plain(mu: Floats, radius: float, payoff: Floats, *, sense: str) -> lp.Model:
+        return lp.occupancy_model(mu, radius, payoff, sense=sense, ball=ball)
+
+    def priced(mu: Floats, radius: float, payoff: Floats, cost: Floats, *, sense: str) -> lp.Model:
+        return lp.occupancy_model(mu, radius, payoff, sense=sense, ball=ball, cost=cost)
+
+    has_cost = ball == "wasserstein"
+    # Plans of equal cost and payoff may end in different states.
+    relabelling = laws.relabelled_value if has_cost else laws.relabelling
+    return _built_in(
+        name=f"occupancy-{ball}",
+        about=f"the best payoff with {about}",
+        model=priced if has_cost else plain,
+        cases=cases,
+        closed_form=lambda c: cf.solve_occupancy(
+            c.mu, c.radius, c.payoff, sense=c.sense, ball=ball, cost=c.cost if has_cost else None
+        ),
+        laws=(laws.reported_value, laws.monotone, laws.concave, relabelling, *laws.PAYOFF, law),
+        lookalikes=lookalikes,
+    )
+
+
+_OTHER_BALLS = (
+    _in_ball(
+        "kl",
+        "Σ ν log(ν/μ) ≤ R",
+        balls.OtherBall(balls.kl_saturation),
+        kinship.PINSKER,
+        [kinship.other_way_round("reverse-kl"), kinship.IN_BITS],
+    ),
+    _in_ball(
+        "reverse-kl",
+        "Σ μ log(μ/ν) ≤ R, as in KL-UCRL",
+        balls.OtherBall(balls.leaving_support),
+        kinship.PINSKER,
+        [kinship.other_way_round("kl"), kinship.ON_SUPPORT, kinship.IN_BITS],
+    ),
+    _in_ball(
+        "chi-square",
+        "Σ (ν − μ)²/μ ≤ R",
+        balls.OtherBall(balls.chi_square_emptying),
+        kinship.JENSEN,
+        [kinship.HALF_CHI_SQUARE],
+    ),
+    _in_ball(
+        "box",
+        "|ν_i − μ_i| ≤ R_i for each state",
+        balls.OtherBall(balls.box_emptying, after_radius=balls.with_widths),
+        kinship.WIDTHS,
+        [kinship.L1_FOR_BOX, kinship.ON_SUPPORT],
+    ),
+    _in_ball(
+        "wasserstein",
+        "μ moved to ν at a cost ≤ R",
+        balls.OtherBall(balls.rerouting, before_radius=balls.with_cost),
+        kinship.FLAT_COST,
+        [kinship.TRANSPOSED, kinship.ON_SUPPORT],
+    ),
+)
+
+BUILT_IN = PAPER | {p.name: p for p in _OTHER_BALLS}
