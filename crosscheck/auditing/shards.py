@@ -19,8 +19,10 @@ import cloudpickle
 from closedform import InputError
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.auditing.trial import Job
+from crosscheck.candidates.guard import Guard, join
 from crosscheck.results.tally import Tally
 
+_CONNECTING = 5.0  # seconds to wait for a scheduler to answer
 _PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers
 # Solver templates, the arithmetic's precision and redirected output belong to a whole process.
 _ONE_AT_A_TIME = threading.Lock()
@@ -113,8 +115,9 @@ def _run_pickled(shard: bytes) -> Tally:
                 job.candidate.close()
 
 
-def _settle_worker() -> None:
+def _settle_worker(group: int) -> None:
     """Leave Ctrl-C to the parent, and stdout too, where a model's print would spoil JSON."""
+    join(group)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
 
@@ -142,13 +145,16 @@ class _Processes:
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
+        self._guard.close()
 
     def _start(self) -> Any:
         from loky import ProcessPoolExecutor
 
+        self._guard = Guard()
         return ProcessPoolExecutor(
             self.workers,
             initializer=_settle_worker,
+            initargs=(self._guard.group,),
             env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
         )
 
@@ -164,7 +170,7 @@ class _Cluster:
         if not address.strip():
             raise InputError("the scheduler's address is empty")
         try:
-            self._client = Client(address, timeout=5, set_as_default=False)
+            self._client = Client(address, timeout=_CONNECTING, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
         self.workers = max(len(self._client.nthreads()), 1)

@@ -3,7 +3,6 @@
 import json
 import os
 import reprlib
-import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from closedform import InputError
+from crosscheck.candidates import words
 from crosscheck.candidates.answer import Answer, Question, read_answer
 from crosscheck.candidates.function import WARM_UP, timed_out
 from crosscheck.candidates.process import Process
@@ -22,16 +22,16 @@ _IMPORT_SECONDS = 120
 class Command:
     """A candidate that is a program, started once and without a shell.
 
-    `command` is a list of arguments, or a string that is split as a POSIX shell would split it.
+    `command` is a list of arguments, or a string that is split as this system's shell would.
     docs/auditing.md gives the protocol.
     """
 
     def __init__(self, command: str | Sequence[str | os.PathLike[str]]) -> None:
         try:
-            words = shlex.split(command) if isinstance(command, str) else command
+            given = words.split(command) if isinstance(command, str) else command
         except ValueError as error:
             raise InputError(f"cannot split the command {command!r}: {error}") from error
-        self._argv = [os.fspath(word) for word in words]
+        self._argv = [os.fspath(word) for word in given]
         if not self._argv:
             raise InputError("the command is empty")
         self._folder = os.getcwd()  # a Dask worker has another one
@@ -39,7 +39,7 @@ class Command:
 
     @property
     def name(self) -> str:
-        return shlex.join(self._argv)
+        return words.join(self._argv)
 
     @property
     def source(self) -> tuple[str, str]:
@@ -65,7 +65,7 @@ class Command:
             answer = _parse(json.loads(reply))
         except (ValueError, TypeError, RecursionError):
             return self._broken(Answer(error=f"printed {_shown(reply)}, which is not an answer"))
-        return answer if answer.detail else replace(answer, detail=self._stderr(self._process))
+        return _with_stderr(answer, self._process)
 
     def close(self) -> None:
         if self._process is not None:
@@ -87,11 +87,7 @@ class Command:
             how = "closed its output" if status is None else f"exited with status {status}"
             how = f"was ended by signal {-status}" if status and status < 0 else how
             answer = Answer(error=f"{how} instead of answering")
-        return replace(answer, detail=self._stderr(process))
-
-    @staticmethod
-    def _stderr(process: Process) -> str:
-        return f"stderr: {process.stderr}" if process.stderr else ""
+        return _with_stderr(answer, process)
 
 
 class Hosted(Command):
@@ -126,6 +122,11 @@ class Hosted(Command):
         return process
 
 
+def _with_stderr(answer: Answer, process: Process) -> Answer:
+    said = f"stderr: {process.stderr}" if process.stderr else ""
+    return replace(answer, detail="\n".join(filter(None, (answer.detail, said))))
+
+
 def _parse(reply: Any) -> Answer:
     if not isinstance(reply, dict):
         return read_answer(reply)
@@ -133,7 +134,7 @@ def _parse(reply: Any) -> Answer:
         answer = Answer(error=str(reply["error"])[:1_000], detail=str(reply.get("detail", "")))
     elif "x" in reply:
         # MATLAB and R write an array of one element as a bare number.
-        answer = read_answer(reply["x"] if isinstance(reply["x"], list) else [reply["x"]])
+        answer = read_answer(reply["x"] if isinstance(reply["x"], list | dict) else [reply["x"]])
     elif isinstance(reply.get("value"), int | float):
         answer = read_answer(reply["value"])
     else:

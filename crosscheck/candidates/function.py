@@ -1,12 +1,15 @@
 """A Python callable, run in this process."""
 
+import ctypes
 import signal
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextvars import copy_context
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,9 +45,12 @@ class Function:
     def ask(self, question: Question, timeout: float) -> Answer:
         arguments, limit = question.values(), timeout * (1 if self._warm else WARM_UP)
         self._warm = True
+        alarm = (
+            hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+        )
+        timed = _in_main_thread if alarm else _in_new_thread
         try:
-            with _alarm(limit):
-                return call(self.function, arguments)
+            return timed(partial(call, self.function, arguments), limit)
         except _TimeUp:
             return timed_out(limit)
 
@@ -73,21 +79,43 @@ def timed_out(seconds: float) -> Answer:
     return Answer(error=f"gave no answer within {seconds:g} s ({advice})", hung=True)
 
 
-@contextmanager
-def _alarm(seconds: float) -> Iterator[None]:
-    """Interrupt the block after `seconds`, where signals allow: in the main thread, on POSIX."""
-    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
-        yield
-        return
+def _in_main_thread(task: Callable[[], Answer], seconds: float) -> Answer:
+    """Interrupt `task` by a signal, and again at intervals in case it catches that."""
+    late = False
 
     def ring(*_: object) -> None:
+        nonlocal late
+        late = True
         raise _TimeUp
 
     handler = signal.signal(signal.SIGALRM, ring)
     timer = signal.setitimer(signal.ITIMER_REAL, seconds, seconds)
     try:
-        yield
+        answer = task()
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
         signal.setitimer(signal.ITIMER_REAL, *timer)
+    return timed_out(seconds) if late else answer
+
+
+def _in_new_thread(task: Callable[[], Answer], seconds: float) -> Answer:
+    """Where no signal can reach, as on Dask or Windows: stop waiting, and ask `task` to end."""
+    outcome: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(task())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=copy_context().run, args=[run], daemon=True)
+    thread.start()
+    try:
+        return outcome.result(seconds)
+    except TimeoutError:
+        return timed_out(seconds)
+    finally:
+        if not outcome.done():  # it is raised there as soon as the thread runs Python code
+            target = ctypes.c_ulong(thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_TimeUp))

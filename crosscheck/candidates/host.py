@@ -10,7 +10,9 @@ from scipy import sparse
 
 from closedform import InputError
 from crosscheck.candidates.function import call
-from crosscheck.candidates.loading import load
+from crosscheck.candidates.loading import is_file, load
+
+_SERVED = "CROSSCHECK_SERVED"
 
 
 def serve(reference: str) -> None:
@@ -20,6 +22,7 @@ def serve(reference: str) -> None:
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     sys.argv = [reference]
+    os.environ[_SERVED] = os.path.abspath(reference) if is_file(reference) else ""
 
     def reply(**fields: Any) -> None:
         print(json.dumps(fields, default=_listed), file=replies, flush=True)
@@ -48,3 +51,6 @@ def _listed(array: Any) -> Any:
 
 if __name__ == "__main__":
     serve(sys.argv[1])
+elif __name__ == "__mp_main__" and os.environ.get(_SERVED):
+    # The function has spawned a process, which cannot import its file under the name we gave it.
+    load(os.environ[_SERVED])

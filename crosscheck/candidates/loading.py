@@ -19,15 +19,15 @@ def load(reference: str) -> Any:
     place, _, name = reference.rpartition(":")
     if not place or not name:
         raise InputError(f"{reference!r} must have the form FILE.py:NAME or module:name")
-    is_file = place.endswith(".py")
-    if is_file and not Path(place).is_file():
+    in_file = is_file(reference)
+    if in_file and not Path(place).is_file():
         raise InputError(f"cannot load {reference}: there is no file {place}")
     # As when Python runs a script: its neighbours can be imported.
-    if (folder := str(Path(place).resolve().parent if is_file else Path.cwd())) not in sys.path:
+    if (folder := str(Path(place).resolve().parent if in_file else Path.cwd())) not in sys.path:
         sys.path.insert(0, folder)
     caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # leave no __pycache__
     try:
-        module = _run(Path(place)) if is_file else importlib.import_module(place)
+        module = _run(Path(place)) if in_file else importlib.import_module(place)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {place}: {describe(error, place)}") from error
     finally:
@@ -36,6 +36,11 @@ def load(reference: str) -> Any:
         return reduce(getattr, name.split("."), module)
     except AttributeError:
         raise InputError(f"{place} defines no {name!r}") from None
+
+
+def is_file(reference: str) -> bool:
+    """Whether a reference has the form FILE.py:NAME."""
+    return reference.rpartition(":")[0].endswith(".py")
 
 
 def describe(error: BaseException, file: str) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import queue
-import signal
 import subprocess
 import threading
 from collections.abc import Callable, Sequence
@@ -10,6 +9,7 @@ from contextlib import suppress
 from typing import IO, cast
 
 from closedform import InputError
+from crosscheck.candidates.guard import Guard
 
 _STDERR_KEPT = 2_000  # bytes, from the end
 _LONGEST_LINE = 2**29  # bytes; a dense answer for 5,000 states fits
@@ -30,6 +30,7 @@ class Process:
             raise InputError(
                 f"cannot run {argv[0]}: {error.strerror} ({error.filename})"
             ) from error
+        self._guard = Guard(self._child.pid)
         self._requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._lines: queue.Queue[bytes] = queue.Queue(maxsize=1)
         self._stderr = b""
@@ -58,9 +59,7 @@ class Process:
         except subprocess.TimeoutExpired:
             return None
         finally:
-            if hasattr(os, "killpg"):
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(self._child.pid, signal.SIGKILL)
+            self._guard.close()
             self._child.kill()
             self._child.wait()
             self._listener.join(_GRACE)

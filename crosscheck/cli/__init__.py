@@ -1,18 +1,21 @@
 """The ``crosscheck`` command. Each subcommand imports what it needs when it runs."""
 
-import io
 import signal
 import sys
 import traceback
 import warnings
+from typing import Annotated
 
 import typer
 
 from closedform import AccuracyError, InputError
 from crosscheck.cli import audit, inspect, paper, reduce, verify
+from crosscheck.cli.help import Command, Group
 from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note
+from crosscheck.cli.streams import Stream
 
 app = typer.Typer(
+    cls=Group,
     help="Solve, cross-check and prove total-variation reductions of Markov chains.",
     epilog="Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 inconclusive.",
     add_completion=False,
@@ -20,18 +23,43 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _command in (audit.audit, verify.verify, reduce.reduce, inspect.inspect, paper.paper):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("crosscheck", version("markov-crosscheck"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
     """Run the command. Bad input ends in one line on stderr, and a warning is one note."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # not every console can show "μ"
-        sys.stdout.reconfigure(errors="backslashreplace")
+    stdout = sys.stdout = Stream(sys.stdout)
+    sys.stderr = Stream(sys.stderr)
     warnings.showwarning = lambda message, *_, **__: note(f"note: {message}")
     # Being terminated unwinds like Ctrl-C, so that child processes and partial files are removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(ending) != signal.SIG_IGN:  # as it is under nohup
+            signal.signal(ending, signal.default_int_handler)
     try:
         app()
+    except SystemExit as end:
+        # A reader that left early, such as head, has had all that it wanted.
+        if stdout.failure is None or isinstance(stdout.failure, BrokenPipeError):
+            raise
+        note(f"error: cannot write to standard output: {stdout.failure.strerror}")
+        sys.exit(end.code or BAD_INPUT)
     except (InputError, AccuracyError) as error:
         note(f"error: {error}")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else INCONCLUSIVE)

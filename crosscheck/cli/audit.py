@@ -1,5 +1,6 @@
 """``crosscheck audit``."""
 
+import secrets
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +22,7 @@ _campaign = partial(typer.Option, rich_help_panel="Long campaigns")
 def audit(
     path: Annotated[
         Path | None,
-        typer.Argument(metavar="[CHAIN]", help="Use this chain instead of random ones."),
+        typer.Argument(metavar="CHAIN", help="Use this chain instead of random ones."),
     ] = None,
     *,
     reader: ChainReader,
@@ -29,9 +30,9 @@ def audit(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="transition, transition-rowwise, occupancy, entropy, lumping, or FILE.py:NAME "
-            "for your own; may be repeated.",
-            show_default="all five",
+            help="transition, transition-rowwise, occupancy, entropy, lumping, another ball such "
+            "as occupancy-kl, all, or FILE.py:NAME for a model of your own; may be repeated.",
+            show_default="the first five",
         ),
     ] = None,
     candidate: judging.CandidateOption = None,
@@ -42,7 +43,10 @@ def audit(
     solver: judging.SolverOption = None,
     tol: Annotated[
         float | None,
-        typer.Option(help="Absolute for constraints and nats; times max |ℓ| for a payoff."),
+        typer.Option(
+            help="Absolute for constraints and nats; times max |ℓ| for a payoff.",
+            show_default="1e-9; for a model of your own, 1e-6 and relative",
+        ),
     ] = None,
     timeout: judging.TimeoutOption = 10.0,
     examples: Annotated[
@@ -86,7 +90,8 @@ def audit(
         "sense": sense,
         "payoff": values,
     }
-    with judging.auditing() as progress:
+    seed = secrets.randbelow(10**6) if seed is None else seed
+    with judging.auditing(seed) as progress:
         from crosscheck.auditing import api
         from crosscheck.candidates.loading import load
 
@@ -109,15 +114,20 @@ def audit(
             progress=progress,
             **{name: value for name, value in given.items() if value is not None},
         )
-    if save and any(result.finding for result in report.problems):
-        report.save_case(save)
-        note(f"note: saved the case as {save}")
-    elif save:
-        note(f"note: no case failed, so {save} was not written")
-    if html:
-        with working("Drawing the page"):
-            from crosscheck.report.pages import audit_page
 
-            page = audit_page(report, command_line(report.seed), read_as)
-        write_page(html, page)
-    judging.deliver(report, junit, as_json)
+    def save_case() -> None:
+        if save and any(result.finding for result in report.problems):
+            report.save_case(save)
+            note(f"note: saved the case as {save}")
+        elif save:
+            note(f"note: no case failed, so {save} was not written")
+
+    def draw_page() -> None:
+        if html:
+            with working("Drawing the page"):
+                from crosscheck.pages.audit import audit_page
+
+                page = audit_page(report, command_line(report.seed), read_as)
+            write_page(html, page)
+
+    judging.deliver(report, junit, as_json, save_case, draw_page)

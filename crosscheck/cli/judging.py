@@ -1,7 +1,6 @@
 """What `audit` and `verify` share: naming the candidate, and delivering the report."""
 
 import os
-import shlex
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from closedform import InputError
-from crosscheck.cli.output import EXIT_STATUS, console, print_json
+from crosscheck.cli.output import BAD_INPUT, EXIT_STATUS, console, note, print_json
 from crosscheck.output.atomic import write_text
 
 if TYPE_CHECKING:
@@ -54,16 +53,20 @@ def subject(candidate: str | None, command: str | None) -> Any:
 def code_files(references: list[str | None], command: str | None) -> list[Path | None]:
     """Return the files of the user's code, which no output may replace."""
     from crosscheck.candidates.loading import location
+    from crosscheck.candidates.words import split
 
     files = [location(reference) for reference in references if reference]
     with suppress(ValueError):  # `subject` explains a command that cannot be split
-        files += [Path(word) for word in shlex.split(command or "") if os.path.isfile(word)]
+        files += [Path(word) for word in split(command or "") if os.path.isfile(word)]
     return files
 
 
 @contextmanager
-def auditing() -> Iterator[Callable[[str, int, int], None]]:
-    """Yield a progress callback. Meanwhile nothing reaches stdout or lands in the user's folder."""
+def auditing(seed: int | None = None) -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a progress callback. Meanwhile nothing reaches stdout or lands in the user's folder.
+
+    Ctrl-C is answered with how far the work got, and with the `seed` that repeats it.
+    """
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
     screen = console(stderr=True)
@@ -75,24 +78,44 @@ def auditing() -> Iterator[Callable[[str, int, int], None]]:
         transient=True,
     )
     shown = bar if screen.is_terminal else nullcontext()
-    with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), shown:
-        os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
-        os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # for workers
-        task = bar.add_task("preparing", total=None)
-        yield lambda name, done, total: bar.update(
-            task, description=name, completed=done, total=total
-        )
+    task = bar.add_task("preparing", total=None)
+    reached: dict[str, str] = {}
+
+    def progress(name: str, done: int, total: int) -> None:
+        reached[name] = f"{done:,} of {total:,} cases of {name}"
+        bar.update(task, description=name, completed=done, total=total)
+
+    try:
+        with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), shown:
+            os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
+            os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # for workers
+            yield progress
+    except KeyboardInterrupt:
+        if seed is not None:
+            done = ", ".join(reached.values()) or "0 cases"
+            note(f"interrupted after {done}, with no verdict; repeat it with --seed {seed}")
+        raise
 
 
-def deliver(report: "Report", junit_file: Path | None, as_json: bool) -> NoReturn:
-    """Print the report, write its XML if asked, and exit with the verdict's status."""
+def deliver(
+    report: "Report", junit_file: Path | None, as_json: bool, *writers: Callable[[], None]
+) -> NoReturn:
+    """Print the report, then write its files, and exit with the verdict's status.
+
+    A file that cannot be written costs neither the verdict nor the other files.
+    """
     from crosscheck.report.audit_text import render
     from crosscheck.report.junit import junit
 
-    if junit_file:
-        write_text(junit_file, junit(report))
     if as_json:
         print_json(report.to_json())
     else:
         console().print(render(report), soft_wrap=True)
-    raise typer.Exit(EXIT_STATUS[report.verdict])
+    status = EXIT_STATUS[report.verdict]
+    for write in (lambda: junit_file and write_text(junit_file, junit(report)), *writers):
+        try:
+            write()
+        except InputError as error:
+            note(f"error: {error}")
+            status = status or BAD_INPUT
+    raise typer.Exit(status)

@@ -21,7 +21,9 @@ def verify(
         typer.Option(metavar="NAME", help="One problem of a report, or FILE.py:NAME for your own."),
     ] = None,
     solver: judging.SolverOption = None,
-    tol: Annotated[float | None, typer.Option(help="By default, the saved one.")] = None,
+    tol: Annotated[
+        float | None, typer.Option(help="The tolerance.", show_default="the saved one")
+    ] = None,
     timeout: judging.TimeoutOption = 10.0,
     junit: judging.JunitOption = None,
     as_json: JsonFlag = False,

@@ -1,5 +1,6 @@
 import os
 import socket
+import time
 
 import pytest
 
@@ -30,7 +31,7 @@ def dying(marker=None):
     return solve
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
@@ -74,6 +75,15 @@ def test_dask_workers_find_a_candidate_by_its_relative_path(cluster, tmp_path, m
     assert "is not optimal" in report.problems[0].reason
 
 
+def test_a_function_on_dask_has_a_time_limit(cluster):
+    def slow(mu, radius):
+        time.sleep(40)
+        return cf.solve_entropy(mu, radius)
+
+    report = crosscheck.audit(slow, scheduler=cluster.scheduler_address, timeout=0.1, **OPTIONS)
+    assert "no answer within" in report.problems[0].reason
+
+
 def test_a_scheduler_without_workers_is_not_a_pass(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(shards, "_PATIENCE", 0.5)
@@ -82,7 +92,8 @@ def test_a_scheduler_without_workers_is_not_a_pass(monkeypatch):
     assert (report.verdict, report.problems[0].cases) == ("inconclusive", 0)
 
 
-def test_a_scheduler_that_is_not_there_is_bad_input():
+def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
+    monkeypatch.setattr(shards, "_CONNECTING", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(cf.InputError, match="Dask"):

@@ -1,13 +1,15 @@
 import shutil
 import sys
-import time
 
-import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import closedform as cf
 import crosscheck
 from crosscheck import Command, Instance
+from crosscheck.candidates import command, process, words
+from tests.crosscheck.candidates.survivors import survivors
 
 CASES = [Instance([0.5, 0.5], radius=radius) for radius in (0, 1, 2)]
 needs_perl = pytest.mark.skipif(not shutil.which("perl"), reason="needs Perl")
@@ -21,11 +23,17 @@ def perl(script):
     return Command(["perl", "-e", f"$| = 1; {script}"])
 
 
-def running(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+@pytest.fixture
+def impatient(monkeypatch):
+    """For programs that never end by themselves, and that start at once."""
+    monkeypatch.setattr(process, "_GRACE", 0.1)
+    monkeypatch.setattr(command, "WARM_UP", 1)
+
+
+@pytest.fixture(autouse=True)
+def few_repeats(monkeypatch):
+    """Each repeat of a failure starts the program again."""
+    monkeypatch.setattr("crosscheck.auditing.inquiry._REPEATS", 2)
 
 
 @needs_perl
@@ -60,7 +68,9 @@ def test_a_list_of_one_may_be_a_bare_number():
         (r"""print qq<{"nu": [1]}\n>; sleep 60""", "not an answer"),
     ],
 )
-def test_a_broken_program_fails_with_its_stderr(script, reason):
+def test_a_broken_program_fails_with_its_stderr(script, reason, request):
+    if "sleep" in script:
+        request.getfixturevalue("impatient")
     result = audit(perl(f"print STDERR 'last words'; {script}"), timeout=0.5).to_json()["problems"][
         0
     ]
@@ -84,7 +94,7 @@ def test_a_flood_on_stderr_stalls_nothing():
 @pytest.mark.parametrize(
     "behaviour", ["sleep 60", r"print qq<[0.5,0.5]\n> while <STDIN>; sleep 60"]
 )
-def test_no_process_is_left_behind(behaviour, tmp_path):
+def test_no_process_is_left_behind(behaviour, tmp_path, impatient):
     record = f"open F, '>>{tmp_path}/pids'; print F qq<$$ $child >; close F"
     audit(
         perl(f"$SIG{{TERM}} = 'IGNORE'; $child = fork or sleep 60; {record}; {behaviour}"),
@@ -92,9 +102,7 @@ def test_no_process_is_left_behind(behaviour, tmp_path):
     )
     pids = [int(pid) for pid in (tmp_path / "pids").read_text().split()]
     assert len(pids) == 2
-    for _ in range(100):  # a killed process takes a moment to go
-        time.sleep(0.05 * any(map(running, pids)))
-    assert not any(map(running, pids))
+    assert not survivors(pids)
 
 
 def test_there_is_no_shell(tmp_path):
@@ -103,11 +111,11 @@ def test_there_is_no_shell(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "message"), [("", "empty"), ("a 'b", "split"), ("no-such-program", "cannot run")]
+    ("line", "message"), [("", "empty"), ("a 'b", "split"), ("no-such-program", "cannot run")]
 )
-def test_a_command_that_cannot_start_is_bad_input(command, message):
+def test_a_command_that_cannot_start_is_bad_input(line, message):
     with pytest.raises(cf.InputError, match=message):
-        audit(Command(command))
+        audit(Command(line))
 
 
 @pytest.mark.parametrize(
@@ -146,3 +154,57 @@ def test_a_hosted_function_gets_arrays_and_its_neighbours(tmp_path):
     report = crosscheck.audit(f"{tmp_path}/random.py:solve", "lumping", instances=[case])
     assert report.verdict == "pass"
     assert "(matrix)" in report.problems[0].notes[0]
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_a_hosted_function_may_spawn_processes(method, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my solver.py").write_text(
+        "import multiprocessing, os\n"
+        "def half(_): return 0.5\n"
+        "def solve(mu, radius):\n"
+        "    os.chdir('..')\n"
+        f"    with multiprocessing.get_context({method!r}).Pool(1) as pool:\n"
+        "        return pool.map(half, mu)\n"
+    )
+    assert audit("my solver.py:solve", instances=CASES[:1])
+
+
+def test_a_hosted_function_that_raises_is_shown_with_its_stderr(tmp_path):
+    source = "import time\ndef solve(mu, radius): print('last words'); time.sleep(0.02); 1 / 0"
+    (tmp_path / "mine.py").write_text(source)
+    detail = audit(f"{tmp_path}/mine.py:solve").to_json()["problems"][0]["detail"]
+    assert "in solve" in detail
+    assert "stderr: last words" in detail
+
+
+@pytest.mark.parametrize("windows", [True, False])
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (r"C:\Python\python.exe .\new\solve.py", [r"C:\Python\python.exe", r".\new\solve.py"]),
+        (r'"C:\Program Files\R\R.exe" --in=a\1', [r"C:\Program Files\R\R.exe", r"--in=a\1"]),
+        (r'run "say \"hi\"" "" #1', ["run", 'say "hi"', "", "#1"]),
+    ],
+)
+def test_a_path_keeps_its_backslashes(line, expected, windows):
+    assert words.split(line, windows=windows) == expected
+
+
+def test_each_system_has_its_own_quoting():
+    on_windows = [r"\\host\O'Neil\$x.exe", "C:\\out\\", "C:\\my files\\"]
+    assert (
+        words.split(r'''\\host\O'Neil\$x.exe C:\out\ "C:\my files\\"''', windows=True) == on_windows
+    )
+    assert words.split(r"""a\ b 'c\n d' "\\e" \\f \$""", windows=False) == [
+        "a b",
+        r"c\n d",
+        r"\e",
+        r"\f",
+        "$",
+    ]
+
+
+@given(st.lists(st.text("a \\\"'#$\t")), st.booleans())
+def test_a_command_is_split_as_it_was_joined(argv, windows):
+    assert words.split(words.join(argv, windows=windows), windows=windows) == argv

@@ -1,0 +1,43 @@
+"""Ending a group of processes when this one ends, even by a signal that it cannot catch."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+# Its input ends when the system closes our end of the pipe, however we die.
+_WATCH = "import os, sys; os.read(0, 1); os.killpg(int(sys.argv[1]), 9)"
+
+
+class Guard:
+    """A small process that outlives us just long enough to kill a group; POSIX only.
+
+    With no `group` it leads a new one, which other processes of our session can `join`.
+    """
+
+    def __init__(self, group: int = 0) -> None:
+        self.group, self._watcher = group, None
+        if hasattr(os, "killpg"):
+            self._watcher = subprocess.Popen(
+                [sys.executable, "-ISc", _WATCH, str(group)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                process_group=0,  # so that a signal to our group spares it
+            )
+            self.group = group or self._watcher.pid
+
+    def close(self) -> None:
+        """Kill the group now."""
+        if self._watcher is not None:
+            with self._watcher as watcher, suppress(ProcessLookupError, PermissionError):
+                watcher.kill()
+                os.killpg(self.group, signal.SIGKILL)
+            self._watcher = None
+
+
+def join(group: int) -> None:
+    """Put this process in a guard's group. That fails if the guard has already done its work."""
+    if group:
+        os.setpgid(0, group)

@@ -1,0 +1,31 @@
+"""Help in the usual notation, which some releases of Typer leave."""
+
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class Command(TyperCommand):
+    """A flag shows no type, and an argument shows as ``NAME`` or, if optional, ``[NAME]``."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.params if each.param_type_name == "argument"]
+        shown = {each.metavar or str(each.name).upper(): each.required for each in arguments}
+        return ["[OPTIONS]", *(name if needed else f"[{name}]" for name, needed in shown.items())]
+
+
+class Group(TyperGroup):
+    """A flag shows no type."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
