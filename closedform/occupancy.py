@@ -12,6 +12,9 @@ from closedform.ties import rank, to_maximise
 from closedform.tolerances import ROUNDING
 from closedform.validation import as_distribution, as_radius, check_choice
 
+_MANY = 2_000  # states; from here on, a sort costs more than the passes that avoid it
+_BUCKETS = 256
+
 
 def solve_occupancy(
     mu: ByState,
@@ -60,8 +63,12 @@ def solve_occupancy(
         nu, spent = maximise(ball, mu, radius, wanted, cost)
         return Solution(nu, float(payoff @ nu), spent)
     radius = as_radius(radius)
-    payoff, order, starts = rank(mu, gains, sense)
-    keep, best, moved = drain(mu, radius, order, starts)
+    if gains is None or len(mu) < _MANY:
+        payoff, order, starts = rank(mu, gains, sense)
+        keep, best, moved = drain(mu, radius, order, starts)
+    else:
+        payoff, wanted = to_maximise(mu, gains, sense)
+        keep, best, moved = _drain_by_buckets(mu, radius, wanted)
     nu = mu * keep
     nu[best] += moved / len(best)
     return Solution(nu, float(payoff @ nu), 2 * moved)
@@ -84,6 +91,22 @@ def drain(
     keep[order[:low]] = 0
     keep[order[low:high]] = share
     return keep, order[top:], below + at if share == 0 else max(radius / 2, below)
+
+
+def _drain_by_buckets(mu: Floats, radius: float, payoff: Floats) -> tuple[Floats, Indices, float]:
+    """Do as `drain` does, but sort only the range of payoffs in which the budget runs out."""
+    worst, top = float(payoff.min()), float(payoff.max())
+    if not 1e-300 < top - worst < np.inf:  # no buckets can be cut from this range
+        return drain(mu, radius, *rank(mu, payoff)[1:])
+    bucket = ((payoff - worst) * (_BUCKETS / (top - worst))).astype(np.intp)
+    edge = np.searchsorted(np.cumsum(np.bincount(bucket, mu))[:-1], radius / 2)
+    close, lower = np.flatnonzero((bucket == edge) | (payoff == top)), bucket < edge
+    # The lower buckets go first, as one state.
+    mass = np.append((mu * lower).sum(), mu[close])
+    shares, best, moved = drain(mass, radius, *rank(mass, np.append(worst, payoff[close]))[1:])
+    keep = np.maximum(~lower, shares[0] if edge else 0.0)
+    keep[close] = shares[1:]
+    return keep, close[best - 1], moved
 
 
 def kept_share(below: Floats | np.float64, at: Floats | np.float64, radius: float) -> Floats:
