@@ -22,11 +22,11 @@ def rows() -> Iterator[Row]:
         return rng.dirichlet(np.ones(size)), rng.random(size)
 
     mu, payoff = data(10_000)
-    yield _beside_solvers("entropy", "10,000 states", 2_000, mu, RADIUS)
-    yield _beside_solvers("occupancy", "10,000 states", 500, mu, RADIUS, payoff)
+    yield beside_solvers("entropy", "10,000 states", 2_000, mu, RADIUS)
+    yield beside_solvers("occupancy", "10,000 states", 500, mu, RADIUS, payoff)
     chain = cf.MarkovChain(rng.dirichlet(np.ones(200), 200))
     arguments = chain, RADIUS, rng.random(200)
-    yield _beside_solvers(
+    yield beside_solvers(
         "transition", "200 states, μ known", 1_000, *arguments, mu=chain.stationary
     )
 
@@ -54,10 +54,13 @@ def _fastest(solve: Callable[..., lp.Result], repeats: int) -> Timing | None:
     return best
 
 
-def _beside_solvers(name: str, size: str, target: int, *arguments, **options) -> Row:
+def beside_solvers(name: str, size: str, target: int, *arguments, **options) -> Row:
+    """Time `solve_{name}` by both routes. Only CVXPY's takes the option `mu`."""
     work, goal = f"`solve_{name}`, {size}", f"≥ {target:,}×"
     theirs = _fastest(partial(getattr(lp, f"solve_{name}"), *arguments, **options), repeats=3)
-    (ours,) = side_by_side(partial(getattr(cf, f"solve_{name}"), *arguments), repeats=50)
+    options.pop("mu", None)
+    solve = partial(getattr(cf, f"solve_{name}"), *arguments, **options)
+    (ours,) = side_by_side(solve, repeats=50)
     if theirs is None:
         return Row(work, "no solver converged", duration(ours.seconds), goal, False)
     error = abs(ours.value.value - theirs.value.value)

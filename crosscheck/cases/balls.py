@@ -15,7 +15,12 @@ from crosscheck.cases.vectors import draw_distribution, draw_payoff, draw_radius
 from crosscheck.instance import Instance
 
 _CENTRES = (*corners.DISTRIBUTIONS, [1, 0], [0, 0.5, 0.5], [0.2, 0.8, 0], [0, 1, 0])
-_PAYOFFS = (*corners.PAYOFFS, [100, 1, 2, 0, 3], [1e6 + 1, 1e6, 1e6 + 3, 1e6 + 2, 1e6])
+_PAYOFFS = (
+    *corners.PAYOFFS,
+    [100, 1, 2, 0, 3],  # the first state is often one where μ is 0
+    [1e6, 2, 1, 3, 0],
+    [1e6 + 1, 1e6, 1e6 + 3, 1e6 + 2, 1e6],
+)
 _FAR = (3.0, 10.0, 50.0, 1e3, 1e6)  # radii for an audit that goes past 2
 _PRICES = 40  # tried in the search for the breakpoints of a Wasserstein ball
 _MOST_PLANNED = 30  # states of a user's chain that a plan moves mass between
