@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from closedform import structure
 from closedform.arrays import Floats, Matrix, MatrixLike
 from closedform.errors import ClosedClassesError, InputError
-from closedform.labels import States, axes, is_numbering, match, places
+from closedform.labels import States, axes, by_rows, is_numbering, match, places
 from closedform.stationary import stationary_distribution
 from closedform.validation import as_square, make_stochastic
 
@@ -27,7 +27,7 @@ class MarkovChain:
     matrix : array-like or scipy.sparse
         The paper's P: row i holds the probabilities of leaving state i. It is copied. Sparse
         input stays sparse, as CSR. A pandas DataFrame keeps its labels, and its columns are
-        matched to its rows by label.
+        matched to its rows by label. It is transposed if its axes are named "to" and "from".
     states : iterable, optional
         A distinct label for each state; 0, 1, 2, ... by default. If the matrix has these labels
         already, it is put in this order.
@@ -47,7 +47,7 @@ class MarkovChain:
     """
 
     def __init__(self, matrix: ChainLike, states: Iterable[Hashable] | None = None) -> None:
-        table, own_labels = _split_labels(matrix)
+        table, own_labels = _split_labels(by_rows(matrix))
         self._matrix = as_square(table)
         self._labels = _as_labels(own_labels if states is None else states, len(self))
         if states is not None and own_labels and not is_numbering(own_labels):

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from closedform.direction import time_order
 from closedform.errors import InputError
 
 States: TypeAlias = Sequence[Hashable]
@@ -35,6 +36,7 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
     With None for `states`, the order is that of `values`. No states stand for 0, 1, 2, ...
     If `loose`, an axis of another length that names no state is left as it is.
     """
+    values = by_rows(values)
     if not (labelled := axes(values)):
         return values, range(0) if states is None else states
     states = labelled[0] if states is None else states or range(len(labelled[0]))
@@ -56,6 +58,14 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
         elif not is_numbering(labels):
             raise _mismatch(labels, states, name)
     return array, states
+
+
+def by_rows(values: Any) -> Any:
+    """Transpose a DataFrame whose axes are named as "to" and "from" are, in that order."""
+    if not (hasattr(values, "iloc") and values.ndim == 2 and values.columns.name):
+        return values  # read_csv names the index after the corner, which may describe either axis
+    square = len(values.index) == len(values.columns)
+    return values.T if square and time_order(values.index.name, values.columns.name) < 0 else values
 
 
 def axes(values: Any) -> list[States]:

@@ -121,6 +121,8 @@ def _plain(values: Any) -> Any:
             same_order(states=values, row=row)
         return [_plain(row) for row in values.values()]
     if hasattr(values, "iloc") and values.shape == (len(values), len(values)):
+        if str(values.columns.name).lower() == "from":
+            raise InputError('the rows of a DataFrame must be "from", not "to"; transpose it')
         rows, columns = _labels(values), [str(label) for label in values.columns]
         if sorted(rows) == sorted(set(columns)):
             return values.to_numpy()[:, [columns.index(row) for row in rows]]

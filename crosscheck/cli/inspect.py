@@ -7,8 +7,11 @@ import numpy as np
 from rich.table import Table
 
 from closedform import MarkovChain
+from closedform.structure import communicating_classes, members
 from crosscheck.cli.chain_options import ChainArgument, ChainReader, reads_chain
 from crosscheck.cli.output import JsonFlag, console, print_json, working
+from crosscheck.files.load import warn
+from crosscheck.files.meaning import ClosedClassesInTable
 from crosscheck.files.notes import listed, plural
 from crosscheck.output.text import printable
 
@@ -19,19 +22,47 @@ _HEAVIEST = 10  # states shown of a larger chain
 @reads_chain
 def inspect(path: ChainArgument, *, reader: ChainReader, as_json: JsonFlag = False) -> None:
     """Show a chain's states, classes, period and stationary distribution μ."""
-    chain = reader.chain(path)
+    try:
+        chain = reader.chain(path)
+    except ClosedClassesInTable as error:
+        _show_classes(error, as_json)
+        raise
     with working("Finding the stationary distribution"):
         report = _report(chain)
     if as_json:
         print_json(report)
         return
+    _print(_facts(chain, report["transitions"]))
     screen = console()
-    for name, fact in _facts(chain, report["transitions"]).items():
-        screen.print(f"{name:<14}{fact}", soft_wrap=True)
     screen.print()
     screen.print(_distribution(chain))
     if len(chain) > _LISTED_IN_FULL:
         screen.print(f"\nThese are the {_HEAVIEST} most likely states; --json lists them all.")
+
+
+def _print(facts: dict[str, str]) -> None:
+    for name, fact in facts.items():
+        console().print(f"{name:<13} {fact}", soft_wrap=True)
+
+
+def _show_classes(error: ClosedClassesInTable, as_json: bool) -> None:
+    """Show what there is to know of a chain that has no one μ."""
+    warn(error.reading)
+    weights, states, closed = error.table.weights, error.table.states or (), error.classes
+    recurrent = {state for group in closed for state in group}
+    transient = [state for state in states if state not in recurrent]
+    classes = [[states[i] for i in group] for group in members(communicating_classes(weights)[0])]
+    transitions = int((weights != 0).sum())
+    if as_json:
+        sizes = {"format_version": 1, "states": list(states), "transitions": transitions}
+        graph = {"classes": classes, "closed_classes": closed, "transient": transient}
+        print_json(sizes | graph | {"period": None, "stationary": None})
+        return
+    facts = {"states": f"{len(states):,}", "transitions": f"{transitions:,}"}
+    facts["classes"] = f"{len(classes):,}, of which {len(closed):,} are closed"
+    facts |= {f"closed {k}": _group(group) for k, group in enumerate(closed[:_LISTED_IN_FULL], 1)}
+    facts |= {"transient": _group(transient)} if transient else {}
+    _print(facts | {"μ": "not unique; --json lists every class in full"})
 
 
 def _report(chain: MarkovChain) -> dict[str, Any]:
@@ -41,6 +72,7 @@ def _report(chain: MarkovChain) -> dict[str, Any]:
         "states": chain.states,
         "transitions": int(np.count_nonzero(entries)),
         "classes": chain.classes,
+        "closed_classes": [chain.closed_class],
         "transient": chain.transient,
         "period": chain.period,
         "stationary": chain.stationary.tolist(),

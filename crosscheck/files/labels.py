@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from crosscheck.files.notes import quoted
-from crosscheck.files.numerals import BLANKS
+from crosscheck.files.numerals import BLANKS, not_a_number
 from crosscheck.files.stages import Reading
 
 # What a spreadsheet would make a formula, number, date or truth value, or a reader a comment.
@@ -72,8 +72,11 @@ def loosely(label: Hashable) -> str:
     return re.sub(r"[\s_]|\.(?!\d)|(?<=[^\W\d])\.", "", folded)  # but 1.5 is not 15
 
 
-def check_distinct(labels: Sequence[Hashable], what: str, reading: Reading) -> None:
-    """Refuse a label that names two rows or two columns."""
+def check_labels(labels: Sequence[Hashable], what: str, reading: Reading) -> None:
+    """Refuse a label that names two rows or two columns, or that was never calculated."""
+    for label in labels if reading.formulas else ():
+        if isinstance(label, str) and label in reading.formulas:
+            raise reading.error(not_a_number(label), reading.formulas[label])
     if len(set(labels)) < len(labels):
         label, count = Counter(labels).most_common(1)[0]
         raise reading.error(

@@ -26,10 +26,15 @@ def check_bytes(size: int, reading: Reading) -> None:
 
 def check_dense(shape: Sequence[int], reading: Reading) -> None:
     """Refuse a dense array above the limit."""
-    if math.prod(shape) > MAX_ENTRIES:
+    check_cells(math.prod(shape), reading, f"claims a size of {dimensions(shape)}")
+
+
+def check_cells(count: int, reading: Reading, size: str = "has too many cells") -> None:
+    """Refuse a dense table above the limit."""
+    if count > MAX_ENTRIES:
         raise reading.error(
-            f"it claims a size of {dimensions(shape)}, above the limit of {MAX_ENTRIES:,} "
-            "numbers. Save a large chain in a sparse format."
+            f"it {size}, above the limit of {MAX_ENTRIES:,} numbers. "
+            "Save a large chain in a sparse format."
         )
 
 

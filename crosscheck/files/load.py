@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from closedform import InputError, MarkovChain
+from closedform import MarkovChain
 from closedform.validation import check_choice
-from crosscheck.files.decode import decode, frames
+from crosscheck.files.decode import decode, objects
 from crosscheck.files.decode.documents import as_cells
 from crosscheck.files.find import find_table
 from crosscheck.files.meaning import interpret
@@ -29,9 +29,11 @@ def load_chain(
 
     Parameters
     ----------
-    path : path or pandas.DataFrame
+    path : path, or a chain in memory
         A delimited table or edge list, a workbook, or a Matrix Market, NumPy, MATLAB, JSON,
-        PRISM or Storm file. Sparse formats and edge lists give a sparse chain.
+        PRISM or Storm file. Sparse formats and edge lists give a sparse chain. Or an array, a
+        pandas or polars frame, ``{from: {to: weight}}``, a NetworkX graph, or a chain of
+        QuantEcon, deeptime or PyDTMC.
     counts : bool
         Divide each row by its sum, whatever that is.
     largest_class : bool
@@ -61,13 +63,12 @@ def load_chain(
     """
     if layout is not None:
         check_choice(layout, "layout", ("rows", "columns", "edges"))
-    if not (frames.is_frame(path) or isinstance(path, str | os.PathLike)):
-        raise InputError(f"load_chain takes a path or a DataFrame, not {type(path).__name__}")
-    name = "DataFrame" if frames.is_frame(path) else str(os.fspath(path))
+    is_file = isinstance(path, str | os.PathLike)
+    name = str(os.fspath(path)) if is_file else type(path).__name__
     reading = Reading(name, counts, largest_class, table, layout)
     # Sums of absurd numbers overflow on their way to being refused.
     with np.errstate(all="ignore"):
-        found = frames.read(path, reading) if frames.is_frame(path) else decode(Path(name), reading)
+        found = decode(Path(name), reading) if is_file else objects.read(path, reading)
         if layout == "edges" and isinstance(found, Table) and _is_array(found.weights):
             found = as_cells(found.weights)
         if isinstance(found, Cells):

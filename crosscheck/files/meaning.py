@@ -13,10 +13,10 @@ from closedform.arrays import Floats
 from closedform.rows import divide_rows
 from closedform.structure import communicating_classes
 from closedform.tolerances import sum_noise
-from crosscheck.files.labels import check_distinct
+from crosscheck.files.labels import check_labels
 from crosscheck.files.limits import check_sparse, dimensions
-from crosscheck.files.notes import listed, plural, quoted
-from crosscheck.files.rounding import near_one, within_rounding
+from crosscheck.files.notes import SEQUENCE, listed, plural, quoted
+from crosscheck.files.rounding import lacks_rows, near_one, within_rounding
 from crosscheck.files.stages import Reading, Table
 
 _UNREMARKABLE = 1e-12  # a row sum this near 1 was printed in full, so rescaling it is no news
@@ -49,11 +49,14 @@ class _Rows:
         return bool(np.abs(self.sums / self.unit - 1).max() <= sum_noise(len(self.sums)))
 
 
-class _ClosedClassesInFile(ClosedClassesError):
-    name = ""
+class ClosedClassesInTable(ClosedClassesError):
+    """Several closed classes, with all that was read, so that it can still be shown."""
+
+    table: Table
+    reading: Reading
 
     def __str__(self) -> str:
-        return f"{self.name}: {super().__str__()} --largest-class keeps the largest class."
+        return f"{self.reading.name}: {super().__str__()} --largest-class keeps the largest class."
 
 
 def interpret(table: Table, reading: Reading) -> MarkovChain:
@@ -83,8 +86,8 @@ def interpret(table: Table, reading: Reading) -> MarkovChain:
     try:
         chain = MarkovChain(_normalised(weights), states)
     except ClosedClassesError as error:
-        located = _ClosedClassesInFile(error.classes)
-        located.name = reading.name
+        located = ClosedClassesInTable(error.classes)
+        located.table, located.reading = table, reading
         raise located from None
     if transient := chain.transient:
         verb = "is" if len(transient) == 1 else "are"
@@ -95,8 +98,17 @@ def interpret(table: Table, reading: Reading) -> MarkovChain:
 def _checked(table: Table, reading: Reading) -> Table:
     """Return the table as a square of non-negative floats, dense or CSR, with its labels."""
     weights = table.weights
+    if weights.ndim == 1 and weights.shape[0] > 1:
+        raise reading.error(SEQUENCE)
     if weights.dtype.kind not in "biuf":
         raise reading.error(f"it holds values of type {weights.dtype.name}, not real numbers")
+    if isinstance(weights, np.ndarray) and lacks_rows(weights):
+        if not reading.largest_class:
+            raise reading.error(
+                f"it is not one square table: it has {len(weights):,} rows of {weights.shape[1]:,} "
+                "numbers. If the last states absorb, add --largest-class to drop them."
+            )
+        weights = np.pad(weights, ((0, weights.shape[1] - len(weights)), (0, 0)))
     if weights.ndim != 2 or weights.shape[0] != weights.shape[1] or not weights.shape[0]:
         raise reading.error(f"it is not one square table: its size is {dimensions(weights.shape)}")
     size = weights.shape[0]
@@ -104,17 +116,18 @@ def _checked(table: Table, reading: Reading) -> Table:
     if len(states) != size:
         raise reading.error(f"it has {plural(len(states), 'label')} for {plural(size, 'state')}")
     if not isinstance(states, range):
-        check_distinct(states, "state", reading)
+        check_labels(states, "state", reading)
         if all(type(state) is int and state == i for i, state in enumerate(states)):
             states = range(size)
     table = replace(table, states=states)
+    noise = sum_noise(size) if weights.dtype == np.float32 else _UNREMARKABLE
     if isinstance(weights, np.ndarray):
-        weights = np.asarray(weights, dtype=np.float64, order="C")
-        _check_entries(replace(table, weights=weights), reading)
+        weights = np.require(weights, np.float64, ["C", "W"])
+        _check_entries(replace(table, weights=weights), noise, reading)
     else:
         check_sparse(size, weights.nnz, reading)
         entries = sparse.coo_array(weights.astype(np.float64, copy=False))
-        _check_entries(replace(table, weights=entries), reading)
+        _check_entries(replace(table, weights=entries), noise, reading)
         weights = entries.tocsr()
         if repeats := entries.nnz - weights.nnz:
             reading.note(f"added up the transitions that are listed again: {repeats:,} of them")
@@ -124,11 +137,16 @@ def _checked(table: Table, reading: Reading) -> Table:
     return replace(table, weights=weights)
 
 
-def _check_entries(table: Table, reading: Reading) -> None:
+def _check_entries(table: Table, noise: float, reading: Reading) -> None:
+    """Refuse what is no weight, but set to 0 in place what is negative by `noise` at most."""
     weights = table.weights
     dense = isinstance(weights, np.ndarray)
     values = weights.reshape(-1) if dense else weights.data
-    if (valid := (values >= 0) & (values < np.inf)).all():
+    if (valid := (values >= -noise * min(1, values.max(initial=0))) & (values < np.inf)).all():
+        if (least := values.min(initial=0)) < 0:
+            count = plural(int((values < 0).sum()), "number")
+            reading.note(f"took as 0 what rounding had left negative: {count}, down to {least:.2g}")
+            values[values < 0] = 0
         return
     bad = int(valid.argmin())
     row, column = divmod(bad, len(weights)) if dense else (weights.row[bad], weights.col[bad])
@@ -148,10 +166,10 @@ def _by_columns(table: Table, rows: _Rows, reading: Reading) -> bool:
     if reading.layout or table.direction == "rows":
         return reading.layout == "columns"
     if table.direction == "columns":
-        reading.note("its corner says that the columns are the origins, so it was transposed")
+        reading.note("its headings say that the columns are the origins, so it was transposed")
         return True
     sums = np.asarray(table.weights.sum(axis=0))
-    if rows.exact and table.direction == "usual":
+    if rows.exact and table.direction != "either":
         return False
     columns = _Rows(_transposed(table.weights), table.decimals)
     by_rows, by_columns = not rows.wrong.size, near_one(sums) and not columns.wrong.size
@@ -161,7 +179,9 @@ def _by_columns(table: Table, rows: _Rows, reading: Reading) -> bool:
         doubt = columns.exact
     else:
         doubt = by_columns and (reading.counts or (_is_whole(table) and not columns.exact))
-    if doubt and (table.weights != columns.weights).sum():
+    if not (table.weights != columns.weights).sum():
+        return False
+    if doubt:
         raise reading.error(
             "a state's transitions could be its row or its column"
             + (f", as the columns sum to {columns.unit}" if by_columns else "")
@@ -169,6 +189,11 @@ def _by_columns(table: Table, rows: _Rows, reading: Reading) -> bool:
         )
     if by_columns and not by_rows:
         reading.note(f"its columns sum to {columns.unit} and its rows do not, so it was transposed")
+    elif by_columns or (table.direction == "unsure" and not by_rows):
+        sign = (
+            f"its columns also sum to {columns.unit}" if by_columns else 'its corner suggests "to"'
+        )
+        reading.note(f"read it by rows, but {sign}; --layout columns gives another chain")
     return by_columns and not by_rows
 
 

@@ -7,6 +7,12 @@ from crosscheck.output.text import printable
 _SHOWN = 6  # items of a list
 _LONGEST = 60  # characters of a quoted cell
 
+SEQUENCE = (
+    "it looks like a sequence of observed states, not a table. Count its steps: in Python, "
+    "load_chain(Counter(itertools.pairwise(states))); in a file, write each state and the next "
+    "on a line, under the header from,to."
+)
+
 
 class ReadingNote(UserWarning):
     """A file was read, but not quite as it stands: rescaled, transposed, or in part."""

@@ -2,13 +2,16 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from closedform import MarkovChain
 from closedform.arrays import Floats
+from closedform.labels import ByState, axes, is_numbering
+from closedform.validation import as_floats
 from crosscheck.files.decode import decode
 from crosscheck.files.labels import from_cell, loosely
 from crosscheck.files.limits import dimensions
@@ -18,8 +21,8 @@ from crosscheck.files.numerals import SEPARATOR, is_number, is_text, not_a_numbe
 from crosscheck.files.stages import Cells, Reading, Row, Table
 
 
-def load_payoff(source: str | os.PathLike[str], chain: MarkovChain) -> Floats:
-    """Return a payoff ℓ for `chain`, from a list or from a file in any of the chain formats.
+def load_payoff(source: str | os.PathLike[str] | ByState, chain: MarkovChain) -> Floats:
+    """Return a payoff ℓ for `chain`, from text, a file, an array, a Series or a dict.
 
     Numbers with labels are matched to the states by label; bare ones are in the states' order.
 
@@ -27,9 +30,9 @@ def load_payoff(source: str | os.PathLike[str], chain: MarkovChain) -> Floats:
     >>> load_payoff("3, 1/2", chain), load_payoff("rain=1, sun=4", chain)
     (array([3. , 0.5]), array([4., 1.]))
     """
-    path = payoff_path(source)
+    path = payoff_path(source) if isinstance(source, str | os.PathLike) else None
     reading = Reading(str(path or "payoff"), wants="vector")
-    found = decode(path, reading) if path else _from_list(str(source), reading)
+    found = decode(path, reading) if path else _in_memory(source, chain, reading)
     if isinstance(found, Cells):
         labels, values = _entries(_as_column(found, chain, reading), found.delimiter, reading)
     else:
@@ -49,6 +52,16 @@ def payoff_path(source: str | os.PathLike[str]) -> Path | None:
         return Path(text)
     is_list = not text.strip() or "=" in text or any(map(is_number, re.split(r"[\s,;\[\]]", text)))
     return None if is_list and not re.search(r"\.[a-zA-Z]{3,4}$", text) else Path(text)
+
+
+def _in_memory(source: Any, chain: MarkovChain, reading: Reading) -> Cells | Table:
+    if isinstance(source, str):
+        return _from_list(source, reading)
+    if isinstance(source, Mapping):
+        return Table(as_floats(list(source.values()), "payoff"), list(source))
+    labels = max(axes(source), key=len, default=[])
+    unlabelled = is_numbering(labels) and set(map(str, labels)) != set(map(str, chain.states))
+    return Table(as_floats(source, "payoff"), None if unlabelled else labels)
 
 
 def _from_list(text: str, reading: Reading) -> Cells:

@@ -20,6 +20,17 @@ def near_one(sums: Floats) -> bool:
     return any(bool((np.abs(sums / unit - 1) <= LOOSEST).all()) for unit in (1, 100))
 
 
+def lacks_rows(values: Floats) -> bool:
+    """Return whether these are distributions over a few more states than there are rows."""
+    if not (values.ndim == 2 and len(values) < values.shape[1] < 2 * len(values)):
+        return False
+    sums = values.sum(axis=1)
+    unit = 100 if sums[0] > 10 else 1
+    # If the rows come nearer without their first column, then that holds labels.
+    whole, rest = (np.abs(x - unit).max() for x in (sums, sums - values[:, 0]))
+    return near_one(sums) and bool(whole < rest)
+
+
 def within_rounding(weights: Any, sums: Floats, unit: int, decimals: int) -> Any:
     """Return, for each row, whether its sum is `unit` up to the rounding of its entries.
 

@@ -10,6 +10,10 @@ from closedform.arrays import Indices
 Row: TypeAlias = tuple[list[str], int]
 """The cells of a row, and its line number."""
 
+Direction: TypeAlias = Literal["rows", "columns", "usual", "unsure", "either"]
+"""Where a state's transitions are. "usual" is a row unless the sums say otherwise, and so is
+"unsure", with a note. "either" is for what some programs write by rows and others by columns."""
+
 
 @dataclass
 class Reading:
@@ -23,6 +27,7 @@ class Reading:
     wants: Literal["matrix", "vector"] = "matrix"
     unit: str = "line"  # what this format calls the place of a row
     notes: list[str] = field(default_factory=list)
+    formulas: dict[str, int] = field(default_factory=dict)  # with no saved value, and their rows
 
     def note(self, message: str) -> None:
         """Record a step that changes or leaves out something in the file."""
@@ -50,6 +55,4 @@ class Table:
     lines: Indices | None = None  # where each row starts; 0 if nowhere
     decimals: int = 0  # places that trailing zeros show to have been printed
     probabilities: bool = False  # the file says so, so whole numbers are not counts
-    # Where a state's transitions are. "usual" is a row unless the sums say otherwise, and
-    # "either" is for a layout that some programs write by rows and others by columns.
-    direction: Literal["rows", "columns", "usual", "either"] = "usual"
+    direction: Direction = "usual"

@@ -9,15 +9,20 @@ import re
 import stat
 import zipfile
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any
 
+import numpy as np
+
+from crosscheck.files import limits
 from crosscheck.files.decode import arrays, delimited, documents, market, matlab, prism, workbook
 from crosscheck.files.decode.encoding import as_utf8
 from crosscheck.files.decode.library import blamed_on_file
-from crosscheck.files.limits import check_bytes
+from crosscheck.files.limits import check_bytes, check_cells
 from crosscheck.files.stages import Cells, Reading, Table
 
-_BLOCK = 2**24
+_BLOCK, _SIGNATURE = 2**22, 2**12  # bytes
+_WIDE = 1000  # cells in a row
+_NPY = b"\x93NUMPY"
 _REFUSED = {
     rb"\x80[\x02-\x05]": "a pickle, which is never opened because it can run code. Use numpy.save",
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or .csv",
@@ -31,18 +36,78 @@ _FENCED = re.compile(rb"\s*```\w*(\n.*\n)```\s*", re.DOTALL)
 
 def decode(path: Path, reading: Reading) -> Cells | Table:
     """Read a file in any of the formats."""
-    data, suffix = _contents(path, reading), Path(path.name.lower().removesuffix(".gz")).suffix
+    if "\0" in str(path):
+        raise reading.error("that is not a file name")
+    try:
+        status = path.stat()
+        if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
+            raise reading.error("it is a folder" if path.is_dir() else "it is not a regular file")
+        check_bytes(status.st_size, reading)
+        with path.open("rb") as file:
+            suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+            return _by_signature(_unpacked(file, reading), suffix, reading)
+    except OSError as error:
+        raise reading.error(f"cannot read it: {error.strerror}") from error
+
+
+def _unpacked(file: IO[bytes], reading: Reading) -> IO[bytes]:
+    """Return contents that can be read more than once, and that are within the limits."""
+    if not file.seekable():
+        pipe, file = file, io.BytesIO()
+        while file.write(pipe.read(_BLOCK)):
+            check_bytes(file.tell(), reading)
+    if _head(file, 2) != b"\x1f\x8b":
+        if file.seek(0, io.SEEK_END) > limits.MAX_ENTRIES:
+            _measure(file, reading)
+        return file
+    with blamed_on_file("gzip", reading), gzip.GzipFile(fileobj=file) as packed:
+        _measure(packed, reading)
+        packed.rewind()
+        return io.BytesIO(packed.read())
+
+
+def _measure(stream: Any, reading: Reading) -> None:
+    """Refuse what is above a limit, with nothing kept. gzip states its size only modulo 4 GiB."""
+    head = _head(stream, _BLOCK)
+    if head.startswith(_NPY):
+        arrays.check_size(head, reading)
+    market.check_size(head, reading)
+    # Rows far wider than an edge list's are a dense table's, with a cell for each delimiter.
+    marks = [b"\t", b";", b",", b"|", b" "]
+    wide = [mark for mark in marks if _gaps(head, mark) > _WIDE * max(1, head.count(b"\n"))]
+    cells = 0
+    while (wide or isinstance(stream, gzip.GzipFile)) and (block := stream.read(_BLOCK)):
+        check_bytes(stream.tell(), reading)
+        cells += _gaps(block, wide[0]) if wide else 0
+        check_cells(cells, reading)
+
+
+def _gaps(text: bytes, mark: bytes) -> int:
+    """Count the delimiters. A run of spaces is one."""
+    found = np.frombuffer(text, np.uint8) == ord(mark)
+    return int(np.count_nonzero(found[:-1] & ~found[1:] if mark == b" " else found))
+
+
+def _head(stream: IO[bytes], size: int) -> bytes:
+    stream.seek(0)
+    head = stream.read(size)
+    stream.seek(0)
+    return head
+
+
+def _by_signature(stream: IO[bytes], suffix: str, reading: Reading) -> Cells | Table:
+    size, head = stream.seek(0, io.SEEK_END), _head(stream, _SIGNATURE)
     for signature, what in _REFUSED.items():
-        if re.match(signature, data):
+        if re.match(signature, head):
             raise reading.error(f"this is {what}.")
-    if data.startswith(b"PK\x03\x04"):
-        return _archive(data, reading)
-    if matlab.is_matlab(data, suffix):
-        return matlab.read(data, reading)
-    if data.startswith(b"\x93NUMPY"):
+    if head.startswith(b"PK\x03\x04"):
+        return _archive(stream, reading)
+    if matlab.is_matlab(head, suffix):
+        return matlab.read(stream, reading)
+    if head.startswith(_NPY):
         _refuse_choice(reading)
-        return arrays.read_npy(data, reading)
-    data = as_utf8(data, reading)
+        return arrays.read_npy(stream, size, reading)
+    data = as_utf8(stream.read(), reading)
     if fenced := _FENCED.fullmatch(data):
         data = fenced[1]
     if not data or data.isspace():
@@ -57,41 +122,11 @@ def decode(path: Path, reading: Reading) -> Cells | Table:
     return delimited.read(data, reading)
 
 
-def _contents(path: Path, reading: Reading) -> bytes:
-    if "\0" in str(path):
-        raise reading.error("that is not a file name")
-    try:
-        status = path.stat()
-        if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
-            raise reading.error("it is a folder" if path.is_dir() else "it is not a regular file")
-        check_bytes(status.st_size, reading)
-        with path.open("rb") as stream:
-            data = _read_within_limit(stream, reading)
-    except OSError as error:
-        raise reading.error(f"cannot read it: {error.strerror}") from error
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    with blamed_on_file("gzip", reading), gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
-        # gzip states its size only modulo 4 GiB, so it is measured first, with nothing kept.
-        while packed.read(_BLOCK):
-            check_bytes(packed.tell(), reading)
-        packed.rewind()
-        return packed.read()
-
-
-def _read_within_limit(stream: BinaryIO, reading: Reading) -> bytes:
-    """Read a file whose size may be unknown, as a pipe's is."""
-    contents = io.BytesIO()
-    while contents.write(stream.read(_BLOCK)):
-        check_bytes(contents.tell(), reading)
-    return contents.getvalue()
-
-
-def _archive(data: bytes, reading: Reading) -> Cells | Table:
-    with blamed_on_file("xlsx or npz", reading), zipfile.ZipFile(io.BytesIO(data)) as archive:
+def _archive(stream: IO[bytes], reading: Reading) -> Cells | Table:
+    with blamed_on_file("xlsx or npz", reading), zipfile.ZipFile(stream) as archive:
         check_bytes(sum(member.file_size for member in archive.infolist()), reading)
         if "[Content_Types].xml" in archive.namelist():
-            return workbook.read(data, reading)
+            return workbook.read(stream, reading)
         if any(name.endswith(".npy") for name in archive.namelist()):
             return arrays.read_npz(archive, reading)
     raise reading.error("this archive is neither .xlsx nor .npz. Unpack it, or save it as .xlsx.")

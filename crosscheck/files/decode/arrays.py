@@ -4,7 +4,7 @@ import io
 import json
 import math
 import zipfile
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -19,10 +19,16 @@ EXACT_LABELS = "states_json"
 """The member in which `save_chain` keeps labels, as NumPy's strings lose their types."""
 
 
-def read_npy(data: bytes, reading: Reading) -> Table:
+def check_size(head: bytes, reading: Reading) -> None:
+    """Refuse an array above the limit, from the start of its .npy file."""
+    with blamed_on_file("npy", reading):
+        check_dense(_header(io.BytesIO(head))[0], reading)
+
+
+def read_npy(stream: IO[bytes], size: int, reading: Reading) -> Table:
     """Return the one array of an .npy file."""
     with blamed_on_file("npy", reading):
-        return Table(_array(io.BytesIO(data), len(data), reading))
+        return Table(_array(stream, size, reading))
 
 
 def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
@@ -50,13 +56,23 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
         weights = load(choose_array(shapes, reading))
     if EXACT_LABELS in members:
         return Table(weights, exact_labels(json.loads(load(EXACT_LABELS).tobytes()), reading))
-    for name in filter(members.__contains__, LABEL_NAMES):
-        shape, dtype = headers[name]
-        if shape == weights.shape[:1] and not dtype.hasobject:
-            labels = load(name)
-            states = (labels.astype(str) if dtype.kind == "S" else labels).tolist()
-            if len(set(states)) == len(states):
-                return Table(weights, exact_labels(states, reading))
+    counts = {name: 0 if kind.hasobject else math.prod(s) for name, (s, kind) in headers.items()}
+    return with_labels(weights, counts, lambda name: load(name).ravel().tolist(), reading)
+
+
+def with_labels(
+    weights: Any, counts: Mapping[str, int], load: Callable[[str], list[Any]], reading: Reading
+) -> Table:
+    """Return an array with the labels that another holds, given how many items each array has."""
+    size = max(weights.shape, default=0)
+    for name in filter(counts.__contains__, LABEL_NAMES):
+        labels = load(name) if counts[name] == size else []
+        labels = [x.decode() if isinstance(x, bytes) else x for x in labels]
+        if (
+            all(isinstance(x, str | int | float) for x in labels)
+            and len({*labels}) == len(labels) == size
+        ):
+            return Table(weights, exact_labels(labels, reading))
         reading.note(f"the array {name} was not used: it is not one plain label for each state")
     return Table(weights)
 

@@ -13,7 +13,7 @@ from crosscheck.files.decode.arrays import compressed, exact_labels
 from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose
 from crosscheck.files.find import find_table
 from crosscheck.files.find.edges import collect, labelled
-from crosscheck.files.find.headers import EdgeColumns, edge_columns
+from crosscheck.files.find.headers import EdgeColumns, edge_columns, weight_columns
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import NULL, SEPARATOR
 from crosscheck.files.stages import Cells, Reading, Table
@@ -94,9 +94,12 @@ def _table(value: Any, states: Any, reading: Reading) -> Cells | Table | None:
         return None
     if isinstance(next(iter(value.values())), dict):
         return _from_mapping(value, reading)
-    if edge_columns(list(value)):
+    square = all(len(row) == len(value) for row in value.values())
+    # States may be called old and new, so a square of numbers is a list only under a weight.
+    numbers = square and not any(isinstance(x, str) for row in value.values() for x in row)
+    if edge_columns(list(value)) and (weight_columns(list(value)) or not numbers):
         return as_cells([value, *zip(*value.values(), strict=True)], 0)
-    if all(len(row) == len(value) for row in value.values()) and reading.wants == "matrix":
+    if square and reading.wants == "matrix":
         rows_or_columns = find_table(as_cells([key, *row] for key, row in value.items()), reading)
         return replace(rows_or_columns, direction="either")
     return None

@@ -7,36 +7,35 @@ import numpy as np
 
 from crosscheck.files.decode.documents import as_cells
 from crosscheck.files.find.block import Block
-from crosscheck.files.find.headers import edge_columns
+from crosscheck.files.find.headers import direction, edge_columns
 from crosscheck.files.find.margins import totals
 from crosscheck.files.find.matching import match_labels
+from crosscheck.files.rounding import lacks_rows
 from crosscheck.files.stages import Cells, Reading, Table
-
-
-def is_frame(source: object) -> bool:
-    """Return whether `source` is a DataFrame."""
-    return hasattr(source, "columns") and hasattr(source, "iloc")
 
 
 def read(frame: Any, reading: Reading) -> Cells | Table:
     """Return a frame of numbers with its own labels, and any other as cells."""
-    reading.unit = "row"
+    side_name, top_name = (str(axis.name or "") for axis in frame.axes)
     rows, columns = frame.index.tolist(), frame.columns.tolist()
     listing = reading.layout == "edges" or (
         edge_columns([str(name) for name in columns]) and set(rows) != set(columns)
     )
-    if listing or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+    walk = len(columns) == 1 < len(rows) and _is_default(frame.index)
+    if listing or walk or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        corner = f"{side_name}\\{top_name}" if side_name or top_name else ""
         index = not (listing or _is_default(frame.index))
-        header = [] if _is_default(frame.columns) else [[""] * index + columns]
+        header = [] if _is_default(frame.columns) else [[corner] * index + columns]
         return as_cells(chain(header, frame.itertuples(index, None)), 1 - len(header))
+    weights = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if _is_default(frame.index) and set(map(str, rows)) != set(map(str, columns)):
-        rows = columns if len(rows) == len(columns) else rows
-    weights = frame.to_numpy(dtype=float, na_value=np.nan)
+        rows = columns[: len(rows)] if len(rows) == len(columns) or lacks_rows(weights) else rows
     top, side = list(map(str, columns)), list(map(str, rows))
     cells = np.broadcast_to(np.array("", dtype=object), weights.shape)
     block = totals(Block(cells, weights, np.arange(len(rows)) + 1, top, side), reading)
     height, width = block.values.shape
-    return match_labels(Table(block.values, rows[:height]), columns[:width], reading)
+    table = Table(block.values, rows[:height], direction=direction(side_name, top_name))
+    return match_labels(table, columns[:width], reading)
 
 
 def _is_default(axis: Any) -> bool:

@@ -18,12 +18,22 @@ LABELS = "crosscheck states: "
 
 BANNER = re.compile(rb"\s*%%?MatrixMarket[ \t]+matrix[ \t]+(\w+)[ \t]+(\w+)[ \t]+([\w-]+).*", re.I)
 _SIZES = re.compile(rb"(?:\s*+%.*+)*+\s*+(\d{1,30})[ \t]+(\d{1,30})(?:[ \t]+(\d{1,30}))?[ \t]*\n")
+_BLANK = re.compile(rb"\n[^\S\n]*+(?=\n)")
 _VALUE = {
     "real": rb"-?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?",
     "integer": rb"-?\d++",
     "pattern": b"",
 }
 _SAME_AS = {"double": "real", "unsigned-integer": "integer"}
+
+
+def check_size(head: bytes, reading: Reading) -> None:
+    """Refuse a matrix above the limits, if the start of its file gives its size."""
+    if (banner := BANNER.match(head)) and (sizes := _SIZES.match(head, banner.end())):
+        if sizes[3]:
+            check_sparse(max(int(sizes[1]), int(sizes[2])), int(sizes[3]), reading)
+        else:
+            check_dense((int(sizes[1]), int(sizes[2])), reading)
 
 
 def read(data: bytes, reading: Reading) -> Table:
@@ -41,18 +51,19 @@ def read(data: bytes, reading: Reading) -> Table:
     listed = storage == "coordinate"
     if not (sizes := _SIZES.match(data, banner.end())) or listed != bool(sizes[3]):
         raise reading.error("the line of sizes is missing or malformed")
+    check_size(data, reading)
     shape = int(sizes[1]), int(sizes[2])
-    if listed:
-        check_sparse(max(shape), entries := int(sizes[3]), reading)
-    else:
-        check_dense(shape, reading)
-        entries = shape[0] * shape[1] if symmetry == "general" else shape[0] * (shape[0] + 1) // 2
+    stored = shape[0] * shape[1] if symmetry == "general" else shape[0] * (shape[0] + 1) // 2
+    entries = int(sizes[3] or stored)
     if 0 in shape or (symmetry != "general" and shape[0] != shape[1]):
         raise reading.error(f"a {symmetry} matrix of {shape[0]} × {shape[1]} is not a chain")
-    if entries > (lines := data.count(b"\n", sizes.end())):
-        raise reading.error(f"it claims {entries:,} entries but has only {lines:,}; is it cut off?")
-    first = data.count(b"\n", 0, sizes.end()) + 1
     _check_entries(data, sizes.end(), (rb"\d++[ \t]++\d++" if listed else b""), field, reading)
+    # SciPy fills a symmetric array that is cut short with zeros, so the entries are counted here.
+    blanks = sum(1 for _ in _BLANK.finditer(data, sizes.end() - 1))
+    if entries != (found := data.count(b"\n", sizes.end()) - blanks):
+        advice = "; is it cut off?" if found < entries else ". Too many lines, or a wrong size?"
+        raise reading.error(f"it claims {entries:,} entries but has {found:,}{advice}")
+    first = data.count(b"\n", 0, sizes.end()) + 1
     with blamed_on_file("Matrix Market", reading):
         # Blank lines stand in for the comments, so that SciPy's line numbers are right.
         size_line = b" ".join(filter(None, sizes.groups()))
@@ -62,7 +73,7 @@ def read(data: bytes, reading: Reading) -> Table:
         saved = re.search(rb"(?m)^% ?" + LABELS.encode() + b"(.*)", data[: sizes.end()])
         states = exact_labels(json.loads(saved[1]), reading) if saved else None
     starts = None
-    if listed and symmetry == "general" and lines == entries:
+    if listed and symmetry == "general" and not blanks:
         starts = np.zeros(shape[0], dtype=np.intp)
         starts[matrix.row[::-1]] = np.arange(first, first + entries)[::-1]
     return Table(matrix, states, starts)

@@ -1,15 +1,14 @@
 """MATLAB's .mat files: up to version 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
-import io
 import math
 import struct
 import zlib
 from importlib import import_module
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from crosscheck.files.decode.arrays import compressed, exact_labels
+from crosscheck.files.decode.arrays import compressed, with_labels
 from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose_array
 from crosscheck.files.limits import check_bytes, check_dense, check_states
 from crosscheck.files.stages import Reading, Table
@@ -29,17 +28,18 @@ def is_matlab(data: bytes, suffix: str) -> bool:
     return version_4 or (data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI"))
 
 
-def read(data: bytes, reading: Reading) -> Table:
-    """Return the chosen variable, with its labels if a cell array beside it holds them."""
+def read(stream: IO[bytes], reading: Reading) -> Table:
+    """Return the chosen variable, with its labels if a variable beside it holds them."""
+    head = stream.read(_HEADER)
+    stream.seek(0)
     with blamed_on_file("MATLAB", reading):
-        hdf5 = data.startswith(b"MATLAB") and data[124:_HEADER] in (b"\0\2IM", b"\2\0MI")
-        return (_read_hdf5 if hdf5 else _read_classic)(data, reading)
+        hdf5 = head.startswith(b"MATLAB") and head[124:] in (b"\0\2IM", b"\2\0MI")
+        return (_read_hdf5 if hdf5 else _read_classic)(stream, reading)
 
 
-def _read_classic(data: bytes, reading: Reading) -> Table:
+def _read_classic(stream: Any, reading: Reading) -> Table:
     from scipy.io import loadmat, whosmat
 
-    stream: Any = io.BytesIO(data)
     variables = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
     shapes = {name: s if kind in _NUMERIC else None for name, (s, kind) in variables.items()}
     name = choose_array(shapes, reading)
@@ -48,9 +48,11 @@ def _read_classic(data: bytes, reading: Reading) -> Table:
         check_states(max(shape), reading)
     else:
         check_dense(shape, reading)
-    lists = [((1, shape[0]), "cell"), ((shape[0], 1), "cell")]
-    labels = [other for other in LABEL_NAMES if variables.get(other) in lists][:1]
-    if data.startswith(b"MATLAB"):
+    plain = {"cell", "char", *_NUMERIC} - {"sparse", "logical"}
+    counts = {x: math.prod(s) if kind in plain else 0 for x, (s, kind) in variables.items()}
+    labels = [other for other in LABEL_NAMES if counts.get(other) == max(shape)]
+    stream.seek(0)
+    if (data := stream.read()).startswith(b"MATLAB"):
         _check_elements(
             memoryview(data)[_HEADER:], "<" if data[126:_HEADER] == b"IM" else ">", reading
         )
@@ -60,8 +62,15 @@ def _read_classic(data: bytes, reading: Reading) -> Table:
     if getattr(weights, "format", None) == "csc":
         parts = [weights.data, weights.indices, weights.indptr]
         weights = compressed("csc", parts, weights.shape, reading)
-    states = [cell.item() if cell.size else "" for x in labels for cell in loaded[x].flat]
-    return Table(weights, exact_labels(states, reading) or None)
+    return with_labels(weights, counts, lambda x: list(map(_label, loaded[x].flat)), reading)
+
+
+def _label(cell: Any) -> object:
+    """Return text without the spaces that pad a char matrix, or a number; otherwise None."""
+    label = np.asarray(cell).item() if np.size(cell) == 1 else None
+    if isinstance(label, float) and label.is_integer():  # MATLAB's numbers are doubles
+        return int(label)
+    return label.rstrip(" ") if isinstance(cell, str) and label else label
 
 
 def _check_elements(data: memoryview, order: str, reading: Reading) -> list[int]:
@@ -110,7 +119,7 @@ def _is_whole(array: memoryview, parts: list[int], order: str) -> bool:
     return len(parts) == 4 + 2 * (family == _SPARSE) + is_complex and set(parts) <= _PLAIN
 
 
-def _read_hdf5(data: bytes, reading: Reading) -> Table:
+def _read_hdf5(stream: IO[bytes], reading: Reading) -> Table:
     h5py = import_module("h5py")  # which has no type hints
 
     def load(dataset: Any) -> Any:
@@ -125,7 +134,18 @@ def _read_hdf5(data: bytes, reading: Reading) -> Table:
     def member(group: Any, name: str) -> Any:
         return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
 
-    with h5py.File(io.BytesIO(data), "r") as file:
+    def items(item: Any) -> list[Any]:
+        if _hdf5_class(item) == "char":  # a column of the dataset is a row of characters
+            return [row.astype("<u2").tobytes().decode("utf-16-le") for row in load(item).T]
+        return list(load(item).flat) if _hdf5_class(item) in ("cell", *_NUMERIC) else []
+
+    def labels(name: str) -> list[object]:
+        cells = items(variables[name])
+        if _hdf5_class(variables[name]) == "cell":
+            cells = [items(file[reference]) for reference in cells]
+        return list(map(_label, cells))
+
+    with h5py.File(stream, "r") as file:
         found = {name: member(file, name) for name in file if not name.startswith("#")}
         variables = {name: item for name, item in found.items() if item is not None}
         shapes = {name: _hdf5_shape(item) for name, item in variables.items()}
@@ -136,13 +156,8 @@ def _read_hdf5(data: bytes, reading: Reading) -> Table:
             weights = compressed("csc", parts, shape, reading)
         else:
             weights = load(item).T  # MATLAB stores columns where HDF5 has rows
-        for other in filter(variables.__contains__, LABEL_NAMES):
-            if _hdf5_class(variables[other]) == "cell" and variables[other].size == shape[0]:
-                cells = [file[reference] for reference in load(variables[other]).flat]
-                if all(_hdf5_class(cell) == "char" for cell in cells):
-                    codes = [load(cell).astype("<u2").tobytes() for cell in cells]
-                    return Table(weights, [code.decode("utf-16-le") for code in codes])
-    return Table(weights)
+        counts = {other: max(shape) if hasattr(x, "shape") else 0 for other, x in variables.items()}
+        return with_labels(weights, counts, labels, reading)
 
 
 def _hdf5_class(item: Any) -> str:

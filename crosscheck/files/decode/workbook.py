@@ -1,11 +1,11 @@
 """Excel workbooks, through openpyxl."""
 
-import io
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from itertools import islice, zip_longest
+from typing import IO, Any
 
 from crosscheck.files.decode.library import blamed_on_file, choose
+from crosscheck.files.labels import from_cell
 from crosscheck.files.limits import MAX_SHEET_ROWS, check_dense
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_number
@@ -14,10 +14,10 @@ from crosscheck.files.stages import Cells, Reading, Row
 _SAMPLE_ROWS = 100
 
 
-def read(data: bytes, reading: Reading) -> Cells:
+def read(stream: IO[bytes], reading: Reading) -> Cells:
     """Return the cells of the chosen sheet, or of the only one with a table of numbers."""
     with blamed_on_file("xlsx", reading):
-        sheets = _sheets(data, values=False)
+        sheets = _sheets(stream, values=False)
         likely = list(sheets)
         if len(sheets) > 1:
             likely = [name for name in sheets if _has_table(sheets[name], reading)] or likely
@@ -27,20 +27,22 @@ def read(data: bytes, reading: Reading) -> Cells:
         rows = list(_rows(sheets[name], reading))
         # A formula that was never calculated has no value, which must not pass for a blank.
         if any(cell.startswith("=") for cells, _ in rows for cell in cells):
-            saved = {line: row for row, line in _rows(_sheets(data, values=True)[name], reading)}
+            saved = {line: row for row, line in _rows(_sheets(stream, values=True)[name], reading)}
             for cells, line in rows:
-                for column, value in enumerate(saved.get(line, ())):
-                    cells[column] = value or cells[column]
+                for column, (cell, value) in enumerate(zip_longest(cells, saved.get(line, ()))):
+                    cells[column] = value or cell
+                    if cell and not value:
+                        reading.formulas.setdefault(from_cell(cell), line)
     reading.unit = "row"
     width = max((len(cells) for cells, _ in rows), default=0)
     check_dense((len(rows), width), reading)
     return Cells((cells + [""] * (width - len(cells)), line) for cells, line in rows)
 
 
-def _sheets(data: bytes, *, values: bool) -> dict[str, Any]:
+def _sheets(stream: IO[bytes], *, values: bool) -> dict[str, Any]:
     from openpyxl import load_workbook
 
-    book = load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+    book = load_workbook(stream, read_only=True, data_only=values, keep_links=False)
     return {sheet.title: sheet for sheet in book.worksheets}
 
 

@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from closedform.direction import FROM, TO
 from crosscheck.files.find import margins
 from crosscheck.files.find.block import Block
+from crosscheck.files.find.headers import direction
 from crosscheck.files.find.matching import match_labels
 from crosscheck.files.find.titles import split_titles
 from crosscheck.files.labels import read_labels
 from crosscheck.files.limits import check_dense
 from crosscheck.files.notes import plural, quoted
 from crosscheck.files.numerals import SEPARATOR, not_a_number, printed_decimals
+from crosscheck.files.rounding import lacks_rows
 from crosscheck.files.stages import Cells, Reading, Row, Table
 
 
@@ -30,12 +33,12 @@ def read_matrix(cells: Cells, reading: Reading) -> Table:
         reading.note("percentages were divided by 100")
     decimals = printed_decimals(SEPARATOR.join([*block.cells[:3].flat, ""]))
     table = Table(block.values, None, block.lines, decimals, probabilities=percent)
-    if re.fullmatch(r"to\W+from\W*", corner, re.IGNORECASE):
-        table = replace(table, direction="columns")
+    if block.side and corner not in block.side:
+        table = replace(table, direction=direction(*_axes(corner, titles)))
     if block.side and block.top:
         table = replace(table, states=read_labels(block.side))
         return match_labels(table, read_labels(block.top), reading)
-    if block.surplus:
+    if block.surplus and (block.side or not lacks_rows(block.values)):
         rows, columns = block.values.shape
         raise reading.error(
             f"it is not one square table: it has {plural(rows, 'row')} of "
@@ -43,6 +46,16 @@ def read_matrix(cells: Cells, reading: Reading) -> Table:
         )
     labels = block.side or block.top
     return replace(table, states=read_labels(labels)) if labels else table
+
+
+def _axes(corner: str, titles: list[Row]) -> tuple[str, str]:
+    r"""Return the names of the rows and of the columns, from a corner such as ``to\from``."""
+    if len(titles) > 1 and titles[-2][0][0] == corner and not any(titles[-1][0][1:]):
+        return titles[-1][0][0], corner  # pandas prints the name of the rows on a line of its own
+    side, *top = re.split(r"[\\/]|(?<=^to)\W+(?=from)", corner, flags=re.IGNORECASE)
+    # Or a caption over the columns names them.
+    captions = (cell for row, _ in titles[:-1] for cell in row[1:] if cell.lower() in FROM | TO)
+    return side, "".join(top) or next(captions, "")
 
 
 def _gather(cells: Cells, reading: Reading) -> list[Row]:

@@ -1,13 +1,15 @@
-"""The names that people give to the columns of an edge list, and to totals."""
+"""The names that people give to an edge list's columns, to a table's axes, and to totals."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_SOURCE = {"from", "source", "src", "origin", "start", "current", "previous", "prev", "von", "de"}
-_TARGET = {"to", "target", "dst", "dest", "destination", "end", "next", "nach", "vers"}
+from closedform.direction import FROM, TIMES, TO, time_order, words
+from crosscheck.files.stages import Direction
+
 _PROBABILITY = {"probability", "probabilities", "prob", "p", "percent", "rate"}
 _WEIGHT = {"count", "counts", "n", "freq", "frequency", "weight", "value"}
+_AMOUNT = _PROBABILITY | _WEIGHT
 _TOTAL = re.compile(r"(row|column|col|grand)?\W*(totals?|sums?|summe|gesamt|all|Σ)\W*", re.I)
 
 
@@ -28,27 +30,45 @@ def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
     >>> edge_columns(["count", "state_to", "FromState"])
     EdgeColumns(source=2, target=1, weight=0, width=3, probabilities=False)
     """
-    words = [
-        set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-        for name in header
-    ]
-
-    def named(names: set[str], but: set[str]) -> list[int]:
-        return [i for i, found in enumerate(words) if found & names and not found & but]
-
-    sources = named(_SOURCE, _TARGET | _PROBABILITY | _WEIGHT)
-    targets = named(_TARGET, _SOURCE | _PROBABILITY | _WEIGHT)
-    if len(targets) == 1 and not sources:  # as in state, next_state
-        sources = [i for i, found in enumerate(words) if found == {"state"}]
-    if len(sources) != 1 or len(targets) != 1:
+    found = [words(name) for name in header]
+    ends = [i for i, own in enumerate(found) if own & TIMES.keys() and not own & _AMOUNT]
+    if len(ends) > 2:  # beside from and to, a column such as last_seen is something else
+        ends = [i for i in ends if found[i] & (FROM | TO | {"current"})]
+    if len(ends) == 1:  # as in rating, next_rating
+        stems = [found[ends[0]] - TIMES.keys(), {"state"}]
+        ends += [i for i, own in enumerate(found) if own and own in stems]
+    if len(ends) != 2 or not (order := time_order(*(header[i] for i in ends))):
         return None
-    others = [i for i, name in enumerate(header) if name and i not in sources + targets]
-    probabilities = named(_PROBABILITY, set())
-    weights = probabilities or named(_WEIGHT, set()) or others
+    weights = weight_columns(header) or [i for i, x in enumerate(header) if x and i not in ends]
     if len(weights) > 1:
         return None
-    weight = weights[0] if weights else None
-    return EdgeColumns(sources[0], targets[0], weight, len(header), bool(probabilities))
+    source, target = ends[::order]
+    probabilities = any(found[i] & _PROBABILITY for i in weights)
+    return EdgeColumns(source, target, next(iter(weights), None), len(header), probabilities)
+
+
+def weight_columns(header: Sequence[str]) -> list[int]:
+    """Return the columns that are named as probabilities, or else as other weights."""
+    named = (
+        [i for i, x in enumerate(header) if words(x) & kind] for kind in (_PROBABILITY, _WEIGHT)
+    )
+    return next(filter(None, named), [])
+
+
+def counts_down(first: str, second: str) -> bool:
+    """Return whether two names differ only in a number, such as a year, that falls."""
+    one, other = (re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name) for name in (first, second))
+    if not (one and other) or words(first) & TIMES.keys():  # lag 2 comes before lag 1
+        return False
+    return one.group(1, 3) == other.group(1, 3) and int(one[2]) > int(other[2])
+
+
+def direction(side: str, top: str) -> Direction:
+    """Return where a state's transitions are, given the names of a table's two axes."""
+    order = time_order(side, top) or -counts_down(side, top)
+    if not top:  # a lone name in the corner may describe either axis
+        return "unsure" if order < 0 else "usual"
+    return "columns" if order < 0 else "rows" if order else "usual"
 
 
 def is_total(label: str) -> bool:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from crosscheck.files.find.headers import EdgeColumns, edge_columns, is_total
+from closedform.direction import time_order
+from crosscheck.files.find.headers import EdgeColumns, counts_down, edge_columns, is_total
+from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_number, is_text, number
 from crosscheck.files.rounding import near_one
 from crosscheck.files.stages import Reading
@@ -45,8 +47,10 @@ def _heads_matrix(header: list[str], body: list[list[str]], columns: EdgeColumns
     for labels, below in ((header, side), (body[0][1:], side[1:])):
         if len(set(below)) == len(below) > 1 and set(below) <= set(labels):
             return True
-    bare = len(body) == len(header) and not any(is_text(cell) for row in body for cell in row)
-    return bare and "from" not in header[columns.source].lower()
+    if "from" in header[columns.source].lower() or any(is_text(c) for row in body for c in row):
+        return False
+    sums = np.array([np.nansum([number(cell) for cell in row]) for row in body])
+    return len(body) == len(header) or (1 < len(body) < len(header) and near_one(sums))
 
 
 def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns] | None:
@@ -72,13 +76,29 @@ def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns
         return None
     if reading.layout != "edges" and (not triples[start][0] or is_total(triples[start][2])):
         return None  # a matrix's header, with its empty corner or its column of totals
+    header = triples[start - 1] if start else []
     if triples[start] == list("012") and is_text(triples[-1][1]):
         start += 1  # the header that pandas gives to unnamed columns
     body = [row for row in triples[start:] if row[1] or not is_total(row[0])]
     wider = any(any(row[used[2] + 1 :]) for row in rows[start : start + 2])
-    if reading.layout == "edges" or (not wider and _are_edges(body, reading)):
-        return start, EdgeColumns(used[0], used[1], used[2], len(last))
-    return None
+    if reading.layout != "edges" and (wider or not _are_edges(body, reading)):
+        return None
+    source, target = used[:2][:: _order(header, reading)]
+    return start, EdgeColumns(source, target, used[2], len(last))
+
+
+def _order(header: list[str], reading: Reading) -> int:
+    """Return -1 if the second column is "from", and 1 if the first is. Say so if it is a guess."""
+    if not (header and all(header[:2])):
+        return 1
+    if not (order := time_order(*header[:2])):
+        order = -1 if counts_down(*header[:2]) else 1
+        source, target = map(quoted, header[:2][::order])
+        reading.note(
+            f'took the column {source} as "from" and {target} as "to". If it is the other way '
+            f'round, rename {source} as "to" and {target} as "from".'
+        )
+    return order
 
 
 def _are_edges(body: list[list[str]], reading: Reading) -> bool:

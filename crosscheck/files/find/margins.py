@@ -17,7 +17,7 @@ from crosscheck.files.find.matching import is_numbering
 from crosscheck.files.labels import from_cell, loosely, read_labels
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_text, number
-from crosscheck.files.rounding import LOOSEST, near_one
+from crosscheck.files.rounding import LOOSEST, lacks_rows, near_one
 from crosscheck.files.stages import Reading, Row
 
 
@@ -134,7 +134,8 @@ def totals(block: Block, reading: Reading) -> Block:
             named or (len(values) > 2 and _ends_in_totals(values.T[:-1]))
         ):
             row = column = True
-    if block.surplus == 1 and _ends_in_totals(values):
+    shares = lacks_rows(values) and (values % 1).any()  # of which the last happens to be a half
+    if block.surplus == 1 and _ends_in_totals(values) and not shares:
         numbered = not (block.side or block.top) and is_numbering(values[:, 0].tolist())
         column = column or not numbered or near_one(values[:, -1])
         if not (column or _is_stochastic(values[:, 1:])):
@@ -159,7 +160,7 @@ def totals(block: Block, reading: Reading) -> Block:
 
 def surplus_labels(block: Block, reading: Reading) -> Block:
     """Take one row or column too many as labels, if it cannot be a part of the matrix."""
-    if block.surplus == 1 and block.side is None:
+    if block.surplus == 1 and block.side is None and not lacks_rows(block.values):
         what, taken, values = "column", block.with_side(), block.values[:, 0]
     elif block.surplus == -1 and block.top is None:
         what, taken, values = "row", block.with_top(), block.values[0]

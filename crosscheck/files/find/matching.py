@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from crosscheck.files.labels import check_distinct, loosely
+from crosscheck.files.labels import check_labels, loosely
 from crosscheck.files.limits import check_dense
 from crosscheck.files.notes import listed, quoted
 from crosscheck.files.rounding import near_one
@@ -18,8 +18,8 @@ _COMPARED = 200  # labels among which an abbreviation is sought
 def match_labels(table: Table, columns: Sequence[Hashable], reading: Reading) -> Table:
     """Return the table with its columns in the order of its rows, whose labels it has."""
     rows = list(table.states or ())
-    check_distinct(rows, "row", reading)
-    check_distinct(columns, "column", reading)
+    check_labels(rows, "row", reading)
+    check_labels(columns, "column", reading)
     if len(rows) == len(columns):
         if (order := _same_labels(rows, columns)) is not None:
             return replace(table, weights=table.weights[:, order])

@@ -115,3 +115,18 @@ def test_any_command_can_take_the_shared_options():
 
 def test_a_payoff_is_a_file_only_if_it_names_one(file):
     assert [payoff_file(option) for option in (None, "3,2,1", str(file))] == [None, None, file]
+
+
+def test_several_closed_classes_are_shown_and_the_status_is_2(file):
+    file.write_text(",a,b,c,d\na,1,0,0,0\nb,1,0,1,0\nc,0,0,0,1\nd,0,0,1,0\n")
+    result = run(file)
+    assert result.returncode == 2
+    assert [" ".join(line.split()) for line in result.stdout.splitlines()[2:6]] == [
+        "classes 3, of which 2 are closed",
+        "closed 1 1 state: a",
+        "closed 2 2 states: c, d",
+        "transient 1 state: b",
+    ]
+    assert "as counts" in result.stderr
+    report = json.loads(CliRunner().invoke(app, ["inspect", str(file), "--json"]).stdout)
+    assert (report["closed_classes"], report["stationary"]) == ([["a"], ["c", "d"]], None)

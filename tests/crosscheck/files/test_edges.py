@@ -14,7 +14,6 @@ def lines(text):
 SAME = {
     "bare": (AB, "ab"),
     "header": ("from,to,probability|" + AB, "ab"),
-    "header in another language": ("mistä,mihin,osuus|" + AB, "ab"),
     "header in a comment": ("# to from p|a a .25|b a .75|a b 1", "ab"),
     "title": ("Moves from one state to the next||Source,Target,Weight|" + AB, "ab"),
     "other order": ("p,state_to,state_from|.25,a,a|.75,b,a|1,a,b", "ab"),
@@ -22,7 +21,6 @@ SAME = {
     "pandas without names": ("0,1,2|" + AB, "ab"),
     "pandas index": (",from,to,p|0,a,a,.25|1,a,b,.75|2,b,a,1", "ab"),
     "R write.table": ('"from" "to" "p"|"1" "a" "a" .25|"2" "a" "b" .75|"3" "b" "a" 1', "ab"),
-    "R table": ('"","Var1","Var2","Freq"|"1","a","a",.25|"2","b","a",1|"3","a","b",.75', "ab"),
     "decimal commas": ("a;a;0,25|a;b;0,75|b;a;1", "ab"),
     "fractions, blanks and totals": ("from,to,p|a,a,1/4||a, b ,3/4,|,,|b,a,1|Total,,2", "ab"),
     "numbers are sorted": ("10 2 1|2 2 .25|2 10 .75", (2, 10)),

@@ -166,6 +166,54 @@ def test_matlab(read, tmp_path, store, version):
     assert sparse.issparse(found.chain.matrix) == (store is not np.asarray)
 
 
+@pytest.mark.parametrize(
+    ("stored", "states"),
+    [
+        (["sun", "rain", "x"], ["sun", "rain", "x"]),  # a char matrix, padded with spaces
+        ([10.0, 20.0, 5.0], [10, 20, 5]),
+        ([0.5, 1.5, 2.5], [0.5, 1.5, 2.5]),
+        ([1.0, 1.0, 2.0], None),
+        (["ab", "cd"], None),
+    ],
+)
+@pytest.mark.parametrize("version", ["4", "5", "7.3"])
+def test_matlab_labels_are_used_or_noted(read, tmp_path, stored, states, version):
+    path, text = tmp_path / "chain.mat", isinstance(stored[0], str)
+    if version == "7.3":
+        matlab_73(path, P, ABC)
+        with h5py.File(path, "r+") as file:
+            del file["states"]
+            rows = [[ord(c) for c in x.ljust(4)] for x in stored] if text else [stored]
+            file["states"] = np.array(rows, "u2" if text else "f8").T
+            file["states"].attrs["MATLAB_class"] = np.bytes_("char" if text else "double")
+    else:
+        scipy.io.savemat(path, {"P": P, "states": stored}, format=version)
+    found = read(path)
+    found.check(P, states, [] if states else ["states was not used"])
+    assert repr(found.chain.states) == repr(tuple(states or range(3)))
+
+
+@pytest.mark.parametrize("end", ["", "\n\n", " \n\t\n"])
+def test_a_symmetric_array_that_is_cut_short_is_refused(read, refusal, end):
+    text = "%%MatrixMarket matrix array real symmetric\n2 2\n1\n\n3\n"
+    assert "3 entries but has 2" in refusal(text + end)
+    read(text + "2\n" + end).check([[1, 3], [3, 2]], notes=["counts"])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["", "=N!A1", "=N!A2"], ["=N!A1", 3, 1], ["=N!A2", 2, 5]],
+        [["", "=A2", "=A3"], ["a", 3, 1], ["b", 2, 5]],
+        [["=N!A1", "=N!A2"], [3, 1], [2, 5]],
+        [["from", "to", "n"], ["a", "=N!A1", 1], ["=N!A1", "a", 1]],
+    ],
+)
+def test_a_label_that_was_never_calculated_is_refused(read, refusal, tmp_path, rows):
+    assert "no saved value" in refusal(workbook(tmp_path, counts=rows))
+    read(workbook(tmp_path, shares=[["=N!A1"], *TABLE])).check(P, ABC)
+
+
 def test_matlab_choices(read, refusal, tmp_path):
     scipy.io.savemat(path := tmp_path / "chain.mat", {"P": P, "Z": P * 1j, "s": {"x": 1}})
     assert '"P" (3 × 3), "Z" (3 × 3), "s" (not numbers)' in refusal(path)
@@ -285,5 +333,5 @@ def test_what_is_not_a_readable_file(refusal, tmp_path):
     assert "folder" in refusal(tmp_path)
     assert "Save it as .xlsx" in refusal(b"\xd0\xcf\x11\xe0" + bytes(99))
     assert "neither text nor" in refusal(bytes(range(32)) * 9)
-    assert "path or a DataFrame" in refusal(P)
+    assert "not int" in refusal(3)
     assert "layout must be" in refusal("1", layout="diagonal")

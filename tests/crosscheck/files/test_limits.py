@@ -73,7 +73,7 @@ def test_claims_are_refused_before_anything_is_allocated(tmp_path, rezipped):
     book.active.append([0, 1])
     book.active.append([1, 0])
     book.save(sheet := tmp_path / "book")
-    big = 10**12
+    big, zeros = 10**12, gzip.compress(b"0\n" * 10**6) * 256
     empty = {"format": "coo", "data": [1.0], "row": [0], "col": [0]}
     cases = {
         "states.mtx": (MARKET + b"coordinate real general\n%d %d 1\n1 1 1\n" % (big, big), "limit"),
@@ -84,6 +84,12 @@ def test_claims_are_refused_before_anything_is_allocated(tmp_path, rezipped):
         "index.tra": (b"dtmc\n0 %d 1\n" % big, "limit"),
         "labels.csv": (b"from,to,p\n0,%d,1\n%d,0,1\n" % (big, big), "2 states"),
         "ragged.csv": (b"1," * 14000 + b"\n1,1" * 14000, "different lengths"),
+        "zeros.csv.gz": (gzip.compress((b"0," * 14999 + b"0\n") * 100) * 150, "limit"),
+        "zeros.npy.gz": (gzip.compress(npy_header((16000, 16000))) + zeros, "limit"),
+        "zeros.mtx.gz": (
+            gzip.compress(MARKET + b"array real general\n16000 16000\n") + zeros,
+            "limit",
+        ),
         "huge.npy": (npy_header((10**6, 10**6)), "limit"),
         "short.npy": (npy_header((14000, 14000)), "has only"),
         "short.npz": (npz(npy_header((14000, 14000))), "has only"),
@@ -101,7 +107,9 @@ def test_claims_are_refused_before_anything_is_allocated(tmp_path, rezipped):
         (tmp_path / name).write_bytes(data)
     with (tmp_path / "long.csv").open("wb") as stream:
         stream.truncate(limits.MAX_BYTES + 1)
-    cases["long.csv"] = (None, "limit")
+    with (tmp_path / "wide.npy").open("wb") as stream:
+        stream.truncate(stream.write(npy_header((16000, 16000))) + 8 * 16000**2)
+    cases |= dict.fromkeys(["long.csv", "wide.npy"], (None, "limit"))
     run = subprocess.run(
         [sys.executable, "-c", CAPPED, *cases],
         cwd=tmp_path,
@@ -117,3 +125,12 @@ def test_claims_are_refused_before_anything_is_allocated(tmp_path, rezipped):
 def test_gzip_is_measured_unpacked(refusal, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
     assert "limit of 10,000" in refusal(gzip.compress(b"0," * 6000))
+
+
+@pytest.mark.parametrize("gap", [",", ";", "\t", " ", ", ", "  ", "    ", "     "])
+def test_the_cells_of_wide_rows_are_counted_as_they_are_unpacked(refusal, monkeypatch, gap):
+    packed = gzip.compress((gap.join(["0.5"] * 2000) + "\n").encode() * 10)
+    monkeypatch.setattr(limits, "MAX_ENTRIES", 19_000)
+    assert "too many cells" in refusal(packed)
+    monkeypatch.setattr(limits, "MAX_ENTRIES", 20_000)
+    assert "10 rows of 2,000" in refusal(packed)

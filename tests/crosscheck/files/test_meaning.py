@@ -1,7 +1,9 @@
 """What the numbers of a table are taken for. `|` ends a line."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 
 from closedform import ClosedClassesError
 from crosscheck.files import load_chain
@@ -120,3 +122,28 @@ def test_several_closed_classes_are_named(tmp_path):
     (tmp_path / "two.csv").write_text(lines("1,0,0|.5,0,.5|0,0,1"))
     with pytest.raises(ClosedClassesError, match=r"two\.csv: .*\{0\}, \{2\}.*--largest-class"):
         load_chain(tmp_path / "two.csv")
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.coo_array])
+def test_what_rounding_left_negative_is_0(read, refusal, kind):
+    matrix = kind([[0.3, 0.7, -2.8e-17], [0.2, 0.3, 0.5], [1, 0, 0]])
+    read(matrix).check([[3, 7, 0], [2, 3, 5], [1, 0, 0]], notes=["1 number, down to -2.8e-17"])
+    assert matrix.min() < 0
+    assert "has -1e-09" in refusal(kind([[1, -1e-9], [1, 0]]))
+    assert "rates" in refusal(kind([[-1e-14, 1e-14], [1e-14, -1e-14]]))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [".5,.3,.2|.2,.7,.1", ".2,.3,.5|.4,.1,.5", "50,30,20|20,70,10", ".01,.97,.02|.02,.02,.96"],
+)
+def test_an_absorbing_last_row_may_be_left_out(read, refusal, rows):
+    notes = ["percentages"] * rows.startswith("50") + ["dropped 1 state"]
+    for source, states in (
+        (lines(rows), None),
+        (numbers(rows), None),
+        (lines("current,past due,default|" + rows), ("current", "past due")),
+        (pd.DataFrame(numbers(rows), columns=list("abD")), "ab"),
+    ):
+        read(source, largest_class=True).check(numbers(rows)[:, :2], states, notes)
+        assert "--largest-class" in refusal(source)

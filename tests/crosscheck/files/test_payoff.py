@@ -107,3 +107,13 @@ def test_a_faulty_list(text, cause):
 def test_a_faulty_file(file, text, cause):
     with pytest.raises(InputError, match=cause):
         load_payoff(file(text), chain())
+
+
+def test_a_payoff_in_memory_is_matched_by_label():
+    chain = MarkovChain([[0.5, 0.5], [1, 0]], states="ab")
+    turned = pd.Series({"b": 0, "a": 1})
+    for payoff in turned, dict(turned), turned.to_frame(), pd.Series([1, 0]), [1, 0]:
+        assert load_payoff(payoff, chain).tolist() == [1, 0]
+    assert load_payoff(pd.Series([1, 0]), MarkovChain(chain, [1, 0])).tolist() == [0, 1]
+    with pytest.raises(InputError, match="no payoff to b"):
+        load_payoff({"a": 1, "x": 0}, chain)
