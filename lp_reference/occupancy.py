@@ -1,6 +1,7 @@
 """Problem 2, step 1, equation (II.5): a linear program; and the same in other balls."""
 
 from dataclasses import replace
+from typing import cast
 
 import cvxpy as cp
 from numpy.typing import ArrayLike
@@ -43,7 +44,7 @@ def occupancy_model(
     mu, payoff, scale = _checked(mu, radius, payoff, ball, cost)
     if ball != "l1":
         return balls.formulate(ball, sense, mu, radius, payoff, cost)
-    return replace(_formulate(sense, mu, inputs.radius(radius), payoff), scale=scale)
+    return replace(_formulate(sense, mu, inputs.radius(cast(float, radius)), payoff), scale=scale)
 
 
 def solve_occupancy(
@@ -69,7 +70,11 @@ def solve_occupancy(
         model = balls.formulate(ball, sense, mu, radius, payoff, cost)
         result = model.solve(solver, time_limit=time_limit)
         return result if result.x is None else replace(result, x=result.x.clip(min=0))
-    data: templates.Values = {"mu": mu, "radius": inputs.radius(radius), "payoff": payoff / scale}
+    data: templates.Values = {
+        "mu": mu,
+        "radius": inputs.radius(cast(float, radius)),
+        "payoff": payoff / scale,
+    }
     return templates.solve(_formulate, data, (sense,), solver, time_limit, scale)
 
 
