@@ -1,26 +1,39 @@
 """Problems 2 and 3, step 2, for a given partition: an exponential-cone program."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import xlogy
 
 from lp_reference import inputs, templates
-from lp_reference.inputs import InputError, MatrixLike
+from lp_reference.inputs import Floats, InputError, MatrixLike
 from lp_reference.model import Model, Result
-from lp_reference.templates import Data, Scalar
+from lp_reference.templates import Data
 from lp_reference.transition import stochastic
 
 
-def _formulate(
-    blocks: int, support: tuple[int, ...], flow: Data, offset: Scalar, invariant: Data | None = None
-) -> Model:
+def _formulate(blocks: int, support: tuple[int, ...], flow: Data, offset: float = 0) -> Model:
     """The KL rate is offset − Σ F_kl log Φ_kl; `flow` holds the positive F_kl, at `support`."""
     phi = cp.Variable((blocks, blocks), name="phi")
     kl_rate = offset - flow @ cp.log(phi[np.divmod(support, blocks)])
-    constraints = stochastic(phi)
-    if invariant is not None:
-        constraints["invariant"] = invariant @ phi == invariant
-    return Model(phi, cp.Minimize(kl_rate), constraints)
+    return Model(phi, cp.Minimize(kl_rate), stochastic(phi))
+
+
+def _formulate_scaled(
+    blocks: int, support: tuple[int, ...], flow: Data, room: Data, inflow: Data
+) -> Model:
+    """The same in Ψ = Φ / room, less a constant, and with column l of ν̄Φ = ν̄ divided by ν̄_l.
+
+    `room` is min(1, ν̄_l / ν̄_k), which no feasible Φ_kl exceeds. So every coefficient and every
+    entry of Ψ is at most 1, however uneven ν̄ is, and a solver's tolerances mean what they say.
+    """
+    model = _formulate(blocks, support, flow)
+    return model.subject_to(
+        total=cp.sum(cp.multiply(room, model.variable), axis=1) == 1,
+        invariant=cp.sum(cp.multiply(inflow, model.variable), axis=0) == 1,
+    )
 
 
 def lumping_model(
@@ -35,8 +48,9 @@ def lumping_model(
     `partition` gives each state's block, numbered from 0, and `invariant` is ν̄. The constraints
     are "nonnegative", "total" and, unless ν̄ is None, "invariant".
     """
-    shape, data = _data(matrix, partition, invariant, mu)
-    return _formulate(*shape, **data)
+    flow, offset, nu = _data(matrix, partition, invariant, mu)
+    model = _formulate(*_support(flow), flow[flow > 0], offset)
+    return model if nu is None else model.subject_to(invariant=nu @ model.variable == nu)
 
 
 def solve_lumping(
@@ -48,19 +62,38 @@ def solve_lumping(
     solver: str | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """Solve `lumping_model`; see `Model.solve` for `solver` and `time_limit`.
+    """Solve `lumping_model`, rescaled; see `Model.solve` for `solver` and `time_limit`.
 
     >>> solve_lumping([[0.1, 0.2, 0.7], [0.3, 0, 0.7], [0.25, 0.25, 0.5]], [0, 0, 1]).x.round(3)
     array([[0.3, 0.7],
            [0.5, 0.5]])
     """
-    shape, data = _data(matrix, partition, invariant, mu)
-    return templates.solve(_formulate, data, shape, solver, time_limit)
+    flow, offset, nu = _data(matrix, partition, invariant, mu)
+    data: templates.Values = {"flow": flow[flow > 0]}
+    room = np.ones_like(flow)
+    if nu is not None:
+        np.divide(nu, nu[:, None], out=room, where=nu < nu[:, None])
+        data |= {"room": room, "inflow": room.T * (nu[:, None] > 0)}
+    formulate = _formulate if nu is None else _formulate_scaled
+    result = templates.solve(formulate, data, _support(flow), solver, time_limit)
+    if result.x is None:
+        return result
+    # At the optimum Ψ ≥ F/2, as no multiplier exceeds 1. A solver cannot tell 1e-12 from 0 or less.
+    phi, duals = room * np.maximum(result.x, flow / 2), dict(result.duals)
+    if nu is not None:
+        for name, unit in (("nonnegative", room), ("invariant", nu)):
+            duals[name] = np.divide(duals[name], unit, out=np.zeros_like(unit), where=unit > 0)
+    return replace(result, x=phi, value=offset - float(xlogy(flow, phi).sum()), duals=duals)
+
+
+def _support(flow: Floats) -> tuple[int, tuple[int, ...]]:
+    return len(flow), tuple(np.flatnonzero(flow).tolist())
 
 
 def _data(
     matrix: MatrixLike, partition: ArrayLike, invariant: ArrayLike | None, mu: ArrayLike | None
-) -> tuple[tuple[int, tuple[int, ...]], templates.Values]:
+) -> tuple[Floats, float, Floats | None]:
+    """Return F, the offset and ν̄."""
     matrix, mu = inputs.chain(matrix, mu)
     numbers, block = np.unique(
         inputs.numbers(partition, "partition", mu.shape), return_inverse=True
@@ -69,12 +102,9 @@ def _data(
         raise InputError("partition must number its blocks 0, 1, 2, ... with none left out")
     member = np.eye(len(numbers))[block]
     joint = mu[:, None] * matrix
-    flow = (member.T @ joint @ member).ravel()
+    flow = member.T @ joint @ member
     # The lifted chain is Φ[φ(i), φ(j)] times j's share of its block; the share is not optimised.
     i, j = np.nonzero(joint * (mu > 0))
     offset = float(joint[i, j] @ (np.log(matrix[i, j]) - np.log(mu[j] / (mu @ member)[block[j]])))
-    support = np.flatnonzero(flow)
-    data: templates.Values = {"flow": flow[support], "offset": offset}
-    if invariant is not None:
-        data["invariant"] = inputs.distribution(invariant, "invariant", len(numbers))
-    return (len(numbers), tuple(support.tolist())), data
+    nu = None if invariant is None else inputs.distribution(invariant, "invariant", len(numbers))
+    return flow, offset, nu

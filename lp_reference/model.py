@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from lp_reference import solvers
+from lp_reference.conic import Conic
 from lp_reference.inputs import Floats, InputError, choice
 
 
@@ -101,8 +102,11 @@ class Model:
 
         `time_limit` is in seconds, for each solver tried, and does not count CVXPY's compilation.
         """
+        return self._solve(solver, time_limit, None)
+
+    def _solve(self, solver: str | None, time_limit: float | None, conic: Conic | None) -> Result:
         for name in solvers.attempts(solver):
-            status, value = solvers.run(self._scaled, name, time_limit)
+            status, value = solvers.run(self._scaled, name, time_limit, conic)
             if status == "optimal":
                 return rescale(self._result(value, name), self.scale)
         return Result(None, value, status, name)
@@ -137,6 +141,8 @@ def optimise(sense: str, objective: cp.Expression) -> cp.Maximize | cp.Minimize:
 
 def rescale(result: Result, scale: float) -> Result:
     """Undo the division of an objective by `scale`."""
+    if scale == 1:
+        return result
     duals = {name: dual * scale for name, dual in result.duals.items()}
     return replace(result, value=result.value * scale, duals=duals)
 

@@ -1,16 +1,19 @@
 """The one place that knows the solvers: their options, their limits and their statuses."""
 
-import io
 import math
-import warnings
 from collections.abc import Mapping
-from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
+import clarabel
 import cvxpy as cp
+import scs
+from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, scs_conif
 
+from lp_reference.conic import Conic
 from lp_reference.inputs import InputError, choice
+from lp_reference.quiet import quiet
 
 Status: TypeAlias = Literal["optimal", "unconverged", "infeasible", "unbounded", "unsupported"]
 
@@ -28,7 +31,9 @@ _CLARABEL_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
 _SOLVERS = {
     # At its default of 1e-5, SCS calls points optimal that leave the ball by 2e-4. A case that it
     # has not solved in this many iterations seldom converges in twenty times as many.
-    "scs": _Solver(cp.SCS, "time_limit_secs", {"eps": 1e-9, "max_iters": 5_000}),
+    "scs": _Solver(
+        cp.SCS, "time_limit_secs", {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 5_000}
+    ),
     # Clarabel stalls just short of 1e-9 on about one awkward cone program in a hundred.
     "clarabel": _Solver(
         cp.CLARABEL,
@@ -52,8 +57,6 @@ _STATUSES: dict[str, Status] = {
     cp.INFEASIBLE: "infeasible",
     cp.UNBOUNDED: "unbounded",
 }
-# SCS catches Ctrl-C itself, and CVXPY would report that as a solver that broke down.
-_SCS_INTERRUPTED = -5
 
 
 def attempts(solver: str | None) -> tuple[str, ...]:
@@ -63,38 +66,72 @@ def attempts(solver: str | None) -> tuple[str, ...]:
     )
 
 
-def run(problem: cp.Problem, name: str, time_limit: float | None) -> tuple[Status, float]:
-    """Solve `problem` from scratch. Return the status and the value, NaN unless optimal."""
+def run(
+    problem: cp.Problem, name: str, time_limit: float | None, conic: Conic | None = None
+) -> tuple[Status, float]:
+    """Solve `problem` from scratch. Return the status and the value, NaN unless optimal.
+
+    `conic` is its compiled form, if that is kept.
+    """
     solver = _SOLVERS[name]
     if time_limit is not None and not time_limit > 0:  # SCS would read 0 as no limit
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
     if not solver.cones and not problem.is_qp():
         return "unsupported", math.nan
     limit = {} if time_limit is None else {solver.time_option: float(time_limit)}
-    reported = _call(problem, solver.cvxpy_name, {**solver.options, **limit})
-    if solver.fallback and reported in (cp.OPTIMAL_INACCURATE, cp.SOLVER_ERROR):
-        reported = _call(problem, solver.cvxpy_name, {**solver.fallback, **limit})
-    status = _STATUSES.get(reported, "unconverged")
-    if status != "optimal":
-        return status, math.nan
-    # The solver's own figure leans on its auxiliary variables, and can be further off than the
-    # objective at its point. But there, one entry of -1e-300 makes a logarithm undefined.
-    return status, float(
-        problem.value if math.isfinite(problem.value) else problem.solution.opt_val
-    )
+    call = partial(_directly, conic) if conic and solver.cones else partial(_through_cvxpy, problem)
+    with quiet():  # the status says all that CVXPY warns of and SCS prints
+        reported, figure = call(solver.cvxpy_name, {**solver.options, **limit})
+        if solver.fallback and reported in (cp.OPTIMAL_INACCURATE, cp.SOLVER_ERROR):
+            reported, figure = call(solver.cvxpy_name, {**solver.fallback, **limit})
+        if (status := _STATUSES.get(reported, "unconverged")) != "optimal":
+            return status, math.nan
+        # The solver's own figure leans on its auxiliary variables, and can be further off than the
+        # objective at its point. But there, one entry of -1e-300 makes a logarithm undefined.
+        value = float(problem.objective.value)
+    return status, value if math.isfinite(value) else figure
 
 
-def _call(problem: cp.Problem, solver: str, options: dict[str, Any]) -> str:
-    """Return CVXPY's status."""
+def _through_cvxpy(problem: cp.Problem, solver: str, options: dict[str, Any]) -> tuple[str, float]:
+    """Return CVXPY's status, and the solver's figure for the optimum."""
     try:
-        # The status says all that CVXPY warns of and SCS prints.
-        with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
-            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-            # A warm start would make a result depend on the previous case, and on its options.
-            raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=options)
-            if solver == cp.SCS and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-                raise KeyboardInterrupt
-            problem.unpack_results(raw, chain, inverse)
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        # A warm start would make a result depend on the previous case, and on its options.
+        raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=options)
+        if solver == cp.SCS:
+            _heed_interrupt(raw)
+        problem.unpack_results(raw, chain, inverse)
     except (cp.SolverError, ValueError):  # the second is how CVXPY meets an unknown HiGHS status
-        return str(cp.SOLVER_ERROR)
-    return str(problem.status)
+        return cp.SOLVER_ERROR, math.nan
+    return problem.status, float(problem.solution.opt_val or 0)
+
+
+def _directly(conic: Conic, solver: str, options: dict[str, Any]) -> tuple[str, float]:
+    """The same, for a small problem that is already compiled, and SCS or Clarabel."""
+    c, d, matrix, b = conic.fill()
+    if solver == cp.SCS:
+        options["linear_solver"] = "qdldl"  # at this size MKL takes twice as long
+        if not conic.cones.exp:  # acceleration stalls more small LPs than it helps
+            options["acceleration_lookback"] = 0
+        cones = scs_conif.dims_to_solver_dict(conic.cones)
+        try:
+            raw = scs.solve({"A": matrix, "b": b, "c": c}, cones, verbose=False, **options)
+        except ValueError:  # it could not factor the matrix
+            return cp.SOLVER_ERROR, math.nan
+        _heed_interrupt(raw)
+        status = scs_conif.SCS.STATUS_MAP[raw["info"]["status_val"]]
+        x, y, figure = raw["x"], raw["y"], raw["info"]["pobj"]
+    else:
+        settings = clarabel_conif.CLARABEL.parse_solver_opts(False, options)
+        cones = clarabel_conif.dims_to_solver_cones(conic.cones)
+        raw = clarabel.DefaultSolver(conic.no_quadratic, c, matrix, b, cones, settings).solve()
+        status = clarabel_conif.CLARABEL.STATUS_MAP.get(str(raw.status), cp.SOLVER_ERROR)
+        x, y, figure = raw.x, raw.z, raw.obj_val
+    conic.unpack(x, y)
+    return status, conic.sign * float(figure + d)
+
+
+def _heed_interrupt(raw: dict[str, Any]) -> None:
+    """SCS catches Ctrl-C itself, and CVXPY would report that as a solver that broke down."""
+    if raw["info"]["status_val"] == scs.SIGINT:
+        raise KeyboardInterrupt

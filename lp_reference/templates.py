@@ -13,8 +13,10 @@ from typing import Any, TypeAlias
 import cvxpy as cp
 import numpy as np
 
+from lp_reference.conic import Conic
 from lp_reference.inputs import Floats
 from lp_reference.model import Model, Result, rescale
+from lp_reference.quiet import quiet
 
 Data: TypeAlias = Floats | cp.Parameter
 Scalar: TypeAlias = float | cp.Parameter
@@ -22,7 +24,7 @@ Values: TypeAlias = dict[str, Any]  # arrays and numbers, by the names of a form
 
 # Compiling with parameters grows faster than the data, and soon costs more than it saves.
 _LARGEST = 400
-_SIGNED = {"payoff", "reward", "offset"}
+_SIGNED = {"payoff", "reward"}
 
 
 def solve(
@@ -35,23 +37,38 @@ def solve(
 ) -> Result:
     """Solve ``formulate(*options, **data)``, whose objective has been divided by `scale`."""
     if max(map(np.size, data.values())) > _LARGEST:
-        model = formulate(*options, **data)
+        result = formulate(*options, **data).solve(solver, time_limit=time_limit)
     else:
         shapes = tuple((name, np.shape(value)) for name, value in data.items())
-        model, parameters = _template(formulate, shapes, options, solver, threading.get_ident())
-        for name, value in data.items():
-            parameters[name].save_value(np.asarray(value))  # validated at the door already
-    result = rescale(model.solve(solver, time_limit=time_limit), scale)
+        result = _template(formulate, shapes, options).solve(data, solver, time_limit)
     # These points are probabilities, and a -1e-12 in one would make a caller's logarithm NaN.
-    return result if result.x is None else replace(result, x=result.x.clip(min=0))
+    return rescale(result if result.x is None else replace(result, x=result.x.clip(min=0)), scale)
 
 
-@lru_cache(maxsize=512)
-def _template(
-    formulate: Callable[..., Model],
-    shapes: tuple[tuple[str, tuple[int, ...]], ...],
-    options: tuple[Hashable, ...],
-    *_owner: Hashable,  # CVXPY keeps one solver's compilation, and a problem serves one thread
-) -> tuple[Model, dict[str, cp.Parameter]]:
-    parameters = {name: cp.Parameter(shape, nonneg=name not in _SIGNED) for name, shape in shapes}
-    return formulate(*options, **parameters), parameters
+class _Template:
+    """A formulation with parameters in place of its data. It serves one thread at a time."""
+
+    def __init__(
+        self,
+        formulate: Callable[..., Model],
+        shapes: tuple[tuple[str, tuple[int, ...]], ...],
+        options: tuple[Hashable, ...],
+    ) -> None:
+        self._parameters = {
+            name: cp.Parameter(at, nonneg=name not in _SIGNED) for name, at in shapes
+        }
+        self._model = formulate(*options, **self._parameters)
+        self._conic: Conic | None = None
+        self._lock = threading.Lock()
+
+    def solve(self, data: Values, solver: str | None, time_limit: float | None) -> Result:
+        with self._lock:
+            for name, value in data.items():
+                self._parameters[name].save_value(np.asarray(value))  # validated at the door
+            if self._conic is None:
+                with quiet():
+                    self._conic = Conic(self._model.problem)
+            return self._model._solve(solver, time_limit, self._conic)
+
+
+_template = lru_cache(maxsize=512)(_Template)

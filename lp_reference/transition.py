@@ -42,8 +42,8 @@ def transition_model(
     """Return the unsolved model: optimise Σ μ_i Φ_ij ℓ_j over stochastic Φ in a ball around P.
 
     The ball is Σ μ_i ‖Φ_i − P_i‖₁ ≤ R ("average") or ‖Φ_i − P_i‖₁ ≤ R for each i ("rowwise").
-    ℓ is μ by default. Without `mu`, μ comes from an LU solve, which loses digits on a nearly
-    decomposable chain. The constraints are "nonnegative", "total" and "ball".
+    ℓ is μ by default. Without `mu`, μ is computed here, in O(n³). The constraints are
+    "nonnegative", "total" and "ball".
     """
     inputs.same_order(matrix=matrix, mu=mu, payoff=payoff)
     matrix, mu = inputs.chain(matrix, mu)

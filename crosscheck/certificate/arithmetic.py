@@ -15,11 +15,12 @@ Balls: TypeAlias = NDArray[Any]
 
 PRECISION = 128
 """Bits. Soundness does not depend on it; it leaves balls far narrower than any usable tolerance."""
+_to_balls = np.frompyfunc(arb, 1, 1)
 
 
 def exact(values: ArrayLike) -> Balls:
     """Convert floats without rounding."""
-    return np.asarray(np.frompyfunc(arb, 1, 1)(np.asarray(values, dtype=np.float64)))
+    return np.asarray(_to_balls(np.asarray(values, dtype=np.float64)))
 
 
 def normalised(values: Floats) -> Balls:
@@ -35,7 +36,7 @@ def largest(balls: Balls) -> arb:
 
 def dot(left: Balls, right: Balls) -> arb:
     """Enclose the inner product."""
-    return arb((left * right).sum())
+    return arb(np.add.reduce(left * right, axis=None))
 
 
 def as_rows(table: Any) -> Any:
@@ -43,9 +44,18 @@ def as_rows(table: Any) -> Any:
     return table.reshape(1, -1) if table.ndim == 1 else table
 
 
+def table_like(model: Table, rows: Indices, columns: Indices, values: Floats) -> Table:
+    """Return the entries as a table of the shape and kind of `model`. Repeated ones add up."""
+    if not isinstance(model, np.ndarray):
+        return sparse.csr_array((values, (rows, columns)), shape=model.shape)
+    table = np.zeros(model.shape)
+    np.add.at(as_rows(table), (rows, columns), values)
+    return table
+
+
 def row_sums(rows: Indices, balls: Balls) -> Balls:
     """Add up entries by row. `rows` ascends and leaves no row out."""
-    return np.add.reduceat(balls, np.flatnonzero(np.diff(rows, prepend=-1)))
+    return np.add.reduceat(balls, rows.searchsorted(np.arange(rows[-1] + 1)))
 
 
 def stochastic(rows: Indices, values: Floats) -> Balls:

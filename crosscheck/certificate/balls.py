@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from flint import arb
-from scipy import sparse
 
 from crosscheck.certificate.arithmetic import (
     Balls,
@@ -23,6 +22,7 @@ from crosscheck.certificate.arithmetic import (
     normalised,
     row_sums,
     stochastic,
+    table_like,
 )
 
 
@@ -70,8 +70,7 @@ class _Ball(ABC):
             t = (self.radius / distance.upper()).lower().max(arb(0))
             reached = t * reached + (1 - t) * self.objective(*self.p)
         shown = (1 - float(t)) * centre + float(t) * z.astype(np.float64)
-        table = sparse.csr_array((shown, (rows, columns)), shape=as_rows(self.centre).shape)
-        return reached, table if sparse.issparse(point) else table.toarray().reshape(point.shape)
+        return reached, table_like(point, rows, columns, shown)
 
     def _entries(self, x: Table) -> tuple[Indices, Indices, Floats, Floats]:
         """Return, row by row, the places where the centre or `x` is not 0, and both values."""
@@ -80,7 +79,7 @@ class _Ball(ABC):
         centre, point = as_rows(self.centre), as_rows(x)
         rows, columns = (centre + abs(point)).nonzero()
         order = np.lexsort((columns, rows))
-        rows, columns = rows[order].astype(np.intp), columns[order].astype(np.intp)
+        rows, columns = rows[order], columns[order]
         return rows, columns, np.asarray(centre[rows, columns]), np.asarray(point[rows, columns])
 
     def _distance(self, rows: Indices, centre: Floats, x: Balls) -> arb:
@@ -120,7 +119,7 @@ class Linear(_Ball):
             return arb("nan")
         rows, columns, p = self.p
         top = float(self.payoff.max())
-        level = np.broadcast_to(np.minimum(dual, top), self.weights.shape)
+        level = np.full(self.weights.shape, np.minimum(dual, top))
         kept = row_sums(rows, p * exact(np.maximum(self.payoff[columns], level[rows])))
         return dot(self.w, kept + (top - exact(level)) * self.radius / 2)
 

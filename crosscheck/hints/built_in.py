@@ -1,17 +1,15 @@
 """Guesses at a dual point and an optimal point, in floats. The checkers trust none of this."""
 
 import numpy as np
-from scipy import sparse
 
-from crosscheck.certificate.arithmetic import Floats, Table, as_rows
+from crosscheck.certificate.arithmetic import Floats, Table, as_rows, table_like
 from crosscheck.certificate.balls import Entropy, Linear
 from crosscheck.certificate.lumping import Lumping
 
 
 def linear(problem: Linear) -> tuple[Floats, Table]:
     """Spend each budget entry by entry, from the lowest payoff; the dual is where it runs out."""
-    payoff, shape = problem.payoff, problem.centre.shape
-    centre = as_rows(problem.centre)
+    payoff, centre = problem.payoff, as_rows(problem.centre)
     rows, columns = centre.nonzero()
     budget = rows if problem.rowwise else np.zeros_like(rows)
     order = np.lexsort((payoff[columns], budget))
@@ -19,14 +17,14 @@ def linear(problem: Linear) -> tuple[Floats, Table]:
     entries = np.asarray(centre[rows, columns])
     cost = entries if problem.rowwise else entries * problem.weights[rows]
     before = np.cumsum(cost, dtype=np.longdouble) - cost
-    first = np.flatnonzero(np.diff(budget, prepend=-1))
+    first = budget.searchsorted(np.arange(budget[-1] + 1))
     left = (problem.radius / 2 - (before - before[first][budget])).astype(np.float64)
     level = np.minimum.reduceat(np.where(left < cost, payoff[columns], payoff.max()), first)
     share = np.divide(left.clip(0), cost, out=np.ones(len(cost)), where=cost > left.clip(0))
     taken = entries * share
-    places = (np.tile(rows, 2), np.append(columns, np.full_like(columns, payoff.argmax())))
-    point = sparse.coo_array((np.append(entries - taken, taken), places), shape=centre.shape)
-    return level, point.tocsr() if sparse.issparse(centre) else point.toarray().reshape(shape)
+    to = np.concatenate([columns, np.full_like(columns, payoff.argmax())])
+    values = np.concatenate([entries - taken, taken])
+    return level, table_like(problem.centre, np.concatenate([rows, rows]), to, values)
 
 
 def entropy(problem: Entropy) -> tuple[Floats, Table]:
