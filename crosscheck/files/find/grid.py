@@ -23,7 +23,7 @@ def read_matrix(cells: Cells, reading: Reading) -> Table:
     """Return the one square table in the cells, with its columns in the order of its rows."""
     titles, body = split_titles(_gather(cells, reading), reading)
     block = margins.header_above(Block.of(body, cells.delimiter, reading), titles, reading)
-    corner = block.top[0] if block.top else block.cells[0, 0]
+    header = block.top or list(block.cells[0])
     block = margins.header_of_numbers(block, reading)
     block = margins.remarks(margins.side_labels(block), reading)
     block = margins.surplus_labels(margins.totals(block, reading), reading)
@@ -33,10 +33,11 @@ def read_matrix(cells: Cells, reading: Reading) -> Table:
         reading.note("percentages were divided by 100")
     decimals = printed_decimals(SEPARATOR.join([*block.cells[:3].flat, ""]))
     table = Table(block.values, None, block.lines, decimals, probabilities=percent)
-    if block.side and corner not in block.side:
-        table = replace(table, direction=direction(*_axes(corner, titles)))
     if block.side and block.top:
-        table = replace(table, states=read_labels(block.side))
+        # The corner is over the rows' labels, at whichever end those are.
+        corner = next((x for x in (header[0], header[-1]) if x and x not in block.top), "")
+        way = direction(*_axes(corner, titles))
+        table = replace(table, states=read_labels(block.side), direction=way)
         return match_labels(table, read_labels(block.top), reading)
     if block.surplus and (block.side or not lacks_rows(block.values)):
         rows, columns = block.values.shape

@@ -71,6 +71,7 @@ def test_the_names_of_the_axes_give_a_tables_direction(read, names):
 
 def test_a_caption_gives_the_direction_and_a_lone_corner_a_note(read):
     read(lines(",From,|To,a,b|a,1,3|b,1,1")).check([[1, 1], [3, 1]], "ab", ["transposed", "counts"])
+    read(lines("b,a,to/from|3,1,a|1,1,b")).check([[1, 1], [3, 1]], "ab", ["transposed", "counts"])
     read(lines("to,a,b|a,1,3|b,1,1")).check([[1, 3], [1, 1]], "ab", ["--layout columns", "counts"])
     read(lines("to,a,b|a,.25,.75|b,.5,.5")).check([[1, 3], [1, 1]], "ab")
 
