@@ -1,7 +1,7 @@
 """Where labelled things meet, they are matched by label: a Series, a DataFrame or a dict.
 
-The numbers 0, 1, 2, ... in order are what pandas gives to data that has no labels, so they go by
-position beside other labels. The keys of a dict always count.
+What was given no labels, and so has the numbers 0, 1, 2, ... from pandas or from `MarkovChain`,
+goes by position beside other labels. The keys of a dict always count.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -47,7 +47,7 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
     for axis, labels in enumerate(labelled):
         if (found := places(labels, states)) is not None:
             array = array.take(found, axis)
-        elif is_numbering(states) and len(states) == len(labels):
+        elif _is_default(states) and len(states) == len(labels):
             states = labels
         elif (
             loose
@@ -55,7 +55,7 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
             and (is_numbering(states) or {*labels}.isdisjoint(states))
         ):
             continue
-        elif not is_numbering(labels):
+        elif not _is_default(labels):
             raise _mismatch(labels, states, name)
     return array, states
 
@@ -74,7 +74,7 @@ def axes(values: Any) -> list[States]:
         return [list(values)]
     if not hasattr(values, "iloc"):
         return []
-    found: list[States] = [list(axis) for axis in values.axes]
+    found = [axis_labels(axis) for axis in values.axes]
     if len(found) == 2 and len(found[0]) == len(found[1]) and places(*found) is None:
         # The labels on one side of a square table serve for both.
         return [found[1 - k] if is_numbering(own) else own for k, own in enumerate(found)]
@@ -109,6 +109,17 @@ def by_block(invariant: Any, partition: Any) -> Any:
     if axes(partition) or isinstance(invariant, Mapping):
         _order(labelled[0], blocks, "invariant", "block")
     return match(invariant, blocks, "invariant")[0]
+
+
+def axis_labels(axis: Any) -> States:
+    """Return a pandas index as a list, or as a range if pandas only numbered it."""
+    default = type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)
+    return range(len(axis)) if default else list(axis.tolist())
+
+
+def _is_default(labels: States) -> bool:
+    """Say whether nobody chose these labels. Those that `axes` gives as a list were chosen."""
+    return not isinstance(labels, list) and is_numbering(labels)
 
 
 def _order(labels: States, states: States, name: str, unit: str = "state") -> list[int]:

@@ -37,23 +37,23 @@ def numbers(values: Any, name: str, shape: tuple[int, ...] | None = None) -> Flo
 def same_order(**named: Any) -> None:
     """Refuse labels that differ from the first argument's, or that come in another order.
 
-    What has no labels, or has 0, 1, 2, ... beside labels of another kind, goes by position.
+    What was given no labels goes by position beside labels other than 0, 1, 2, ...
     """
     states: list[str] | None = None
+    chosen = False
     for name, values in named.items():
         labels = _labels(values)
         numbering = [str(i) for i in range(len(labels))]
-        if states is None or not labels or labels == states:
-            states = labels if states is None else states
-            continue
-        expected = states or numbering
-        by_position = numbering in (labels, expected) and set(labels) != set(expected)
-        if labels != expected and (isinstance(values, Mapping) or not by_position):
-            raise InputError(
-                f"{name} must have the labels {expected[:6]}, in that order, but has {labels[:6]}; "
-                "reindex it, or pass a plain array"
-            )
-        states = expected if labels == numbering else labels
+        default = labels == numbering and type(getattr(values, "index", 0)).__name__ == "RangeIndex"
+        if states is not None and labels and labels != (expected := states or numbering):
+            by_position = (default or not chosen) and set(labels) != set(expected)
+            if isinstance(values, Mapping) or not by_position:
+                raise InputError(
+                    f"{name} must have the labels {expected[:6]}, in that order, but has "
+                    f"{labels[:6]}; reindex it, or pass a plain array"
+                )
+        if not chosen:
+            states, chosen = labels, bool(labels) and not default
 
 
 def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -> Floats:

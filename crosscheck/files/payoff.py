@@ -10,7 +10,7 @@ import numpy as np
 
 from closedform import MarkovChain
 from closedform.arrays import Floats
-from closedform.labels import ByState, axes, is_numbering
+from closedform.labels import ByState, axes, places
 from closedform.validation import as_floats
 from crosscheck.files.decode import decode
 from crosscheck.files.labels import from_cell, loosely
@@ -59,8 +59,8 @@ def _in_memory(source: Any, chain: MarkovChain, reading: Reading) -> Cells | Tab
         return _from_list(source, reading)
     if isinstance(source, Mapping):
         return Table(as_floats(list(source.values()), "payoff"), list(source))
-    labels = max(axes(source), key=len, default=[])
-    unlabelled = is_numbering(labels) and set(map(str, labels)) != set(map(str, chain.states))
+    labels = max(axes(source), key=len, default=range(0))
+    unlabelled = isinstance(labels, range) and places(labels, chain.states) is None
     return Table(as_floats(source, "payoff"), None if unlabelled else labels)
 
 

@@ -45,6 +45,14 @@ def test_other_labels_are_refused(kind, labels):
         Instance(kind(MU), payoff=payoff)
 
 
+@pytest.mark.parametrize("route", [cf, lp])
+def test_numbers_that_were_chosen_are_labels(route):
+    for mu, payoff in ([0, 1], [1, 2]), ([1, 2], [0, 1]), ([0, 1], ["a", "b"]):
+        with pytest.raises(route.InputError, match="payoff"):
+            route.solve_occupancy(Series([0.8, 0.2], mu), 0.2, Series([1, 0], payoff))
+    assert route.solve_occupancy(Series([0.8, 0.2], [1, 2]), 0, Series([1, 0])).value > 0.79
+
+
 def test_what_has_no_labels_goes_by_position():
     for mu, payoff in (Series(MU), Series([1, 0])), ([0.8, 0.2], Series({"x": 1, "y": 0})):
         assert cf.solve_occupancy(mu, 0.2, payoff).value == pytest.approx(0.9)

@@ -43,7 +43,7 @@ def read(source: Any, reading: Reading) -> Cells | Table:
     for matrix, labels in _ATTRIBUTES.items():
         if hasattr(source, matrix) and not hasattr(source, "iloc"):
             weights, states = getattr(source, matrix), _labels(getattr(source, labels, None))
-            weights = weights.copy() if sparse.issparse(weights) else _array(weights, reading)
+            weights = weights.copy() if hasattr(weights, "tocoo") else _array(weights, reading)
             return Table(weights, states, direction="rows")
     if hasattr(source, "__array__"):
         return Table(_array(source, reading))
