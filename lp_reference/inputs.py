@@ -131,18 +131,23 @@ def _plain(values: Any) -> Any:
 
 
 def _stationary(matrix: Floats) -> Floats:
-    """Solve μ(P − I) = 0 by LU, which is accurate in absolute terms unless the chain is stiff."""
-    count, label = csgraph.connected_components(sparse.csr_array(matrix), connection="strong")
+    """Eliminate states one by one, never subtracting (GTH), so that stiff chains lose no digits."""
+    _, label = csgraph.connected_components(sparse.csr_array(matrix), connection="strong")
     source, target = np.nonzero(matrix)
-    if count - len(set(label[source[label[source] != label[target]]])) > 1:
+    closed = ~np.isin(label, label[source[label[source] != label[target]]])
+    if len(set(label[closed])) > 1:
         raise InputError("the chain has several closed classes, so μ is not unique; pass mu=")
-    rates = matrix - np.diag(matrix.diagonal())
-    balance = (rates - np.diag(rates.sum(axis=1))).T
-    balance[-1] = 1
-    try:
-        mu = np.linalg.solve(balance, np.eye(len(matrix))[-1]).clip(min=0)
-    except np.linalg.LinAlgError as error:
-        raise InputError(
-            "the chain is too nearly decomposable for an LU solve; pass mu="
-        ) from error
-    return np.asarray(mu / mu.sum(), dtype=np.float64)
+    rates, mass = matrix[np.ix_(closed, closed)], np.ones(closed.sum())
+    with np.errstate(all="ignore"):
+        for k in range(len(mass) - 1):
+            rates[k, k + 1 :] += rates[k, :k] @ rates[:k, k + 1 :]
+            rates[k + 1 :, k] += rates[k + 1 :, :k] @ rates[:k, k]
+            rates[k + 1 :, k] /= rates[k, k + 1 :].sum()
+        for k in reversed(range(len(mass) - 1)):
+            mass[k] = mass[k + 1 :] @ rates[k + 1 :, k]
+            mass[k:] /= mass[k:].sum()
+    if not np.isfinite(mass).all():
+        raise InputError("the chain is too nearly decomposable for floats; pass mu=")
+    mu = np.zeros(len(matrix))
+    mu[closed] = mass
+    return mu

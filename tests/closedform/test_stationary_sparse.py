@@ -177,7 +177,8 @@ def test_the_answer_is_repeatable_and_takes_little_memory():
     assert peak < 8 * (matrix.data.nbytes + matrix.indices.nbytes)
 
 
-def test_a_chain_that_defeats_every_method_is_refused():
+def test_a_chain_that_defeats_every_method_is_refused(monkeypatch):
+    monkeypatch.setattr("closedform.stationary._EDGES_HELD", 2_000_000)  # to give up sooner
     # Couplings with a few bits left cannot weigh the blocks, and a random graph fills in.
     left, right = cycles(np.arange(10_000), 40), cycles(np.arange(10_000, 20_000), 40)
     matrix, _ = circulation(left, right, both_ways(np.array([0]), np.array([10_000]), 1e-318))
