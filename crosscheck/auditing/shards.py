@@ -10,7 +10,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from typing import Any, Protocol
 
@@ -50,6 +51,9 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
     if pool is None:
         yield from (_run(job, shard) for shard in _split(plan, 10))
         return
+    if isinstance(pool, _Processes) and job.candidate is None:
+        yield from _run_with_help(job, plan, pool)
+        return
     size = min(max(len(plan) // (16 * pool.workers), 50), 1_000)
     shards = (_pickled(job, shard) for shard in _split(plan, size))
     running: deque[tuple[bytes, Any]] = deque()
@@ -81,6 +85,37 @@ def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool | None]:
     else:
         with closing(_Processes(workers) if scheduler is None else _Cluster(scheduler)) as pool:
             yield pool
+
+
+def _run_with_help(job: Job, plan: Plan, pool: "_Processes") -> Iterator[Tally]:
+    """Be one of the workers, which is safe with our own closed forms.
+
+    This process never waits. So a helper that is slow to start, is lost or cannot be had at all
+    costs nothing but the help.
+    """
+    pool.helpers = pool.workers - 1
+    shards = list(_split(plan, min(max(len(plan) // (32 * pool.workers), 20), 1_000)))
+    unclaimed = deque(range(len(shards)))
+    futures: dict[int, Future[Tally]] = {}
+
+    def run_here(number: int) -> None:
+        futures[number] = future = Future()
+        try:
+            future.set_result(_run(job, shards[number]))
+        except Exception as error:  # raised in its turn, below, unless an earlier shard fails
+            future.set_exception(error)
+
+    for head in range(len(shards)):
+        while head not in futures or not futures[head].done():
+            sent = [number for number, future in futures.items() if not future.done()]
+            mine = unclaimed.popleft() if unclaimed else sent[-1] if sent else head
+            with suppress(OSError, NotImplementedError):  # as where there are no semaphores
+                for _ in range(min(3 * pool.helpers - len(sent), len(unclaimed) - 1)):
+                    future = pool.submit(_pickled(job, shards[unclaimed[0]]))
+                    futures[unclaimed.popleft()] = future
+            run_here(mine)
+        future = futures.pop(head)
+        yield _run(job, shards[head]) if future.exception() else future.result()
 
 
 def _split(plan: Plan, size: int) -> Iterator[Batch]:
@@ -126,37 +161,39 @@ class _Processes:
     """Local processes. loky needs no ``__main__`` guard, and notices a worker that dies."""
 
     def __init__(self, workers: int) -> None:
-        self.workers = workers
-        self._executor = self._start()
+        self.workers = self.helpers = workers
+        self._executor: Any = None
+        self._started = ExitStack()
 
     def submit(self, shard: bytes) -> Any:
         from loky import BrokenProcessPool
 
-        try:
-            return self._executor.submit(_run_pickled, shard)
-        except BrokenProcessPool:
-            self.close()
-            self._executor = self._start()
-            return self._executor.submit(_run_pickled, shard)
+        if self._executor is not None:
+            with suppress(BrokenProcessPool):
+                return self._executor.submit(_run_pickled, shard)
+        self._start()
+        return self._executor.submit(_run_pickled, shard)
 
     def result(self, future: Any) -> Tally:
         tally: Tally = future.result()
         return tally
 
     def close(self) -> None:
-        self._executor.shutdown(kill_workers=True)
-        self._guard.close()
+        self._executor = None
+        self._started.close()
 
-    def _start(self) -> Any:
+    def _start(self) -> None:
         from loky import ProcessPoolExecutor
 
-        self._guard = Guard()
-        return ProcessPoolExecutor(
-            self.workers,
+        self.close()
+        guard = self._started.enter_context(closing(Guard()))
+        self._executor = ProcessPoolExecutor(
+            self.helpers,
             initializer=_settle_worker,
-            initargs=(self._guard.group,),
+            initargs=(guard.group,),
             env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
         )
+        self._started.callback(self._executor.shutdown, kill_workers=True)
 
 
 class _Cluster:

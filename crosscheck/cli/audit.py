@@ -16,6 +16,7 @@ from crosscheck.output.atomic import check_outputs
 
 _cases = partial(typer.Option, rich_help_panel="Choosing the cases")
 _campaign = partial(typer.Option, rich_help_panel="Long campaigns")
+_MOST_WORKERS = 4  # by default; each takes a second to start, and more would save less than that
 
 
 @reads_chain
@@ -66,7 +67,10 @@ def audit(
     strategy: Annotated[
         str | None, _cases(metavar="FILE.py:NAME", help="A Hypothesis strategy of your own.")
     ] = None,
-    workers: Annotated[int, _campaign(help="Local processes.")] = 1,
+    workers: Annotated[
+        int | None,
+        _campaign(help="Local processes.", show_default="1; for our closed forms, up to 4 cores"),
+    ] = None,
     scheduler: Annotated[str | None, _campaign(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="CASE.json", help="Write the failing case, for verify.")
@@ -90,6 +94,12 @@ def audit(
         "sense": sense,
         "payoff": values,
     }
+    if workers is None:
+        from loky import cpu_count
+
+        # Other code may not bear being run twice at once, and a chain may fill the memory.
+        alone = candidate not in (None, "closedform") or command or path or scheduler is not None
+        workers = 1 if alone else min(cpu_count(), _MOST_WORKERS)
     seed = secrets.randbelow(10**6) if seed is None else seed
     with judging.auditing(seed) as progress:
         from crosscheck.auditing import api
