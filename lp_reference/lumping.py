@@ -94,6 +94,8 @@ def _data(
     matrix: MatrixLike, partition: ArrayLike, invariant: ArrayLike | None, mu: ArrayLike | None
 ) -> tuple[Floats, float, Floats | None]:
     """Return F, the offset and ν̄."""
+    inputs.same_order(matrix=matrix, mu=mu, partition=partition)
+    inputs.same_order(blocks=None, invariant=invariant)
     matrix, mu = inputs.chain(matrix, mu)
     numbers, block = np.unique(
         inputs.numbers(partition, "partition", mu.shape), return_inverse=True

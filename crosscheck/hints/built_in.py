@@ -49,15 +49,16 @@ def lumping(problem: Lumping) -> tuple[Floats, Table]:
         return np.array([leaving, np.zeros(size)]), np.where(leaving[:, None] > 0, flow, 1.0)
     a, b, joint = 1 + leaving / nu, 1 + leaving / nu, np.outer(nu, nu)
     barrier = joint * (a[:, None] + b)
+    # Adding a constant to a and taking it from b changes nothing, so the system needs a ridge.
+    system = (1 + 1e-14) * np.eye(2 * size)
     for _ in range(300):
         price = a[:, None] + b
         aim, slope = (flow + barrier) / price, joint / price
-        system = np.block([[np.diag(slope.sum(1)), slope], [slope.T, np.diag(slope.sum(0))]])
         excess = np.concatenate([aim.sum(1) - nu, aim.sum(0) - nu])
-        # Adding a constant to a and taking it from b changes nothing, so the system needs a ridge.
-        unit = system.diagonal() ** -0.5
-        system = system * unit * unit[:, None] + 1e-14 * np.eye(2 * size)
-        da, db = np.split(unit * np.linalg.solve(system, unit * excess), 2)
+        unit = np.concatenate([slope.sum(1), slope.sum(0)]) ** -0.5  # for a diagonal of ones
+        coupling = slope * unit[size:] * unit[:size, None]
+        system[:size, size:], system[size:, :size] = coupling, coupling.T
+        da, db = (unit * np.linalg.solve(system, unit * excess)).reshape(2, size)
         d_price = da[:, None] + db
         d_joint = aim - joint - slope * d_price
         shrinks = max(float((-d_price / price).max()), float((-d_joint / joint).max()))

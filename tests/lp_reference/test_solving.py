@@ -63,7 +63,7 @@ def test_a_lumping_that_converged_passes_the_audit(seed):
         partition=np.arange(size),
         invariant=nu / nu.sum() if seed % 5 else None,
     )
-    found = lp.solve_lumping(case.matrix, case.partition, case.invariant, mu=case.mu)
+    found = lp.solve_lumping(case.matrix, case.partition, case.invariant)
     proof = crosscheck.certify("lumping", case, found.x, tol=1e-6)
     assert proof.verdict == "pass"
     assert found.value == pytest.approx(proof.optimum[0], abs=1e-6)
@@ -79,6 +79,15 @@ def test_an_invariant_may_have_zeros(invariant):
     found = lp.solve_lumping(*given)
     assert found.value == pytest.approx(cf.solve_lumping(*given).value, abs=1e-7)
     np.testing.assert_allclose(invariant @ found.x, invariant, atol=1e-8)
+
+
+def test_a_lumping_refuses_labels_in_another_order():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(P, index=list("abcd"), columns=list("abcd"))
+    with pytest.raises(lp.InputError, match="partition must have the labels"):
+        lp.solve_lumping(frame, pd.Series({"d": 1, "a": 0, "b": 0, "c": 0}))
+    with pytest.raises(lp.InputError, match="invariant must have the labels"):
+        lp.solve_lumping(frame, [0, 0, 0, 1], pd.Series({1: 0.3, 0: 0.7}))
 
 
 def test_threads_get_their_own_answers_and_leave_output_as_it_was():
