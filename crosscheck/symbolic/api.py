@@ -1,0 +1,136 @@
+"""`prove`: the search runs in a process of its own, and the certificate judges what it finds."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from importlib import import_module
+from numbers import Integral, Real
+from typing import Any
+
+from closedform import InputError
+from closedform.arrays import Sense
+from closedform.validation import check_choice
+from crosscheck.auditing.api import audit, certify
+from crosscheck.candidates.answer import Answer
+from crosscheck.candidates.function import Function
+from crosscheck.instance import Instance
+from crosscheck.output.progress import Progress, reporting
+from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.symbolic.task import ProofReport, Task
+
+PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
+_AFTER_A_DOUBT = 10.0  # seconds of searching on for a counterexample, once no proof is possible
+_PATHS_PER_REDRAW = 50
+_A_WEEK = 6e5  # seconds; timers refuse an infinite limit
+
+
+class MissingExtraError(InputError, ImportError):
+    """z3 is not installed."""
+
+
+def prove(
+    candidate: Callable[..., Any] | str,
+    problem: str,
+    *,
+    states: int = 3,
+    sense: Sense = "max",
+    time_limit: float = 300,
+    tol: float = DEFAULT_TOL,
+    progress: Progress | bool | None = None,
+) -> ProofReport:
+    """Prove a solver right for every input of up to `states` states, in exact arithmetic.
+
+    The candidate must be deterministic and keep no state. The paths outnumber the orderings of
+    the states, so 4 or 5 states is the most that is practical.
+
+    Parameters
+    ----------
+    candidate
+        A function that returns the point, or "FILE.py:FUNC" or "module:func".
+    problem
+        "occupancy", "entropy", "transition-rowwise" or "occupancy-box".
+    sense
+        "min" if the candidate minimises the payoff.
+    time_limit
+        Seconds for the whole search.
+    tol
+        Allowed in the constraints and in the conditions of optimality.
+    progress
+        True to draw a bar on stderr; or called with a description, the sizes done and `states`.
+
+    Examples
+    --------
+    >>> prove(lambda mu, radius: mu, "entropy").verdict
+    'fail'
+    """
+    check_choice(problem, "the problem of a proof", PROBLEMS)
+    check_choice(sense, "sense", ("max", "min"))
+    if sense == "min" and problem == "entropy":
+        raise InputError("entropy is only maximised, so its sense cannot be 'min'")
+    if not isinstance(states, Integral) or isinstance(states, bool) or states < 1:
+        raise InputError(f"states must be a whole number, 1 or more, not {states!r}")
+    if not isinstance(time_limit, Real) or not time_limit > 0:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
+    if not isinstance(tol, Real) or not 0 < tol < 1:
+        raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+    if not isinstance(candidate, str) and not callable(candidate):
+        kind = type(candidate).__name__
+        raise InputError(f"only a Python function can be proved, not a {kind}; audit it instead")
+    task = Task(problem, int(states), sense, float(tol), min(float(time_limit), _A_WEEK))
+    with reporting(progress) as show:
+        return settle(candidate, task, show)
+
+
+def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> ProofReport:
+    """Carry out a task whose arguments are known to be good."""
+    try:
+        import_module("z3")
+    except ImportError as error:
+        advice = "pip install 'markov-crosscheck[prove]'"
+        raise MissingExtraError(f"a proof needs z3-solver; install it with: {advice}") from error
+    from crosscheck.symbolic.worker import Worker
+
+    name = candidate if isinstance(candidate, str) else Function(candidate).name
+    doubt, proved, paths, done, seen = "", 0, 0, 0, 0
+    with closing(Worker(candidate, task)) as worker:
+        for kind, *details in worker:
+            if kind == "path":
+                seen += 1
+            elif kind == "done":
+                done += 1
+                proved, paths = (proved, paths) if doubt else (done, seen)
+            elif kind == "doubt":
+                doubt = doubt or details[0]
+                worker.deadline = min(worker.deadline, time.monotonic() + _AFTER_A_DOUBT)
+            else:
+                case = Instance(**details[0], sense=task.sense)
+                verdict = _verdict(task, case, details[1])
+                if verdict == "fail":
+                    how: dict[str, Any] = {"tol": task.tol, "timeout": min(10, task.time_limit)}
+                    report = audit(candidate, task.problem, instances=[case], solvers=(), **how)
+                    if report.verdict == "fail":
+                        reason = report.problems[0].reason
+                        return ProofReport(name, task, "fail", reason, proved, paths, report)
+                    doubt = doubt or f"The candidate was both wrong and right on {case}."
+                worker.reply(verdict == "pass")
+            if kind == "done" or (kind == "path" and seen % _PATHS_PER_REDRAW == 0):
+                size = _count(min(done + 1, task.states), "state")
+                progress(f"{size}, {_count(seen, 'path')} so far", done, task.states)
+    right = f"right for every input of up to {_count(proved, 'state')}, in exact arithmetic"
+    right += f" ({_count(paths, 'path')})"
+    if proved == task.states:
+        reason = f"{right}; rounding is not covered, so audit it too"
+        return ProofReport(name, task, "pass", reason, proved, paths)
+    reason = f"{doubt} " + (f"It is {right}." if proved else "No size was proved.")
+    return ProofReport(name, task, "inconclusive", reason, proved, paths)
+
+
+def _verdict(task: Task, case: Instance, answer: Answer) -> str:
+    try:
+        return certify(task.problem, case, answer.result, tol=task.tol).verdict
+    except InputError:  # it raised, or what it returned is malformed
+        return "fail"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

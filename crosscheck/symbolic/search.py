@@ -1,0 +1,183 @@
+"""Trusted: going through every path of every size, and holding each against a run on floats."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from crosscheck.candidates.answer import Answer
+from crosscheck.candidates.function import call
+from crosscheck.symbolic import witnesses
+from crosscheck.symbolic.conditions import Conditions
+from crosscheck.symbolic.models import lifted
+from crosscheck.symbolic.paths import Escape, Fact, escape
+from crosscheck.symbolic.reals import Real
+from crosscheck.symbolic.task import Task
+from crosscheck.symbolic.values import inner, outer
+from crosscheck.symbolic.watching import Step, Watch, place, refuse_forks, symbolic_numbers
+
+_ROUNDING = 1e-12
+"""Floats and exact numbers that are this close are the same, after a few hundred operations."""
+_JUMP = 2  # the most steps between a comparison and the branch that it decides
+
+
+def search(function: Callable[..., Any], task: Task, tell: Callable[..., Any]) -> None:
+    """Tell of each "path", each "doubt", each size that is "done" and each answer to "judge"."""
+    refuse_forks()
+    for size in range(1, task.states + 1):
+        for vector in (False, True)[: 1 + (task.problem == "occupancy-box")]:
+            conditions = Conditions(task.problem, task.sense, size, task.tol, vector)
+            _Walk(function, task, conditions, tell).run()
+        tell("done", size)
+
+
+class _Walk:
+    """The paths of one size."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        task: Task,
+        conditions: Conditions,
+        tell: Callable[..., Any],
+    ) -> None:
+        self.function, self.task, self.conditions, self.tell = function, task, conditions, tell
+        self.tree = conditions.tree
+        self.traced: set[Step] = set()
+        self.untraced: dict[Step, None] = {}
+
+    def run(self) -> None:
+        with suppress(Escape):  # fill any cache of constants with real arrays
+            self._untraced(witnesses.inside(self.tree))
+        for _ in self.tree.paths():
+            doubt = ""
+            with suppress(Escape):
+                doubt = self._examine()
+            if self.tree.escaped:
+                what, after = self.tree.escaped
+                doubt = f"{place(self.tree.steps[:after])} {what}."
+            if doubt:
+                self.tell("doubt", doubt)
+                with suppress(Escape):
+                    self._refute([])
+        if missed := [step for step in self.untraced if step not in self.traced]:
+            self.tell("doubt", f"{place(missed[:1])} runs on floats, but on no symbolic path.")
+
+    def _examine(self) -> str:
+        """Follow one path. Return why it is not proved, or nothing."""
+        tree, tol = self.tree, self.task.tol
+        try:
+            point = self._traced()
+        except BaseException as error:
+            ends = [i for i, step in enumerate(tree.steps) if step.raised is type(error)]
+            where = place(tree.steps[: ends[0] + 1] if ends else tree.steps)
+            return f"{where} raised {type(error).__name__} on symbolic numbers."
+        tree.finish()
+        if point is None or tree.escaped:
+            return ""
+        self.tell("path")
+        if point.shape != self.conditions.shape and not (
+            point.ndim and point.size == 1 == self.conditions.size
+        ):
+            return "The candidate does not return the point, which is what a proof is about."
+        if not all(entry.finite for entry in point.flat):
+            return (
+                "The answer holds NaN or an infinity in exact arithmetic, as after a division by 0."
+            )
+        answer = self.conditions.answer(point)
+        if tree.solve(*answer, self.conditions.wrong(tol / 4, 0)) is not None:
+            for margins in _margins(tol):
+                self._refute([*answer, self.conditions.wrong(*margins)])
+            if not self.conditions.right(answer):
+                ties = ", or if ties are sorted another way" * bool(tree.ties)
+                return (
+                    f"The answer misses the conditions of optimality in exact arithmetic{ties}, "
+                    "but no input was found on which it fails in floats."
+                )
+        return self._compare(point, witnesses.inside(tree))
+
+    def _traced(self) -> Any:
+        """Return the candidate's answer on this path, or None if the path is assumed away."""
+        given = self.conditions.arguments.values()
+        arguments = [outer(a, float) if type(a) is Real else outer(a.copy()) for a in given]
+        with symbolic_numbers():
+            if self.task.assuming and not Watch([], symbolic=True).run(
+                self.task.assuming, *arguments
+            ):
+                return None
+            result = Watch(self.tree.steps, symbolic=True).run(self.function, *arguments)
+            return np.array(lifted(np.array(inner(result), object)), object)
+
+    def _compare(self, point: Any, witness: Sequence[fmpq]) -> str:
+        """Say how the untraced candidate differs from the traced one on `witness`, if it does."""
+        tree = self.tree
+        floats, answer, steps = self._untraced(witness)
+        found = np.asarray(np.nan if answer.result is None else answer.result)
+        apart = abs(found - _at(point, witness)).max() if found.shape == point.shape else np.inf
+        tied = any(_tie(gap, witness) for gap in tree.ties)
+        if not apart <= _ROUNDING:
+            passed = self.tell("judge", floats, answer)
+            if not passed or not (tied or apart <= 2 * self.task.tol):
+                shown = ", ".join(f"{k}={np.asarray(v).tolist()}" for k, v in floats.items())
+                return f"The traced and the untraced candidate disagree on {shown}."
+        for at, step in enumerate(tree.steps):
+            if step.raised and step not in steps:
+                return (
+                    f"{place(tree.steps[: at + 1])} raised {step.raised.__name__} only when traced."
+                )
+        # The runs may part only after a tie, which rounding or an unstable sort decides. Unless
+        # they part at the tie itself, what then runs on floats must run on some symbolic path too.
+        if steps != tree.steps:
+            pairs = enumerate(zip_longest(tree.steps, steps))
+            parted = next(at for at, (one, other) in pairs if one != other)
+            ties = [at for at, gap in tree.compared if at <= parted and _tie(gap, witness)]
+            if not ties and not tied:
+                return f"{place(steps[:parted])} takes another course on floats than when traced."
+            steps = steps[:parted] if ties and parted - ties[-1] <= _JUMP else steps
+        self.traced.update(tree.steps)
+        self.untraced.update(dict.fromkeys(steps))
+        return ""
+
+    def _untraced(self, values: Sequence[fmpq]) -> tuple[dict[str, Any], Answer, list[Step]]:
+        floats = {name: _at(each, values) for name, each in self.conditions.arguments.items()}
+        steps: list[Step] = []
+        return floats, call(partial(Watch(steps, symbolic=False).run, self.function), floats), steps
+
+    def _refute(self, facts: Sequence[Fact]) -> None:
+        """Have inputs that meet `facts` judged, until one fails."""
+        for values in witnesses.round_inputs(self.tree, facts):
+            self.tell("judge", *self._untraced(values)[:2])
+
+
+def _margins(tol: float) -> list[tuple[float, float]]:
+    """Return sizes of a fault, plainest first. It loses about the product of the two."""
+    whole = 1 - 1e-6
+    plain = [(1e-2, 1e-1), (1e-4, 1e-2), (1e-6, 1e-1), (1e-2, 1e-6), (1e-4, 2e4 * tol)]
+    return [
+        *plain,
+        (4 * tol, 0.5),
+        (0.5, 2.5 * tol),
+        (1.01 * tol, whole),
+        (tol / 4, whole),
+        (tol, 0),
+    ]
+
+
+def _tie(gap: Real, values: Sequence[fmpq]) -> bool:
+    return abs(gap.at(values)) <= _ROUNDING
+
+
+def _at(numbers: Any, values: Sequence[fmpq]) -> Any:
+    """Return symbolic numbers as the floats nearest to their values for one input."""
+    if type(numbers) is not Real:
+        return np.array([_at(each, values) for each in numbers])
+    exact = numbers.at(values)
+    if exact and not math.ulp(0) <= abs(exact) <= sys.float_info.max:
+        escape("is on a path that takes numbers which no float can hold")
+    return float(exact)

@@ -1,0 +1,244 @@
+"""Trusted: what a candidate is given in place of floats and of float64 arrays.
+
+Neither class is a float or an array underneath, so compiled code cannot read one. Whatever is not
+listed in `models` is an escape.
+"""
+
+import math
+import operator
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from crosscheck.symbolic.models import COUNTS, METHODS, MODELS, lifted
+from crosscheck.symbolic.paths import Relation, Tree, escape
+from crosscheck.symbolic.reals import Real, Sealed, add_operators, lift, operate
+
+_UFUNC_NAMES = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
+_UFUNC_NAMES |= {"eq": "equal", "ne": "not_equal", "sub": "subtract", "mul": "multiply"}
+_UFUNC_NAMES |= {"truediv": "divide", "pow": "power"}
+_NO_ROOM = "writes a symbolic number into an array that cannot hold one; make it with np.zeros"
+_FLOAT64 = ("float", "float64", "double", "f8", "d")
+
+
+def tracing() -> bool:
+    """Whether this thread is running a candidate on symbolic numbers."""
+    return Tree.current.thread == threading.get_ident()
+
+
+class Value(Sealed):
+    """What scalars and arrays share. `isinstance` sees the type that the real run would have."""
+
+    __slots__ = ("_content", "_kind")
+
+    def __init__(self, content: Any, kind: type) -> None:
+        self._content, self._kind = content, kind
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return self._kind
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__array"):  # NumPy is about to make an array of its own
+            escape(
+                "hands a symbolic number to compiled code, or to a function that is not modelled"
+            )
+        getattr(self._kind, name)
+        data = np.asarray(inner(self))
+        if name in ("shape", "ndim", "size", "dtype"):
+            return np.dtype(float) if name == "dtype" else getattr(data, name)
+        if name in ("tolist", "item"):
+            return lambda *args: outer(getattr(data, name)(*args), float)
+        if name == "T" and type(self) is Array:
+            return outer(data.T)
+        if name not in METHODS or (type(self) is Scalar and name not in ("clip", "sum")):
+            escape(f"uses .{name}, which is not modelled")
+        return lambda *args, **options: call(METHODS[name], outer(data), *args, **options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return modelled(function, *args, **options)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
+        if any(type(out) is np.ndarray and out.dtype != bool for out in options.get("out", ())):
+            escape(_NO_ROOM)
+        return modelled(ufunc if method == "__call__" else getattr(ufunc, method), *args, **options)
+
+    def __bool__(self) -> bool:
+        return bool(inner(self))
+
+    def __neg__(self) -> Any:
+        return outer(-inner(self), self._scalar_kind())
+
+    def __pos__(self) -> Any:
+        return outer(+inner(self), self._scalar_kind())
+
+    def __abs__(self) -> Any:
+        return outer(abs(inner(self)), self._scalar_kind())
+
+    def __deepcopy__(self, memo: Any = None) -> Any:
+        return self if type(self) is Scalar else outer(inner(self).copy("K"))
+
+    __copy__ = __deepcopy__
+
+    def _scalar_kind(self) -> type:
+        return float if self._kind is float else np.float64
+
+
+class Scalar(Value):
+    """A float or a np.float64. They differ in what a comparison returns, and in dividing by 0."""
+
+    __slots__ = ()
+
+
+class Array(Value):
+    """An array of float64. Its views are views of the same object array."""
+
+    __slots__ = ()
+
+    def __len__(self) -> int:
+        return len(self._content)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[i] for i in range(len(self)))
+
+    def __contains__(self, value: Any) -> bool:
+        return bool(operator.eq(self, value).any())
+
+    def __getitem__(self, index: Any) -> Any:
+        return outer(inner(self)[index])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        inner(self)[index] = inner(value)
+
+    def __matmul__(self, other: Any) -> Any:
+        return call(np.matmul, self, other)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return call(np.matmul, other, self)
+
+
+def _ufunc(operation: Relation) -> Any:
+    return getattr(np, _UFUNC_NAMES.get(operation.__name__, operation.__name__))
+
+
+def _operate(operation: Relation, left: Any, right: Any) -> Any:
+    kinds = {left.__class__, right.__class__}
+    from_numpy = any(issubclass(kind, np.generic) for kind in kinds)
+    if np.ndarray in kinds:
+        return call(_ufunc(operation), left, right)
+    if kinds & {type(None), str}:
+        return NotImplemented
+    if operation is operator.truediv and not from_numpy and right == 0:
+        raise ZeroDivisionError("float division by zero")
+    result = operate(operation, inner(left), inner(right))
+    if type(result) is bool:
+        return np.bool_(result) if from_numpy else result
+    return Scalar(result, np.float64 if from_numpy else float)
+
+
+def _in_place(operation: Relation) -> Any:
+    return lambda self, other: call(_ufunc(operation), self, other, out=self)
+
+
+add_operators(Value, _operate)
+for _name in ("add", "sub", "mul", "truediv", "pow", "matmul"):
+    setattr(Array, f"__i{_name}__", _in_place(getattr(operator, _name)))
+
+
+def inner(value: Any) -> Any:
+    """Return an argument as the models take it: with `Real` for float, and object for its dtype."""
+    kind = type(value)
+    if kind in (Scalar, Array):
+        if not tracing():
+            escape("uses a symbolic number in another thread, or keeps one between calls")
+        content = value._content
+        if kind is Array and any(type(entry) is not Real for entry in content.flat):
+            content[...] = lifted(content)
+        return content
+    if kind in (list, tuple):
+        return kind(map(inner, value))
+    if kind is np.ndarray and value.dtype.kind not in "biu":
+        copy = np.array(lifted(_checked(value)), dtype=object)
+        copy.flags.writeable = False  # what was written to it would be lost
+        return copy
+    if value is object or (issubclass(kind, np.dtype) and value.hasobject):
+        escape("asks for an array of objects")
+    if value is float or value is np.float64 or kind is np.dtypes.Float64DType:
+        return object
+    if kind is str:
+        return object if value in _FLOAT64 else value
+    if kind in (type(None), type, slice, range, int, bool, np.ndarray):
+        return value
+    return value if issubclass(kind, np.integer | np.bool_ | np.dtype) else lift(value)
+
+
+def outer(result: Any, kind: type = np.float64) -> Any:
+    """Return what a model gave as the candidate would have it."""
+    if type(result) in (list, tuple):
+        return type(result)(outer(each, kind) for each in result)
+    if type(result) is np.ndarray and result.dtype.kind not in "biu":
+        return Array(
+            result if result.dtype == object else _checked(result).astype(object), np.ndarray
+        )
+    return Scalar(lift(result), kind) if type(result) in (Real, int, float) else result
+
+
+def _checked(array: Any) -> Any:
+    if array.dtype != np.float64:
+        escape(f"uses an array of {array.dtype}, which is not modelled")
+    return array
+
+
+def call(model: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Apply a model to a candidate's arguments."""
+    result = model(*inner(args), **{name: inner(value) for name, value in options.items()})
+    given = _values([*args, *options.values()])
+    same = [each for each in given if type(each) is Array and each._content is result]
+    return same[0] if same else outer(result)
+
+
+def modelled(function: Any, *args: Any, **options: Any) -> Any:
+    """Call a function of NumPy or of `math`. Any new array of floats can hold symbolic numbers."""
+    if function is math.fsum:
+        args = (list(*args),)
+    if not _values([*args, *options.values()]):
+        result = function(*args, **options)
+        if not tracing() or type(result) is not np.ndarray or result.dtype != np.float64:
+            return result
+        if function in (np.empty, np.empty_like):
+            result.fill(math.nan)
+        # Only an array that nothing else refers to can be replaced by a copy.
+        copy, original = outer(result) if result.base is None else result, weakref.ref(result)
+        del result
+        return copy if original() is None else original()
+    if function.__name__ == "at" and type(args[0]) is not Array:
+        escape(_NO_ROOM)
+    if function in COUNTS:
+        return COUNTS[function](*inner(args), **options)
+    if function is np.apply_along_axis:
+        each_row, axis, array, *rest = args
+        by_row = partial(function, lambda row: inner(each_row(outer(row), *rest, **options)))
+        return call(by_row, axis, array)
+    result = call(_model(function), *args, **options)
+    return outer(inner(result), float) if function in (math.fsum, math.fabs) else result
+
+
+def _model(function: Any) -> Any:
+    owner = getattr(function, "__self__", None)  # as of np.maximum.accumulate, or of np.r_[...]
+    if owner is np.r_ or owner is np.c_ or (type(owner) is np.ufunc and MODELS.get(owner) is owner):
+        return function
+    if type(function) is np.ufunc and function.__name__ == "clip":  # behind ndarray.clip
+        return function
+    if function not in MODELS:
+        escape(f"calls {function.__name__}, which is not modelled")
+    return MODELS[function]
+
+
+def _values(given: Any) -> list[Value]:
+    if type(given) in (list, tuple):
+        return [value for each in given for value in _values(each)]
+    return [given] if type(given) in (Scalar, Array) else []
