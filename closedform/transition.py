@@ -1,5 +1,7 @@
 """Problem 1: the best transition matrix in a total-variation ball around P."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,7 @@ from closedform.validation import as_radius, check_choice
 
 # Sharing among tied best columns may add this many entries to a sparse Φ, or as many as P has.
 _FILL_ALLOWED = 100_000
+_SMALL = 100  # states; up to here, building a sparse table costs more than it saves
 
 
 def solve_transition(
@@ -67,24 +70,36 @@ def solve_transition(
 
 def _rowwise_shares(matrix: Matrix, radius: float, level: Indices) -> Floats:
     """Return the share that each stored entry keeps when every row drains R/2 by itself."""
-    size, top = len(level), int(level.max())
     if radius == 0:
         return np.ones(matrix.shape if isinstance(matrix, np.ndarray) else matrix.nnz)
-    mass = sparse.csr_array(matrix @ indicator(level))
-    mass.sort_indices()
-    first, count = mass.indptr[:-1], np.diff(mass.indptr)
-    emptied = running_sums(mass.data, mass.indptr) < radius / 2
-    emptied[first + count - 1] = False
+    mass, at_level, bounds, reached = _by_level(matrix, level)
+    first, emptied = bounds[:-1], reached < radius / 2
+    emptied[bounds[1:] - 1] = False
     last = first + np.add.reduceat(emptied, first, dtype=np.intp)
-    share = kept_share(np.add.reduceat(mass.data * emptied, first), mass.data[last], radius)
-    edge = mass.indices[last]
-    share[edge == top] = 1
+    share = kept_share(np.add.reduceat(mass * emptied, first), mass[last], radius)
+    edge = at_level[last]
+    share[edge == level.max()] = 1
     if isinstance(matrix, np.ndarray):
         edge, share = edge[:, None], share[:, None]
     else:
-        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        rows = np.repeat(np.arange(len(level)), np.diff(matrix.indptr))
         edge, share, level = edge[rows], share[rows], level[matrix.indices]
     return np.where(level == edge, share, level > edge)
+
+
+def _by_level(matrix: Matrix, level: Indices) -> tuple[Floats, Any, Any, Floats]:
+    """Return each row's mass at each level, as the three arrays of CSR, and its running sums."""
+    if isinstance(matrix, np.ndarray) and len(matrix) <= _SMALL:
+        order = np.argsort(level, kind="stable")
+        starts = level[order].searchsorted(np.arange(level.max() + 1))
+        table = np.add.reduceat(matrix[:, order], starts, axis=1)
+        held = table > 0
+        rows, columns = held.nonzero()
+        bounds = rows.searchsorted(np.arange(len(level) + 1))
+        return table[held], columns, bounds, table.cumsum(axis=1)[held]
+    mass = sparse.csr_array(matrix @ indicator(level))
+    mass.sort_indices()
+    return mass.data, mass.indices, mass.indptr, running_sums(mass.data, mass.indptr)
 
 
 def _move(matrix: Matrix, keep: Floats, best: Indices) -> tuple[Matrix, Floats]:
