@@ -25,6 +25,7 @@ Values: TypeAlias = dict[str, Any]  # arrays and numbers, by the names of a form
 # Compiling with parameters grows faster than the data, and soon costs more than it saves.
 _LARGEST = 400
 _SIGNED = {"payoff", "reward"}
+_COMPILING = threading.Lock()  # older releases of CVXPY compile with a flag that all threads share
 
 
 def solve(
@@ -66,7 +67,7 @@ class _Template:
             for name, value in data.items():
                 self._parameters[name].save_value(np.asarray(value))  # validated at the door
             if self._conic is None:
-                with quiet():
+                with _COMPILING, quiet():
                     self._conic = Conic(self._model.problem)
             return self._model._solve(solver, time_limit, self._conic)
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from closedform import AccuracyError, InputError
-from crosscheck.cli import audit, inspect, paper, reduce, verify
+from crosscheck.cli import audit, inspect, paper, prove, reduce, verify
 from crosscheck.cli.help import Command, Group
 from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note
 from crosscheck.cli.streams import Stream
@@ -22,7 +22,14 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for _command in (audit.audit, verify.verify, reduce.reduce, inspect.inspect, paper.paper):
+for _command in (
+    audit.audit,
+    verify.verify,
+    prove.prove,
+    reduce.reduce,
+    inspect.inspect,
+    paper.paper,
+):
     app.command(cls=Command)(_command)
 
 

@@ -1,6 +1,7 @@
 import os
 import socket
 import time
+from concurrent.futures import Future
 
 import pytest
 
@@ -38,10 +39,39 @@ def cluster():
         yield started
 
 
-@pytest.mark.parametrize("candidate", ["closedform", faulty.forgets_a_state_at_the_mean])
-def test_the_report_does_not_depend_on_the_workers(candidate):
+def test_the_report_does_not_depend_on_the_workers():
+    candidate = faulty.forgets_a_state_at_the_mean
     alone = crosscheck.audit(candidate, **OPTIONS).to_json()
     assert crosscheck.audit(candidate, workers=2, **OPTIONS).to_json() == alone
+
+
+@pytest.mark.parametrize("trouble", ["no pool", "never starts", "lost"])
+def test_our_closed_forms_need_no_helper(trouble, monkeypatch):
+    def submit(pool, shard):
+        if trouble == "no pool":
+            raise PermissionError
+        future = Future()
+        if trouble == "lost":
+            future.set_exception(ConnectionError())
+        return future
+
+    monkeypatch.setattr(shards._Processes, "submit", submit)
+    options = OPTIONS | {"examples": 20, "max_states": 2}
+    assert crosscheck.audit(workers=3, **options).to_json() == crosscheck.audit(**options).to_json()
+
+
+def test_a_helper_s_shards_count_as_our_own(monkeypatch):
+    real, helped = shards._Processes.submit, []
+
+    def submit(pool, shard):  # or else so short an audit would be over before the helper starts
+        helped.append(real(pool, shard))
+        helped[-1].result()
+        return helped[-1]
+
+    monkeypatch.setattr(shards._Processes, "submit", submit)
+    options = OPTIONS | {"solvers": ("clarabel", "scs"), "max_states": 3}
+    assert crosscheck.audit(workers=2, **options).to_json() == crosscheck.audit(**options).to_json()
+    assert helped
 
 
 def test_a_lost_shard_is_run_again(tmp_path):
