@@ -51,10 +51,8 @@ class Conic:
         numbered = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0, solve_time=0, iterations=0)
         problem.unpack(chain.invert(numbered, inverse))
         duals = [dual for each in problem.constraints for dual in each.dual_variables]
-        self._places = [
-            (each, np.sign(each.value), np.abs(each.value).astype(np.intp) - 1)
-            for each in (*problem.variables(), *duals)
-        ]
+        shown = [(each, np.asarray(each.value, np.intp)) for each in (*problem.variables(), *duals)]
+        self._places = [(each, np.sign(number), abs(number) - 1) for each, number in shown]
 
     def fill(self) -> tuple[Floats, float, Any, Floats]:
         """Return c, d, A and b for the parameters' present values. The next call overwrites A."""

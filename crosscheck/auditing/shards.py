@@ -20,9 +20,10 @@ import cloudpickle
 from closedform import InputError
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.guard import Guard, join
+from crosscheck.candidates.guard import Guard, hang_up_blocked, join
 from crosscheck.results.tally import Tally
 
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECTING = 5.0  # seconds to wait for a scheduler to answer
 _PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers
 # Solver templates, the arithmetic's precision and redirected output belong to a whole process.
@@ -99,11 +100,11 @@ def _run_with_help(job: Job, plan: Plan, pool: "_Processes") -> Iterator[Tally]:
     futures: dict[int, Future[Tally]] = {}
 
     def run_here(number: int) -> None:
-        futures[number] = future = Future()
+        futures[number] = Future()
         try:
-            future.set_result(_run(job, shards[number]))
+            futures[number].set_result(_run(job, shards[number]))
         except Exception as error:  # raised in its turn, below, unless an earlier shard fails
-            future.set_exception(error)
+            futures[number].set_exception(error)
 
     for head in range(len(shards)):
         while head not in futures or not futures[head].done():
@@ -187,12 +188,10 @@ class _Processes:
 
         self.close()
         guard = self._started.enter_context(closing(Guard()))
-        self._executor = ProcessPoolExecutor(
-            self.helpers,
-            initializer=_settle_worker,
-            initargs=(guard.group,),
-            env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-        )
+        with hang_up_blocked():  # for the process that loky starts here, to clean up after us
+            self._executor = ProcessPoolExecutor(
+                self.helpers, initializer=_settle_worker, initargs=(guard.group,), env=_ONE_THREAD
+            )
         self._started.callback(self._executor.shutdown, kill_workers=True)
 
 

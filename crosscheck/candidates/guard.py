@@ -4,7 +4,8 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 # Its input ends when the system closes our end of the pipe, however we die.
 _WATCH = "import os, sys; os.read(0, 1); os.killpg(int(sys.argv[1]), 9)"
@@ -35,6 +36,18 @@ class Guard:
                 watcher.kill()
                 os.killpg(self.group, signal.SIGKILL)
             self._watcher = None
+
+
+@contextmanager
+def hang_up_blocked() -> Iterator[None]:
+    """A process that is started in the block survives the closing of the terminal."""
+    posix = hasattr(signal, "pthread_sigmask")
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP]) if posix else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def join(group: int) -> None:

@@ -112,7 +112,9 @@ def deliver(
     else:
         console().print(render(report), soft_wrap=True)
     status = EXIT_STATUS[report.verdict]
-    for write in (lambda: junit_file and write_text(junit_file, junit(report)), *writers):
+    if junit_file:
+        writers = (lambda: write_text(junit_file, junit(report)), *writers)
+    for write in writers:
         try:
             write()
         except InputError as error:
