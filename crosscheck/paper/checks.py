@@ -2,17 +2,24 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from crosscheck.auditing.api import audit
 from crosscheck.instance import Instance
+from crosscheck.paper.exact import in_plain_numbers
 from crosscheck.paper.records import Counterexample, Kind, Proof, Status
 from crosscheck.results.outcome import DEFAULT_TOL, Outcome
+from crosscheck.symbolic.api import MissingExtraError, settle
+from crosscheck.symbolic.task import Task
 
 EXAMPLES = 100
 """Random cases for each claim, beside the fixed ones."""
+PROVED_STATES = 3
+"""Four would double the time of a review, so it is left to the benchmarks."""
 
 SYMBOLS = {
     "matrix": "P",
@@ -44,6 +51,7 @@ class Result:
     basis: str
     counterexample: Counterexample | None = None
     note: str = ""
+    proved_states: int = 0
 
 
 Check: TypeAlias = Callable[[int], Result]
@@ -101,6 +109,35 @@ def audited(
             return undecided
         example = _from_audit(problem, outcome)
         return replace(undecided, status="refuted", counterexample=example, note="")
+
+    return check
+
+
+def proved(
+    formula: Callable[..., Any],
+    problem: str,
+    *,
+    where: Callable[[Any], object] = lambda case: True,
+    min_states: int = 1,
+) -> Check:
+    """Audit a formula and then, if z3 is installed, prove it for every small input."""
+
+    def assumed(mu: Any, radius: Any, payoff: Any = None) -> bool:
+        return len(mu) >= min_states and bool(where(SimpleNamespace(mu=mu, payoff=payoff)))
+
+    def check(seed: int) -> Result:
+        result = audited(formula, problem, where=where, min_states=min_states)(seed)
+        if result.status != "holds":
+            return result
+        task = Task(problem, PROVED_STATES, "max", DEFAULT_TOL, time_limit=120, assuming=assumed)
+        try:
+            proof = settle(partial(in_plain_numbers, formula), task)
+        except MissingExtraError:
+            return result
+        if (case := proof.counterexample) is not None:  # in floats, so rounding may be to blame
+            again = audited(formula, problem, instances=lambda seed: [case])(seed)
+            return result if again.status == "holds" else again
+        return replace(result, proved_states=proof.proved_states if proof.paths else 0)
 
     return check
 

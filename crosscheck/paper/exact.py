@@ -1,5 +1,7 @@
 """Arrays of fractions. The formulas jump at breakpoints, where rounding must not pick a side."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -11,14 +13,28 @@ from crosscheck.certificate.stationary import rational_stationary
 Rationals: TypeAlias = NDArray[Any]
 Number: TypeAlias = Fraction | float
 
+_PLAIN = ContextVar("plain", default=False)
+
+
+def in_plain_numbers(formula: Callable[..., Any], *arguments: Any) -> Any:
+    """Apply a formula with no conversion to fractions, for the prover, whose numbers are exact."""
+    token = _PLAIN.set(True)
+    try:
+        return formula(*arguments)
+    finally:
+        _PLAIN.reset(token)
+
 
 def rational(number: Any) -> Fraction:
     """Read a float as the decimal that it prints as, so that 0.1 + 0.24 is 0.34."""
-    return number if isinstance(number, Fraction) else Fraction(str(number))
+    kept = _PLAIN.get() or isinstance(number, Fraction)
+    return number if kept else Fraction(str(number))
 
 
 def rationals(values: Any) -> Rationals:
     """Apply `rational` to each entry."""
+    if _PLAIN.get():
+        return np.asarray(values, dtype=float)
     return np.asarray(np.frompyfunc(rational, 1, 1)(np.asarray(values, dtype=object)))
 
 
@@ -30,7 +46,7 @@ def distribution(values: Any) -> Rationals:
 
 def zeros(*shape: int) -> Rationals:
     """Return an array of exact zeros."""
-    return np.full(shape, Fraction(0), dtype=object)
+    return np.zeros(shape) if _PLAIN.get() else np.full(shape, Fraction(0), dtype=object)
 
 
 def stationary(matrix: Rationals) -> Rationals:

@@ -56,7 +56,7 @@ class TriedClaim:
     reading
         How an ambiguous line was taken, and which assumptions were kept to.
     status
-        "holds" on every case tried, which is not a proof; "refuted"; or "inconclusive".
+        "holds" on every case tried, which alone is not a proof; "refuted"; or "inconclusive".
     cases, basis
         How many cases were judged, and by what. A refuted claim stops at its first failure.
     counterexample, kind, correction
@@ -66,6 +66,8 @@ class TriedClaim:
         The key of the claim whose fault this one only inherits, if any.
     note
         Why the claim is inconclusive, or the example on which a claim of existence rests.
+    proved_states
+        The claim is proved for every input of up to this many states; 0 if there is no proof.
     """
 
     key: str
@@ -81,3 +83,4 @@ class TriedClaim:
     follows: str
     correction: str
     note: str
+    proved_states: int = 0

@@ -27,7 +27,8 @@ TITLE = (
 )
 CAVEATS = (
     f"This concerns the preprint, {PAPER}, and not the journal version, which may differ.",
-    '"Holds" means on every case tried, and testing is not proof. "Refuted" rests on a '
+    '"Holds" means on every case tried, and testing is not proof. "Proved" covers every input that '
+    'the claim allows, up to the size named, and needs the extra "prove". "Refuted" rests on a '
     "counterexample, checked in exact or ball arithmetic. Each claim is judged under the paper's "
     "own assumptions. Whether a fault is a typo is our judgement: it is one if the paper itself "
     "shows what was meant.",
@@ -102,6 +103,11 @@ def summary(review: Review) -> str:
     for title, start in ((_ERRORS, "The errors are in"), (_UNDECIDED, "Not decided:")):
         if title in found:
             words += f" {start} {', '.join(dict.fromkeys(c.source for c in found[title]))}."
+    if proved := [claim for claim in review.claims if claim.proved_states]:
+        sources = ", ".join(dict.fromkeys(claim.source for claim in proved))
+        extent = _proved(min(claim.proved_states for claim in proved))
+        verb = "is" if len(proved) == 1 else "are"
+        words += f" Of those upheld, {len(proved)} {verb} {extent}: in {sources}."
     return words
 
 
@@ -122,6 +128,8 @@ def evidence(claim: Claim) -> list[tuple[str, str]]:
         rows += [("certificate", proofs or "the values above, in exact arithmetic")]
     else:
         rows.append(("tried", f"{plural(claim.cases, 'case')}, by {claim.basis}"))
+    if claim.proved_states:
+        rows.append(("proof", f"{_proved(claim.proved_states)}, in exact arithmetic"))
     rows += [("follows from", claim.follows), ("correction", claim.correction)]
     return [(label, text) for label, text in rows if text]
 
@@ -197,6 +205,10 @@ def _heading(claim: Claim, review: Review) -> str:
     if any(other.key == claim.follows and other.status == "refuted" for other in review.claims):
         return _INHERITED
     return _TYPOS if claim.kind == "typo" else _ERRORS
+
+
+def _proved(states: int) -> str:
+    return f"proved for up to {states} states"
 
 
 def _certificate(proof: Proof) -> str:

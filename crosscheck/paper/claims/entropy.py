@@ -9,14 +9,18 @@ import numpy as np
 from closedform.arrays import Indices
 from crosscheck.instance import Instance
 from crosscheck.paper import partitions, samples
-from crosscheck.paper.checks import Assertion, Trials, audited, same_matrices, tried
+from crosscheck.paper.checks import Assertion, Trials, audited, proved, same_matrices, tried
 from crosscheck.paper.exact import Rationals, distribution
 from crosscheck.paper.printed import algorithm_iv_7 as algorithm
 from crosscheck.paper.printed import examples, tables, theorem_iv_10
 
-_audited = partial(
-    audited, problem="entropy", where=lambda case: len(set(case.mu)) == len(case.mu), min_states=3
-)
+
+def _distinct(case: Instance) -> bool:
+    return len(np.unique(case.mu)) == len(case.mu)
+
+
+_audited = partial(audited, problem="entropy", where=_distinct, min_states=3)
+_proved = partial(proved, problem="entropy", where=_distinct, min_states=3)
 _amended = partial(algorithm.optimum, swapped=True, completed=True)
 
 
@@ -66,7 +70,7 @@ ASSERTIONS = (
         "algorithm-iv-7",
         "Algorithm IV.7",
         "With r⁺ and r⁻ exchanged and the last column completed, μQ† has the largest entropy.",
-        _audited(_amended),
+        _proved(_amended),
         algorithm.READING,
         amended=True,
     ),
@@ -74,7 +78,7 @@ ASSERTIONS = (
         "algorithm-iv-7-ties",
         "Algorithm IV.7",
         "When some μ_i are tied, the amended algorithm still gives the largest entropy.",
-        _audited(_amended, where=lambda case: 1 < len(set(case.mu)) < len(case.mu)),
+        _proved(_amended, where=lambda case: 1 < len(np.unique(case.mu)) < len(case.mu)),
         algorithm.TIED_READING,
         amended=True,
     ),

@@ -14,6 +14,7 @@ from crosscheck.paper.checks import (
     Trials,
     audited,
     not_always,
+    proved,
     same_matrices,
     tried,
     unless,
@@ -76,7 +77,7 @@ ASSERTIONS = (
         "water-filling",
         "Section IV",
         "The water-filling equations maximise ℓ·ν over the ball, ties included.",
-        _audited(water_filling.proportional_split),
+        proved(water_filling.proportional_split, "occupancy"),
         water_filling.READING,
     ),
     Assertion(
@@ -105,9 +106,11 @@ ASSERTIONS = (
         "algorithm-iv-2-strict",
         "Algorithm IV.2",
         "With > in step 1b, μQ† is optimal if ℓ = μ, or if no three payoffs are tied.",
-        _audited(
+        proved(
             _strict_optimum,
-            where=lambda case: _varies(case) and (_is_mu(case) or _largest_tie(case) <= 2),
+            "occupancy",
+            where=lambda case: _varies(case) and (_largest_tie(case) <= 2 or _is_mu(case)),
+            min_states=2,
         ),
         algorithm.READING,
         amended=True,

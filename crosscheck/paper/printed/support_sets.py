@@ -17,5 +17,5 @@ def support_sets(payoff: Any) -> tuple[Indices, list[Indices]]:
     (array([0]), [array([3]), array([1, 2])])
     """
     values = rationals(payoff)
-    *rest, top = (np.flatnonzero(values == level) for level in sorted(set(values)))
+    *rest, top = (np.flatnonzero(values == level) for level in np.unique(values))
     return top, rest

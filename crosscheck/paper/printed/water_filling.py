@@ -44,4 +44,4 @@ def equal_split(mu: Any, radius: Number, payoff: Any) -> Rationals:
 def breakpoints(mu: Any, payoff: Any) -> Rationals:
     """Return the radii at which one more set is emptied. The last is R_max."""
     mass = distribution(mu)
-    return np.cumsum([2 * mass[members].sum() for members in support_sets(payoff)[1]], dtype=object)
+    return np.cumsum([2 * mass[members].sum() for members in support_sets(payoff)[1]])

@@ -1,5 +1,6 @@
 """Every kind of check can come out the other way, and none turns doubt into a status."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -171,3 +172,20 @@ def test_a_rival_outside_the_ball_refutes_nothing():
     case = Instance(matrix=matrix, partition=[0, 0, 1, 2], invariant=[0.64, 0.24, 0.12])
     found = partitions.best_partition(case.replace(radius=r) for r in (0.04, 0.159, 0.16))
     assert [failure is None for failure in found] == [True, True, False]
+
+
+def test_a_proof_finds_a_fault_that_the_cases_miss(monkeypatch):
+    def formula(mu, radius, payoff):
+        return water_filling.proportional_split(mu, radius * (radius != 0.7312005), payoff)
+
+    monkeypatch.setattr(checks, "EXAMPLES", 0)
+    result = checks.proved(formula, "occupancy", where=lambda case: len(case.mu) == 2)(0)
+    assert (result.status, result.proved_states) == ("refuted", 0)
+    assert result.counterexample.values["R"] == 0.7312005
+
+
+def test_without_z3_nothing_is_called_proved(monkeypatch):
+    monkeypatch.setitem(sys.modules, "z3", None)
+    report = review("algorithm-iv-7-ties")
+    assert (report.claims[0].status, report.claims[0].proved_states) == ("holds", 0)
+    assert "proved for" not in repr(report)

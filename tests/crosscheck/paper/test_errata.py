@@ -19,6 +19,13 @@ def test_the_page_lists_every_claim_with_its_status(report):
     assert sorted(rows) == sorted((c.key, c.source, standing(c)) for c in report.claims)
 
 
+def test_the_page_calls_proved_exactly_what_the_review_proves(report):
+    rows = re.findall(r"^\| `([a-z0-9-]+)` .*proved for up to (\d+)", PAGE, flags=re.MULTILINE)
+    proved = [(c.key, str(c.proved_states)) for c in report.claims if c.proved_states]
+    assert sorted(rows) == sorted(proved)
+    assert len(proved) == 4
+
+
 def test_the_functions_that_it_names_exist():
     names = set(re.findall(r"`((?:closedform|lp_reference|printed)\.[\w.]+)`", PAGE))
     assert len(names) > 25
