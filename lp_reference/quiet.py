@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, cast
 
 _LOCK = threading.Lock()
-_QUIET: set[int] = set()  # threads
+_QUIET: list[int] = []  # threads
 
 
 class _InQuietThread(type):
@@ -44,7 +44,7 @@ def quiet() -> Iterator[None]:
     """Hide this thread's warnings and stdout. The last thread to leave puts everything back."""
     filters = cast(list[Any], warnings.filters)
     with _LOCK:
-        _QUIET.add(threading.get_ident())
+        _QUIET.append(threading.get_ident())
         filters.insert(0, _FILTER)
         if not isinstance(sys.stdout, _Stdout):
             sys.stdout = _Stdout(sys.stdout)
@@ -52,7 +52,7 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         with _LOCK, suppress(ValueError):  # another thread may have reset the filters
-            _QUIET.discard(threading.get_ident())
+            _QUIET.remove(threading.get_ident())
             if not _QUIET and isinstance(sys.stdout, _Stdout):
                 sys.stdout = sys.stdout.original
             filters.remove(_FILTER)

@@ -10,7 +10,7 @@ import crosscheck
 from crosscheck.auditing import shards
 from tests.crosscheck.subjects import faulty
 
-OPTIONS = {"problem": "entropy", "examples": 60, "seed": 3, "solvers": ()}
+OPTIONS = {"problem": "entropy", "examples": 60, "seed": 3, "solvers": (), "max_states": 4}
 LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": None,
@@ -42,6 +42,7 @@ def cluster():
 def test_the_report_does_not_depend_on_the_workers():
     candidate = faulty.forgets_a_state_at_the_mean
     alone = crosscheck.audit(candidate, **OPTIONS).to_json()
+    assert alone["verdict"] == "fail"
     assert crosscheck.audit(candidate, workers=2, **OPTIONS).to_json() == alone
 
 
