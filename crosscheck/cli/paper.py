@@ -26,16 +26,16 @@ def paper(
         from crosscheck.paper.report import detail, render
 
         report = review(claim or None, seed=seed, progress=progress)
-        if html:
-            from crosscheck.pages.paper import paper_page
-
-            progress("drawing the page", 0, 1)
-            page = paper_page(report, command_line(seed))
-    if html:
-        write_page(html, page)
     if as_json:
         print_json(report.to_json())
     else:
         for text in map(detail, report.claims) if claim else [render(report)]:
             console().print(text, soft_wrap=True)
+    if html:
+        with auditing() as progress:
+            from crosscheck.pages.paper import paper_page
+
+            progress("drawing the page", 0, 1)
+            page = paper_page(report, command_line(seed))
+        write_page(html, page)
     raise typer.Exit(0 if report.conclusive else INCONCLUSIVE)

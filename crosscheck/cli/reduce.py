@@ -84,16 +84,16 @@ def reduce(
         with working("Writing the reduced chain"):
             files.save_chain(result.chain, output)
         note(f"wrote {output}")
+    if as_json:
+        print_json(report.document(result, fit, refine))
+    else:
+        console().print(report.text(result, fit, refine))
     if html:
         with working("Drawing the page"):
             from crosscheck.pages.reduction import reduce_page
 
             page = reduce_page(result, values, fit, refine, seed, command_line(seed), read_as)
         write_page(html, page)
-    if as_json:
-        print_json(report.document(result, fit, refine))
-    else:
-        console().print(report.text(result, fit, refine))
 
 
 def _explain_transient(chain: MarkovChain, states: int | None) -> None:
