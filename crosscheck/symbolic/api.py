@@ -19,7 +19,7 @@ from crosscheck.results.outcome import DEFAULT_TOL
 from crosscheck.symbolic.task import ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
-_AFTER_A_DOUBT = 10.0  # seconds of searching on for a counterexample, once no proof is possible
+_AFTER_A_DOUBT = 30.0  # seconds of searching on for a counterexample, once no proof is possible
 _PATHS_PER_REDRAW = 50
 _A_WEEK = 6e5  # seconds; timers refuse an infinite limit
 

@@ -103,7 +103,7 @@ class Real(Sealed):
     def _roughly(self) -> float:
         if self.finite:
             return float(self.compare(operator.gt, lift(0)) - self.compare(operator.lt, lift(0)))
-        return float(self.top.leading_coefficient()) * math.inf
+        return int(self.top.leading_coefficient().p) * math.inf
 
     def __bool__(self) -> bool:
         return self.compare(operator.ne, lift(0))

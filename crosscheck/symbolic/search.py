@@ -90,17 +90,20 @@ class _Walk:
             return (
                 "The answer holds NaN or an infinity in exact arithmetic, as after a division by 0."
             )
-        answer = self.conditions.answer(point)
+        answer, witness = self.conditions.answer(point), witnesses.inside(tree)
+        tied = any(_tie(gap, witness) for gap in tree.ties)
         if tree.solve(*answer, self.conditions.wrong(tol / 4, 0)) is not None:
             for margins in _margins(tol):
-                self._refute([*answer, self.conditions.wrong(*margins)])
+                # If floats sort a tie another way, a smaller fault is not going to show either.
+                if self._refute([*answer, self.conditions.wrong(*margins)]) and tied:
+                    break
             if not self.conditions.right(answer):
-                ties = ", or if ties are sorted another way" * bool(tree.ties)
+                ties = ", or if ties are sorted another way" * tied
                 return (
                     f"The answer misses the conditions of optimality in exact arithmetic{ties}, "
                     "but no input was found on which it fails in floats."
                 )
-        return self._compare(point, witnesses.inside(tree))
+        return self._compare(point, witness, tied)
 
     def _traced(self) -> Any:
         """Return the candidate's answer on this path, or None if the path is assumed away."""
@@ -114,13 +117,12 @@ class _Walk:
             result = Watch(self.tree.steps, symbolic=True).run(self.function, *arguments)
             return np.array(lifted(np.array(inner(result), object)), object)
 
-    def _compare(self, point: Any, witness: Sequence[fmpq]) -> str:
+    def _compare(self, point: Any, witness: Sequence[fmpq], tied: bool) -> str:
         """Say how the untraced candidate differs from the traced one on `witness`, if it does."""
         tree = self.tree
         floats, answer, steps = self._untraced(witness)
         found = np.asarray(np.nan if answer.result is None else answer.result)
         apart = abs(found - _at(point, witness)).max() if found.shape == point.shape else np.inf
-        tied = any(_tie(gap, witness) for gap in tree.ties)
         if not apart <= _ROUNDING:
             passed = self.tell("judge", floats, answer)
             if not passed or not (tied or apart <= 2 * self.task.tol):
@@ -149,10 +151,14 @@ class _Walk:
         steps: list[Step] = []
         return floats, call(partial(Watch(steps, symbolic=False).run, self.function), floats), steps
 
-    def _refute(self, facts: Sequence[Fact]) -> None:
-        """Have inputs that meet `facts` judged, until one fails."""
+    def _refute(self, facts: Sequence[Fact]) -> bool:
+        """Have inputs that meet `facts` judged, and say if there were any. A fail ends it all."""
+        tried = []
         for values in witnesses.round_inputs(self.tree, facts):
-            self.tell("judge", *self._untraced(values)[:2])
+            if values not in tried:
+                tried.append(values)
+                self.tell("judge", *self._untraced(values)[:2])
+        return bool(tried)
 
 
 def _margins(tol: float) -> list[tuple[float, float]]:

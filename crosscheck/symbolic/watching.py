@@ -103,11 +103,12 @@ class Watch:
         if self._symbolic and id(names) not in self._adapted:
             self._adapted.add(id(names))
             for name, value in ({"type": type} | names).items():
-                if (stand_in := self._adapt(value)) is not value:
+                if name != "__builtins__" and (stand_in := self._adapt(value)) is not value:
                     self._put(names, name, stand_in)
         if self._symbolic and not _SILENT.isdisjoint(frame.f_code.co_names):
             self._stepped(frame, event, argument)
             escape("calls a comparison as a method, which a float would decline without a trace")
+        frame.f_trace = self._stepped  # without which Python 3.13 ignores the next line
         frame.f_trace_opcodes = True
         return self._stepped
 

@@ -43,6 +43,8 @@ def _roundest(tree: Tree, facts: Sequence[Fact], base: int) -> list[fmpq]:
     model = tree.solve(*facts)
     for unknown in tree.unknowns:
         value = _value(model, unknown)
+        if tree.solve(*facts, Fact(unknown != model.eval(unknown, model_completion=True))) is None:
+            continue
         first = int(math.log(max(int(value), 1), base))
         steps = (Fraction(base) ** power for power in range(first, -_MOST_DIGITS, -1))
         for guess in (step * (value // step + k) for step in steps for k in (0, 1, -1, 2)):

@@ -1,3 +1,4 @@
+import builtins
 import math
 import sys
 import time
@@ -23,6 +24,12 @@ def negated(solver):
 def test_ordinary_code_is_proved(problem, solver):
     report = prove(solver, problem, states=2)
     assert report.verdict == "pass", report
+
+
+def test_a_function_of_a_script_is_proved():
+    script = {"__name__": "__main__", "__builtins__": builtins, "solve": provable.with_lists}
+    candidate = eval("lambda mu, r, payoff: solve(mu, r, [abs(p) for p in payoff])", script)
+    assert prove(candidate, "occupancy", states=2)
 
 
 def test_a_pass_says_what_it_covers():
