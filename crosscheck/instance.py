@@ -1,6 +1,6 @@
 """One case of a problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from closedform.validation import (
 from crosscheck.certificate.stationary import EXACT_STATES, exact_stationary
 
 FIELDS = ("matrix", "mu", "radius", "payoff", "partition", "invariant")
+_RESERVED = ("problem", "arguments", "adaptor")  # keys of the line that a program reads
 
 
 class Instance:
@@ -72,7 +73,10 @@ class Instance:
         **extra: Any,
     ) -> None:
         if (mu is None) == (matrix is None):
-            raise InputError("an instance takes either mu or matrix, whose mu is then computed")
+            raise InputError(
+                "an instance takes either mu or matrix, whose mu is then computed; "
+                "a case with neither is a tuple or a dict"
+            )
         chain = None if matrix is None else as_chain(matrix)
         if chain is not None:
             mu = exact_stationary(chain.matrix) if len(chain) <= EXACT_STATES else chain.stationary
@@ -115,7 +119,8 @@ class Instance:
         if self.chain is not None:
             del data["mu"]
         shown = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in data.items()}
-        return f"Instance({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+        listed = ", ".join(f"{name}={value!r}" for name, value in shown.items())
+        return f"{type(self).__name__}({listed})"
 
     def _carried(self, fields: dict[str, Any], new: "Instance") -> dict[str, Any]:
         """Return fields of this instance in the order of the states of `new`."""
@@ -170,8 +175,47 @@ class Instance:
                 return value
             case "kinds":
                 return tuple(value)
-        if hasattr(Instance, name) or name in ("chain", "problem", "arguments"):
+        if hasattr(Instance, name) or name in ("chain", *_RESERVED):
             raise InputError(f"the name {name!r} is taken; call this field something else")
         if not np.isfinite(as_floats(value, name)).all():
             raise InputError(f"{name} holds NaN or infinity")
         return np.asarray(value) if np.ndim(value) else np.asarray(value).item()
+
+
+class Arguments(Instance):
+    """A case under a user's own names, to which we give no meaning: `mu` may be a mean return."""
+
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        given = dict(fields)
+        check_choice(sense := given.pop("sense", "max"), "sense", ("max", "min"))
+        own = {name: _argument(name, value) for name, value in given.items()}
+        vars(self).update({name: own.get(name) for name in FIELDS})
+        vars(self).update(chain=None, sense=sense, kinds=(), _extra=own)
+
+    def replace(self, **changes: Any) -> "Arguments":
+        return Arguments(self._extra | {"sense": self.sense} | changes)
+
+    def data(self) -> dict[str, Any]:
+        return dict(self._extra)
+
+
+def size_of(instance: Instance) -> int:
+    """Return the number of states or, under a user's own names, the longest side of any array."""
+    if not isinstance(instance, Arguments):
+        return len(instance.mu)
+    return max((side for value in instance.data().values() for side in np.shape(value)), default=1)
+
+
+def _argument(name: str, value: Any) -> Any:
+    if name in _RESERVED:
+        raise InputError(f"the name {name!r} is taken; call this field something else")
+    if value is None or isinstance(value, str):
+        return value
+    value = value.toarray() if hasattr(value, "toarray") else value
+    if not np.isfinite(floats := as_floats(value, name)).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    # Whole numbers may be counts or indices, except under the names that always mean reals.
+    whole = np.asarray(value).dtype.kind in "biu" and (name == "partition" or name not in FIELDS)
+    array = np.array(value if whole else floats)
+    array.flags.writeable = False
+    return array if array.ndim else array.item()

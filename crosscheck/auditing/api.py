@@ -2,8 +2,10 @@
 
 import os
 import secrets
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,9 +16,11 @@ import lp_reference as lp
 from closedform import InputError
 from closedform.arrays import Sense
 from closedform.chain import ChainLike
+from closedform.labels import match
 from closedform.validation import check_choice
 from crosscheck.auditing.inquiry import inquire
 from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.probes import probe
 from crosscheck.auditing.shards import Pool, open_pool, run_plan
 from crosscheck.auditing.sources import Source
 from crosscheck.auditing.trial import Job
@@ -25,8 +29,10 @@ from crosscheck.candidates.command import Command, Hosted
 from crosscheck.candidates.function import Function
 from crosscheck.candidates.stored import Stored
 from crosscheck.cases.domain import Domain
+from crosscheck.cases.edges import sample, telling
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
+from crosscheck.output.progress import Progress, reporting
 from crosscheck.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
@@ -35,8 +41,7 @@ from crosscheck.results.outcome import DEFAULT_TOL
 from crosscheck.results.tally import Tally
 
 CandidateLike: TypeAlias = Callable[..., Any] | str | Command
-ProblemLike: TypeAlias = str | Problem
-Progress: TypeAlias = Callable[[str, int, int], None]
+ProblemLike: TypeAlias = str | Problem | Callable[..., Any]
 
 OURS = "closedform"
 _A_MONTH = 2.6e6  # seconds; timers refuse an infinite limit
@@ -66,7 +71,8 @@ def audit(
     timeout: float = 10.0,
     workers: int = 1,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
+    strict: bool | None = False,
 ) -> Report:
     """Try to refute a solver: on fixed corners first, and then on random cases.
 
@@ -76,8 +82,8 @@ def audit(
         A function; "FILE.py:FUNC" or "module:func", run in a process of its own; a `Command`; or
         "closedform" for our own, which must also obey their laws, on the widest domain.
     problem
-        "transition", "transition-rowwise", "occupancy", "entropy", "lumping", a `Problem`,
-        "FILE.py:NAME", or a list of these. For the closed forms, all five by default.
+        A built-in one such as "occupancy", or "all"; a function that returns a CVXPY model; a
+        `Problem`; "FILE.py:NAME"; or a list. For the closed forms, the paper's five by default.
     examples
         The number of random cases; on a `chain`, the most breakpoints to try.
     seed
@@ -85,7 +91,8 @@ def audit(
     solvers
         Any of "clarabel", "scs" and "highs", or none of them.
     tol
-        Absolute for constraints and nats; times max |ℓ| for a payoff.
+        For the paper's problems 1e-9: absolute for constraints and nats, and times max |ℓ| for a
+        payoff. For a model it is relative, and for your own it is 1e-6 by default.
     sense
         "min" if the candidate minimises the payoff.
     min_states, max_states, min_radius, max_radius
@@ -96,7 +103,8 @@ def audit(
         Keep only the instances for which this returns true.
     strategy, instances
         Use a Hypothesis strategy, or exactly the cases listed, in place of ours. A case is an
-        `Instance`, or a tuple or dict of the candidate's arguments.
+        `Instance`, or a tuple or dict of the candidate's arguments. A dict of functions as the
+        strategy adds fields to our cases instead; see `Problem`.
     chain, payoff
         Use this chain, at its breakpoints and between them. The payoff is μ by default.
     timeout
@@ -104,7 +112,10 @@ def audit(
     workers, scheduler
         Run in this many local processes, or on the Dask scheduler at this address.
     progress
-        Called with a problem's name, the number of cases done, and their total.
+        True for a bar, or a function of a problem's name, the cases done, and their total.
+    strict
+        After a pass, what lies just outside the cases is probed, and a fault there is a warning.
+        True makes each warning a failure, and None skips the probes.
 
     Examples
     --------
@@ -124,7 +135,8 @@ def audit(
         problem = _with_sense(PAPER, sense)
     given = problem if isinstance(problem, list | tuple) else [problem]
     listed = (_with_sense(BUILT_IN, sense) if each == "all" else [each] for each in given)
-    names = list(dict.fromkeys(name for some in listed for name in some))
+    names = [name for some in listed for name in some]
+    names = [name for i, name in enumerate(names) if name not in names[:i]]
     if not names:
         raise InputError("the list of problems is empty")
     domain = Domain(
@@ -142,9 +154,9 @@ def audit(
     jobs = [_job(name, subject, tol, solvers, timeout) for name in names]
     plans = [source.plan(job) for job in jobs]
     try:
-        with open_pool(workers, scheduler) as pool:
+        with open_pool(workers, scheduler) as pool, reporting(progress) as show:
             results = tuple(
-                _audit_one(job, plan, name, pool, progress)
+                _audit_one(job, plan, name, pool, show, strict)
                 for job, plan, name in zip(jobs, plans, names, strict=True)
             )
     finally:
@@ -158,7 +170,8 @@ def audit(
 def assert_solves(candidate: CandidateLike, problem: ProblemLike, **options: Any) -> None:
     """Raise AssertionError, with the report, unless `audit` with these options says "pass"."""
     __tracebackhide__ = True
-    report = audit(candidate, problem, **options)
+    strict = options.pop("strict", None) or None  # nobody would see a mere warning
+    report = audit(candidate, problem, strict=strict, **options)
     if report.verdict != "pass":
         raise AssertionError(f"the verdict is {report.verdict}\n{report}")
 
@@ -199,6 +212,9 @@ def certify(
     >>> certify("occupancy", Instance([0.5, 0.5], radius=0.5, payoff=[1, 0]), [0.75, 0.25]).verdict
     'pass'
     """
+    if hasattr(answer, "iloc") and isinstance(instance, Instance):  # a lumping's is by block
+        states = instance._states if instance.partition is None else range(0)
+        answer = match(answer, states, "the answer")[0]
     job = _job(built_in(problem).name, Stored(read_answer(answer)), tol, (), 1)
     (case,) = Source(Domain(), None, 0, 0, instances=[instance]).plan(job)
     outcome = job.run(case)
@@ -208,29 +224,46 @@ def certify(
 
 
 def _audit_one(
-    job: Job, plan: Plan, reference: object, pool: Pool | None, progress: Progress | None
+    job: Job, plan: Plan, reference: object, pool: Pool | None, show: Progress, strict: bool | None
 ) -> ProblemReport:
-    tally = Tally()
+    job, tally, start = replace(job, samples=_samples(job, plan)), Tally(), time.monotonic()
     with closing(run_plan(job, plan, pool)) as shards:
         for shard in shards:
             tally.merge(shard)
-            if progress:
-                progress(job.problem.name, tally.cases, len(plan))
+            show(job.problem.name, tally.cases, len(plan))
             if tally.failed or tally.lost:
                 break
-    finding = Finding(tally.undecided) if tally.undecided else None
+    finding, warnings = inquire(job, plan, tally), []
+    outside = not isinstance(job.candidate, Stored | None)
+    if outside and strict is not None and tally.candidate.standings["pass"] == len(plan):
+        warnings = probe(job, plan, tally, time.monotonic() - start, strict)
+    if strict and warnings:
+        finding = Finding(warnings[0].outcome, caveat=warnings[0])
+    if finding:
+        tally.candidate.include(finding.outcome)
     return ProblemReport(
         problem=job.problem.name,
         proven=not tally.unproven,
         planned=len(plan),
         coverage=plan.coverage,
         tally=tally,
-        finding=inquire(job, plan, tally.failed) if tally.failed else finding,
+        finding=finding,
         candidate_source=job.candidate.source if job.candidate else ("", repr(OURS)),
         problem_source=reference if isinstance(reference, str) else None,
         tol=job.tol,
         custom=BUILT_IN.get(job.problem.name) is not job.problem,
+        warnings=tuple(warnings),
+        uncovered=plan.uncovered,
     )
+
+
+def _samples(job: Job, plan: Plan) -> list[Instance]:
+    """Return a few cases of the plan, and a corner in case they all have one state."""
+    cases = sample(plan.fixed, 6)
+    if job.candidate and job.problem.checker and all(map(job.problem._has_one_entry, cases)):
+        assert job.problem.cases is not None
+        cases += telling(job.problem.cases, "max")[-1:]
+    return cases
 
 
 def _with_sense(problems: Mapping[str, Problem], sense: Sense | None) -> list[str]:

@@ -2,18 +2,24 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice, product, takewhile, tee
+from functools import cache
+from itertools import islice, product, takewhile, tee
+from random import Random
 
 import numpy as np
 
+from closedform import InputError
 from closedform.arrays import Floats
+from crosscheck.auditing.calling import Call, other_calls
+from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.trial import Job
 from crosscheck.candidates.answer import Answer
 from crosscheck.instance import Instance
 from crosscheck.problems import Problem, built_in
 from crosscheck.problems.problem import Lookalike
+from crosscheck.results.case_files import encode
 
 _CASES = 2_000
 _FEWEST = 20  # fewer cases could fit a convention by chance
@@ -33,23 +39,80 @@ class _Convention:
     words: str
     reread: Callable[[_Reading], _Reading | None]
     """Returns None for a case that the convention does not cover."""
+    undo: Mapping[str, str] | None = None
+    """What an adaptor passes in place of an argument, if that is enough to undo it."""
+    rank: int = 1
+    """Of several that fit, as the box and double the radius do on three states, the least wins."""
 
 
-def diagnose(job: Job, failed: Instance, cases: Iterable[Instance], seconds: float) -> str:
-    """Return a sentence on the simplest reading under which every case passes; empty for none."""
-    deadline = time.monotonic() + seconds
-    timely = takewhile(lambda _: time.monotonic() < deadline, islice(cases, _CASES))
-    asked = (_Reading(job.problem, case, job.ask(case)) for case in chain([failed], timely))
+def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: float) -> str:
+    """Return a sentence on the simplest reading under which every case passes; empty for none.
+
+    If the function has to be called in another way, a second line gives the adaptor.
+    """
+    if len(plan) < _FEWEST - 1:
+        return ""
+    deadline, names = time.monotonic() + seconds, job.problem._given(failed)
+
+    @cache
+    def cases() -> list[Instance]:
+        # The plan starts with cases so small that any reading fits them.
+        listed = list(islice(plan, _CASES))
+        return Random(0).sample(listed, int(min(len(listed), limit)))
+
+    def readings(asked: Job, answer: Answer) -> Iterator[_Reading]:
+        yield _Reading(job.problem, failed, answer)
+        for case in takewhile(lambda _: time.monotonic() < deadline, cases()):
+            yield _Reading(job.problem, case, asked.ask(case))
+
     groups = [(None, *group) for group in _conventions(job, failed)]
-    mixes = sorted(([c for c in mix if c] for mix in product(*groups)), key=len)
-    for mix, readings in zip(mixes, tee(asked, len(mixes)), strict=True):
-        if (fit := _fit(job, mix, readings)) is None:
-            continue
-        count, inaccuracy = fit
-        if findings := [*(convention.words for convention in mix), *filter(None, [inaccuracy])]:
-            extent = f"Read that way, it is right on all {count:,} cases tried."
-            return f"It {' and '.join(findings)}. {extent}"
-    return ""
+    mixes = [[c for c in mix if c] for mix in product(*groups)]
+
+    def attempt(calls: Iterable[tuple[Call, Answer]]) -> str:
+        trials = [
+            (call, mix, each)
+            for call, answer in calls
+            for mix, each in zip(
+                mixes, tee(readings(call.of(job), answer), len(mixes)), strict=True
+            )
+        ]
+        for call, mix, each in sorted(trials, key=_simplicity):
+            if (fit := _fit(job, mix, each)) is None:
+                continue
+            count, inaccuracy = fit
+            if findings := [*call.words, *(c.words for c in mix), *filter(None, [inaccuracy])]:
+                extent = f"Read that way, it is right on all {count:,} cases tried."
+                remedy = _adaptor(job, call, mix, cases()[:_FEWEST]) if call.words else ""
+                return f"It {_joined(findings)}. {extent}{remedy}"
+        return ""
+
+    start, answer = time.monotonic(), job.ask(failed)
+    # Called with the wrong things, code may well loop for ever.
+    brisk = replace(job, timeout=min(job.timeout, 0.5 + 20 * (time.monotonic() - start)))
+    others = takewhile(lambda _: time.monotonic() < deadline, other_calls(brisk, failed))
+    new = (each for each in others if encode(each[1].result) != encode(answer.result))
+    return attempt([(Call(names, names), answer)]) or attempt(new)
+
+
+def _joined(findings: Sequence[str]) -> str:
+    *rest, last = findings
+    return f"{'; '.join(rest)}; and {last}" if len(rest) > 1 else " and ".join(findings)
+
+
+def _simplicity(trial: tuple[Call, list[_Convention], object]) -> tuple[int, int]:
+    call, mix, _ = trial
+    return len(mix) + len(call.words), sum(convention.rank for convention in mix)
+
+
+def _adaptor(job: Job, call: Call, mix: Sequence[_Convention], cases: Sequence[Instance]) -> str:
+    assert job.candidate is not None
+    name = job.candidate.name.rpartition(":")[2].rpartition(".")[2]
+    name = name if name.isidentifier() and name not in call.names else "f"
+    undone = {k: v for convention in mix for k, v in (convention.undo or {}).items()}
+    mended = replace(job, adaptor=call.adaptor("f", undone))
+    if all(mended.run(case).verdict == "pass" for case in cases):
+        return f" Audit it through this adaptor:\n{call.adaptor(name, undone)}"
+    return f" This adaptor mends the call, though not the rest:\n{call.adaptor(name)}"
 
 
 def _fit(
@@ -59,15 +122,20 @@ def _fit(
     count, errors, single = 0, [], True
     for original in readings:
         reading: _Reading | None = original
-        for convention in mix:
-            reading = reading and convention.reread(reading)
-        if reading is None:
-            continue
-        outcome = reading.problem.judge(reading.instance, reading.answer, job.tol, ())
-        if (proof := outcome.evidence) is None:
+        try:
+            for convention in mix:
+                reading = reading and convention.reread(reading)
+            if reading is None:
+                continue
+            outcome = reading.problem.judge(reading.instance, reading.answer, job.tol, ())
+        except InputError:  # such as the opposite of a convex objective
+            return None
+        if outcome.verdict == "inconclusive" and not count:
+            return None  # the reading does not explain the failure
+        if outcome.evidence is None:
             return None
         if outcome.verdict == "fail":
-            errors.append(max(proof.gap, 0, *proof.violations.values()))
+            errors.append(max(outcome.severity, job.tol))
             if not errors[-1] <= _LOOSEST:
                 return None
         count += outcome.verdict != "inconclusive"
@@ -92,24 +160,26 @@ def _is_float32(point: Floats) -> bool:
 
 def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     """Yield groups of conventions; those in one group exclude each other."""
-    arguments = job.problem.arguments
-    if "radius" in arguments:
-        moving = " (moving {} of probability, not R/2)" * job.problem.l1
+    problem, arguments = job.problem, job.problem._given(case)
+    if "radius" in arguments and not isinstance(case.radius, str | None):
+        moving = " (moving {} of probability, not R/2)" * problem.l1
+        double, half = "uses double the radius", "uses half the radius"
         yield (
-            _Convention("uses double the radius" + moving.format("R"), _radius(2)),
-            _Convention("uses half the radius" + moving.format("R/4"), _radius(0.5)),
+            _Convention(double + moving.format("R"), _radius(2), {"radius": "radius / 2"}),
+            _Convention(half + moving.format("R/4"), _radius(0.5), {"radius": "radius * 2"}),
         )
-    if "payoff" in arguments:
-        words = "minimises instead of maximising"
-        yield (
-            _Convention(words if case.sense == "max" else "maximises instead of minimising", _flip),
-        )
-    else:
+    if problem._opposite(case):
+        maximum = problem._maximises(case)
+        words = "minimises instead of maximising" if maximum else "maximises instead of minimising"
+        yield (_Convention(words, _flip, {"payoff": "(-payoff)"} if "payoff" in arguments else {}),)
+    if "payoff" not in arguments:
         yield (_Convention("gives its value in bits, not nats", _bits),)
     if "invariant" in arguments:
         yield (_Convention("ignores the invariant distribution", _unconstrained),)
-    # Last, so that they are tried first: their words are the most exact.
-    yield tuple(_Convention(each.words, _as(each)) for each in job.problem.lookalikes)
+    yield tuple(
+        _Convention(each.words, _as(each), rank=2 if each.problem else 0)
+        for each in problem.lookalikes
+    )
 
 
 def _as(other: Lookalike) -> Callable[[_Reading], _Reading | None]:
@@ -125,25 +195,22 @@ def _radius(factor: float) -> Callable[[_Reading], _Reading | None]:
     def reread(reading: _Reading) -> _Reading | None:
         if np.max(radius := reading.instance.radius * factor) > 2 and reading.answer.error:
             return None  # it may rightly refuse a radius beyond its own range
-        radius = min(radius, 2) if reading.problem.l1 or not reading.problem.cases else radius
         return replace(reading, instance=reading.instance.replace(radius=radius))
 
     return reread
 
 
-def _flip(reading: _Reading) -> _Reading:
-    negated = reading.instance.replace(payoff=-reading.instance.payoff)
-    return replace(_value_times(reading, -1), instance=negated)
+def _flip(reading: _Reading) -> _Reading | None:
+    opposite = reading.problem._opposite(reading.instance)
+    return opposite and _Reading(*opposite, reading.answer)
 
 
 def _bits(reading: _Reading) -> _Reading:
-    return _value_times(reading, math.log(2))
+    value = reading.answer.result
+    if not isinstance(value, float):
+        raise InputError("only a value has a unit")
+    return replace(reading, answer=Answer(value * math.log(2)))
 
 
 def _unconstrained(reading: _Reading) -> _Reading:
     return replace(reading, instance=reading.instance.replace(invariant=None))
-
-
-def _value_times(reading: _Reading, factor: float) -> _Reading:
-    value = reading.answer.result
-    return replace(reading, answer=Answer(value * factor)) if isinstance(value, float) else reading

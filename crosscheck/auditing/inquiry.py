@@ -1,53 +1,137 @@
-"""Looking into a failure: does it repeat, how small can it be, and what explains it?"""
+"""Looking into a failure: does it repeat, is there a graver one, and how small can it be?"""
 
+import math
 import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from itertools import islice
 
+from closedform import InputError
 from crosscheck.auditing.diagnosis import diagnose
-from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.plans import Plan, Shrink
 from crosscheck.auditing.trial import Job
-from crosscheck.cases.shrinking import complexity
+from crosscheck.candidates.command import Command
+from crosscheck.cases.edges import sample
+from crosscheck.cases.shrinking import complexity, is_ordinary
 from crosscheck.instance import Instance
 from crosscheck.report.findings import Finding
+from crosscheck.results.case_files import encode
 from crosscheck.results.outcome import Outcome
+from crosscheck.results.tally import Tally
 
 _REPEATS = 20
 _SECONDS = 30  # for each step; only a slow candidate comes near it
+_FURTHER = 2_000  # cases in which to look for a graver failure
+_GRAVE = 0.1  # of a probability, or of the objective's scale: nobody would call it rounding
+_FLAKY = (
+    "It is flaky, or depends on the history of its calls: asked the same case again, it gave a "
+    "right answer. The case may not fail on its own."
+)
+_HISTORY = "The failure depends on the history of its calls: {}. The case may not fail on its own."
 
 
-class _OutOfTime(BaseException):
+class _SpentError(BaseException):
     """Not an Exception, which Hypothesis would take for a failure to shrink."""
 
 
-def inquire(job: Job, plan: Plan, failed: Outcome) -> Finding:
-    """Return the simplest failure that can be found, with its diagnosis."""
+def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
+    """Return the failure that matters, made simple and diagnosed; or else an undecided case."""
+    # A user's model is slow to judge. These shares keep a failure within twice the time of a pass.
+    effort = math.inf if job.problem.closed_form else max(len(plan), 200)
+    if (failed := tally.failed) is None:
+        return tally.undecided and Finding(_simplest_undecided(job, plan, tally.undecided))
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
-    if flaky := _flakiness(job, failed):
-        return Finding(failed, flaky=flaky)
-    best, deadline = failed, time.monotonic() + _SECONDS
+    if unsteady := _flakiness(job, failed) or _wear(job, islice(plan, min(tally.cases - 1, 500))):
+        return Finding(failed, flaky=unsteady)
+    gravest = _gravest(job, failed, islice(plan, tally.cases, tally.cases + _FURTHER))
+    tally.candidate.include(gravest)
+    best = simplest(job, plan.shrink, gravest, limit=0.4 * effort)
+    if not best.answer.hung and (unsteady := _flakiness(job, best) or _afresh(job, best)):
+        return Finding(best, flaky=unsteady)
+    return Finding(best, diagnose(job, best.instance, plan, _SECONDS, 0.2 * effort))
+
+
+def simplest(
+    job: Job,
+    shrink: Shrink,
+    found: Outcome,
+    shows: Callable[[Outcome], bool] | None = None,
+    limit: float = math.inf,
+) -> Outcome:
+    """Return the simplest outcome that `shows` a fault: by default, a failure about as grave."""
+    if found.answer.hung:
+        return found
+    best, deadline, seen = found, time.monotonic() + _SECONDS, dict[str, bool]()
+    least, ordinary = min(found.severity / 4, _GRAVE), is_ordinary(found.instance)
+    witnessed = found.verdict == "inconclusive" and "contradicts" in found.standings
+
+    def as_grave(outcome: Outcome) -> bool:
+        return outcome.verdict == "fail" and outcome.severity >= least
 
     def fails(instance: Instance) -> bool:
         nonlocal best
-        if time.monotonic() > deadline:
-            raise _OutOfTime
-        outcome = job.run(instance)
-        if outcome.verdict == "fail" and complexity(instance) < complexity(best.instance):
-            best = outcome
-        return outcome.verdict == "fail"
+        if time.monotonic() > deadline or len(seen) >= limit:
+            raise _SpentError
+        if ordinary and not is_ordinary(instance):
+            return False
+        if (key := repr(instance)) not in seen:
+            seen[key] = False
+            with suppress(InputError):  # an edit may leave what a user's model is defined on
+                outcome = job.run(instance, witnessed)
+                seen[key] = (shows or as_grave)(outcome)
+                if seen[key] and complexity(instance) < complexity(best.instance):
+                    best = outcome
+        return seen[key]
 
-    with suppress(_OutOfTime):
-        plan.shrink(failed.instance, fails)
-    if best is not failed and not best.answer.hung and (flaky := _flakiness(job, best)):
-        return Finding(best, flaky=flaky)
-    return Finding(best, diagnosis=diagnose(job, best.instance, plan, _SECONDS))
+    with suppress(_SpentError):
+        shrink(found.instance, fails)
+    return best
+
+
+def _simplest_undecided(job: Job, plan: Plan, undecided: Outcome) -> Outcome:
+    limit = max(0.4 * min(len(plan), 1_000), 80)
+    return simplest(job, plan.shrink, undecided, lambda o: o.verdict == "inconclusive", limit)
+
+
+def _gravest(job: Job, failed: Outcome, later: Iterable[Instance]) -> Outcome:
+    """Look past a failure that is slight, or whose numbers are extreme."""
+
+    def weight(outcome: Outcome) -> tuple[bool, float]:
+        return is_ordinary(outcome.instance), outcome.severity
+
+    if weight(failed) >= (True, _GRAVE):
+        return failed
+    deadline = time.monotonic() + _SECONDS
+    for case in filter(is_ordinary, later):
+        if (outcome := job.run(case)).verdict == "fail":
+            failed = max(failed, outcome, key=weight)
+        if weight(failed) == (True, 1) or time.monotonic() > deadline:
+            break
+    return failed
 
 
 def _flakiness(job: Job, failed: Outcome) -> str:
     deadline = time.monotonic() + _SECONDS / 10  # a program that crashes is slow to start again
     for _ in range(_REPEATS):
-        if job.run(failed.instance).verdict == "pass":
-            return "It is flaky: asked the same case again, it gave a right answer."
+        answer = job.ask(failed.instance)
+        other = encode(answer.result) != encode(failed.answer.result)
+        if other and job.judge(failed.instance, answer).verdict == "pass":
+            return _FLAKY
         if time.monotonic() > deadline:
             break
     return ""
+
+
+def _wear(job: Job, earlier: Iterable[Instance]) -> str:
+    if any(job.run(case).verdict == "fail" for case in sample(list(earlier), 6)):
+        return _HISTORY.format("it now fails cases that it passed earlier")
+    return ""
+
+
+def _afresh(job: Job, failed: Outcome) -> str:
+    if not isinstance(job.candidate, Command):
+        return ""
+    job.candidate.close()
+    passes = job.run(failed.instance).verdict == "pass"
+    return _HISTORY.format("started afresh, it gets this case right") * passes

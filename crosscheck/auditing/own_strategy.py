@@ -1,15 +1,17 @@
 """Cases from a user's Hypothesis strategy. Hypothesis also shrinks them, so they stay inside it."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from hypothesis import HealthCheck, Phase, Verbosity, given, settings
+from hypothesis import HealthCheck, Phase, Verbosity, currently_in_test_context, given, settings
 from hypothesis import seed as seeded
 from hypothesis.errors import FlakyFailure
 from hypothesis.strategies import SearchStrategy
 
 from closedform import InputError
-from crosscheck.instance import Instance
+from crosscheck.instance import Arguments, Instance
+from crosscheck.problems import Problem
 
 
 class _FoundError(Exception):
@@ -46,7 +48,12 @@ def explore(
             raise _FoundError
 
     try:
-        run()
+        if currently_in_test_context():
+            # Hypothesis refuses to run inside one of its own tests, which it knows by the thread.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(run).result()
+        else:
+            run()
     except (_FoundError, FlakyFailure):
         pass
     except InputError:
@@ -55,16 +62,27 @@ def explore(
         raise InputError(f"the strategy gave no cases: {type(error).__name__}: {error}") from error
 
 
-def as_instance(drawn: Any, arguments: tuple[str, ...]) -> Instance:
+def as_instance(drawn: Any, problem: Problem) -> Instance:
     """Accept an Instance, a tuple of the candidate's arguments, or a dict of them."""
-    if isinstance(drawn, tuple) and len(drawn) == len(arguments):
-        drawn = dict(zip(arguments, drawn, strict=True))
-    case = Instance(**drawn) if isinstance(drawn, Mapping) else drawn
+    arguments, required = problem.arguments, problem._required
+    if len(arguments) == 1 and not isinstance(drawn, Instance | Mapping | tuple):
+        drawn = (drawn,)
+    if isinstance(drawn, tuple | list) and len(required) <= len(drawn) <= len(arguments):
+        drawn = dict(zip(arguments, drawn, strict=False))
+    case = drawn
+    if isinstance(drawn, Mapping):
+        # A model's names are its author's own, unless it counts on us to find μ from the matrix.
+        ours = problem.cases or ("matrix" in drawn and "mu" in set(required) - drawn.keys())
+        case = Instance(**drawn) if ours else Arguments(drawn)
+    elif isinstance(drawn, Arguments) and problem.cases:
+        case = Instance(**drawn.data(), sense=drawn.sense)
     if not isinstance(case, Instance):
+        kind = type(drawn).__name__ + (f" of {len(drawn)}" if isinstance(drawn, tuple) else "")
         raise InputError(
             f"a case must be an Instance, or a tuple or dict of ({', '.join(arguments)}), "
-            f"not a {type(drawn).__name__}"
+            f"not a {kind}"
         )
-    if missing := [name for name in arguments if name not in (*case.data(), "invariant", "sense")]:
+    needed = arguments if problem.cases else required
+    if missing := [name for name in needed if name not in (*case.data(), "invariant", "sense")]:
         raise InputError(f"the problem needs {' and '.join(missing)}, which a case lacks")
     return case

@@ -11,9 +11,10 @@ from closedform import InputError
 from closedform.arrays import Sense
 from crosscheck.auditing.own_strategy import explore
 from crosscheck.cases.choices import Choices
-from crosscheck.cases.domain import Domain
+from crosscheck.cases.domain import USUAL_STATES, Domain
+from crosscheck.cases.edges import Beyond, at_edges, beyond
 from crosscheck.cases.families import Family, fixed_cases
-from crosscheck.cases.shrinking import complexity, edits, with_few_states
+from crosscheck.cases.shrinking import complexity, corners_up_to, edits, with_few_states
 from crosscheck.certificate.stationary import EXACT_STATES
 from crosscheck.instance import Instance
 from crosscheck.problems import Problem
@@ -21,9 +22,11 @@ from crosscheck.problems import Problem
 Case: TypeAlias = tuple[Instance, bool]
 """An instance, and whether the solvers see it."""
 Fails: TypeAlias = Callable[[Instance], bool]
+Shrink: TypeAlias = Callable[[Instance, Fails], None]
 
 _CORNERS_PER_WITNESS = 5  # a solver takes ten times as long as the certificate
 _REDRAWS = 1_000
+_FLAT = 1e-3  # a payoff whose spread is this share of its size hardly tells states apart
 # On a user's chain, these keep a problem to about ten seconds of each kind of work.
 _FULL_COVERAGE_ENTRIES = 2_000
 _SOLVER_VARIABLES = 15_000
@@ -63,8 +66,16 @@ class Plan:
     """The cases in order, and a search that shows `fails` simpler cases than a failing one."""
 
     batches: Sequence[Batch]
-    shrink: Callable[[Instance, Fails], None] = lambda instance, fails: None
+    shrink: Shrink = lambda instance, fails: None
     coverage: str = ""
+    uncovered: str = "any case but those listed"
+    family: Family | None = None
+    domain: Domain | None = None
+    """With `family`, `sense` and `arguments`, what our own generators were asked for."""
+    sense: Sense = "max"
+    arguments: Sequence[str] = ()
+    token: bool = False
+    """Whether no case was asked for, and the one here is a formality."""
 
     def __len__(self) -> int:
         return sum(map(len, self.batches))
@@ -72,37 +83,78 @@ class Plan:
     def __iter__(self) -> Iterator[Instance]:
         return (instance for batch in self.batches for instance, _ in batch)
 
+    @property
+    def fixed(self) -> list[Instance]:
+        """The cases that need no drawing."""
+        return [case for batch in self.batches if isinstance(batch, list) for case, _ in batch]
+
+    @property
+    def probes(self) -> int:
+        """How many cases a probe may have, so that all the probes take a fraction of the time."""
+        return min(max(len(self) // 36, 8), 24)
+
+    def beyond(self) -> Iterator[Beyond]:
+        """Yield what lies just outside generated cases."""
+        if self.family and self.domain:
+            yield from beyond(self.family, self.domain, self.sense, self.arguments, self.probes)
+
 
 def generated(
-    problem: Problem, domain: Domain, senses: Sequence[Sense], examples: int, seed: int
+    problem: Problem,
+    family: Family,
+    domain: Domain,
+    senses: Sequence[Sense],
+    examples: int,
+    seed: int,
 ) -> Plan:
     """The fixed corners, then `examples` random cases. Several senses take turns."""
-    assert problem.cases is not None
-    versions = enumerate(zip(*(fixed_cases(problem.cases, s) for s in senses), strict=True))
+    versions = enumerate(zip(*(fixed_cases(family, s) for s in senses), strict=True))
     corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
-    fixed = [(case, i % _CORNERS_PER_WITNESS == 0) for i, case in enumerate(corners)]
-    drawn = Drawn(problem.cases, domain, senses, (seed, problem.name), range(examples))
-    return Plan([fixed, drawn], _shrinker(problem.cases, domain))
+    every = enumerate([*corners, *at_edges(family, domain, senses[0])])
+    fixed = [(c, i % _CORNERS_PER_WITNESS == 0 and len(c.mu) <= USUAL_STATES) for i, c in every]
+    drawn = Drawn(family, domain, senses, (seed, problem.name), range(examples))
+    return Plan(
+        [fixed, drawn],
+        shrinker(family, domain),
+        uncovered="; ".join(domain.left_out(problem.arguments)),
+        family=family,
+        domain=domain,
+        sense=senses[0],
+        arguments=problem.arguments,
+    )
 
 
-def on_chain(problem: Problem, given: Instance, senses: Sequence[Sense], examples: int) -> Plan:
+def on_chain(
+    problem: Problem,
+    family: Family,
+    given: Instance,
+    senses: Sequence[Sense],
+    examples: int,
+    chosen_payoff: bool,
+) -> Plan:
     """Up to `examples` breakpoints of a user's chain, and fewer of a large one."""
-    assert problem.cases is not None
     size, has_matrix = len(given.mu), "matrix" in problem.arguments
     entries = len(given.matrix.nonzero()[0]) if has_matrix else size
     limit = int(examples * min(1, _FULL_COVERAGE_ENTRIES / entries))
     # Minimising is the same code on the negated payoff, so as a second sense it gets a sample.
-    limits = zip(senses, (limit, limit // 10), strict=False)
-    found = [problem.cases.on_chain(given.replace(sense=sense), most) for sense, most in limits]
+    variants = [given.replace(sense=sense) for sense in senses]
+    flat = np.ptp(given.payoff) <= _FLAT * abs(given.payoff).max()
+    if "payoff" in problem.arguments and (flat or not chosen_payoff):
+        # So do payoffs that tell the states apart, as μ need not.
+        ranks = np.arange(size, 0, -1), np.random.default_rng(0).permutation(size) + 1
+        variants += [variants[0].replace(payoff=payoff) for payoff in ranks]
+    found = [family.on_chain(case, limit // 10 if i else limit) for i, case in enumerate(variants)]
     cases = [case for some, _ in found for case in some]
     # A solver's cost follows its variables, but is at least that of starting and of reading P.
-    cost = max(math.prod(problem.shape(cases[-1])), 500, has_matrix * size**2 // 100)
+    variables = math.prod(problem.shape(cases[-1])) if problem.checker else size ** (1 + has_matrix)
+    cost = max(variables, 500, has_matrix * size**2 // 100)
     solves = min(len(cases), max(_SOLVER_VARIABLES // cost, int(cost <= _LARGEST_SOLVED)))
     seen = set(((np.arange(solves) + 0.5) * len(cases) // max(solves, 1)).tolist())
     negative = bool(given.payoff.min() < 0)
     domain = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)
     batch = [(case, i in seen) for i, case in enumerate(cases)]
-    return Plan([batch], _shrinker(problem.cases, domain), found[0][1])
+    inexact = "; any error in μ, which is too large to solve exactly" * (size > EXACT_STATES)
+    return Plan([batch], shrinker(family, domain), found[0][1], f"other chains{inexact}")
 
 
 def from_strategy(
@@ -116,23 +168,32 @@ def from_strategy(
         return cases
 
     def shrink(failed: Instance, fails: Fails) -> None:
-        # Hypothesis knows nothing of round numbers, so first try the simplest of many draws.
-        simpler = [case for case in draw(_REDRAWS) if complexity(case) < complexity(failed)]
-        any(map(fails, sorted(simpler, key=complexity)))
-        explore(strategy, prepare, examples, seed, fails)
+        # Hypothesis knows nothing of round numbers, so first try the simplest of the draws.
+        simpler = [case for case in drawn if complexity(case) < complexity(failed)]
+        found = next(filter(fails, sorted(simpler, key=complexity)), failed)
+        # It then draws the same cases again, of which only that one needs judging.
+        passed_over = set(map(repr, drawn)) - {repr(found)}
+        explore(strategy, prepare, count, seed, lambda c: repr(c) not in passed_over and fails(c))
 
-    return Plan([[(case, True) for case in draw(examples)]], shrink)
+    drawn = draw(count := max(examples, 1))
+    batch = [(case, True) for case in drawn]
+    return Plan([batch], shrink, uncovered="what the strategy does not draw", token=not examples)
 
 
-def _shrinker(family: Family, domain: Domain) -> Callable[[Instance, Fails], None]:
+def shrinker(family: Family, domain: Domain) -> Shrink:
+    """Return a search for simpler cases that stays inside `domain`."""
+
     def shrink(best: Instance, fails: Fails) -> None:
         def first(cases: Iterator[Instance]) -> Instance | None:
             bar = complexity(best)
             simpler = (case for case in cases if complexity(case) < bar and domain.allows(case))
             return next(filter(fails, simpler), None)
 
-        best = first(with_few_states(best, family, domain)) or best
-        while (edited := first(edits(best, family))) is not None:
-            best = edited
+        # Edits are few, so they go before the fresh cases, on which a short search may run out.
+        for simpler in (corners_up_to, edits, with_few_states, edits):
+            while (found := first(simpler(best, family, domain))) is not None:
+                best = found
+                if simpler is not edits:
+                    break
 
     return shrink

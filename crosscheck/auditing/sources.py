@@ -1,6 +1,6 @@
 """From an audit's options to a plan. An option that would have no effect is refused."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
@@ -16,6 +16,7 @@ from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.trial import Job
 from crosscheck.cases.domain import Domain
 from crosscheck.instance import Instance
+from crosscheck.problems import Problem, cases_for
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class Source:
     payoff: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        if sum(given is not None for given in (self.strategy, self.instances, self.chain)) > 1:
+        adds_fields = isinstance(self.strategy, Mapping) and self.instances is None
+        sources = (None if adds_fields else self.strategy, self.instances, self.chain)
+        if sum(given is not None for given in sources) > 1:
             raise InputError("give only one of a chain, a strategy and a list of instances")
         if self.payoff is not None and self.chain is None:
             raise InputError("a payoff goes with a chain; random cases bring their own")
@@ -50,32 +53,33 @@ class Source:
 
     def _plan(self, job: Job) -> Plan:
         problem, own = job.problem, job.candidate is None
-        has_sense = problem._has_sense
-        if self.sense == "min" and not has_sense:
+        if self.sense == "min" and not problem._has_sense:
             raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
-        prepare = partial(self._prepare, problem.arguments)
+        prepare = partial(self._prepare, problem)
         if self.instances is not None:
             self._refuse("a list of instances", allowed="where")
             return Plan([[(case, True) for case in map(prepare, self._listed) if case]])
-        if self.strategy is not None or problem.cases is None:
+        strategy = problem.strategy if self.strategy is None else self.strategy
+        if strategy is not None and not isinstance(strategy, Mapping):
             if self.chain is not None:
                 raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
             self._refuse("a strategy, which decides that itself", allowed="where")
-            strategy = problem.strategy if self.strategy is None else self.strategy
-            return plans.from_strategy(strategy, prepare, max(self.examples, 1), self.seed)
+            return plans.from_strategy(strategy, prepare, self.examples, self.seed)
+        family = cases_for(problem, strategy or {})
         senses: tuple[Sense, ...] = (self.sense or "max",)
-        if own and has_sense and self.sense is None:
+        if self.sense is None and problem._has_sense and (own or "sense" in problem.arguments):
             senses = ("max", "min")
         if self.chain is not None:
             self._refuse("a chain")
-            return plans.on_chain(problem, self._given, senses, self.examples)
+            chosen = self.payoff is not None
+            return plans.on_chain(problem, family, self._given, senses, self.examples, chosen)
         widest = replace(self.domain, zeros=True, negative_payoffs=True, stiff=True)
         domain = widest if own else self.domain
-        return plans.generated(problem, domain, senses, self.examples, self.seed)
+        return plans.generated(problem, family, domain, senses, self.examples, self.seed)
 
     @cached_property
     def _listed(self) -> list[Any]:
-        if not isinstance(self.instances, Iterable):
+        if not isinstance(self.instances, Iterable) or isinstance(self.instances, Mapping):
             raise InputError("instances must be a list of cases")
         return list(self.instances)
 
@@ -84,8 +88,8 @@ class Source:
         given = Instance(matrix=self.chain)
         return given.replace(payoff=given.mu if self.payoff is None else self.payoff)
 
-    def _prepare(self, arguments: tuple[str, ...], drawn: Any) -> Instance | None:
-        case = as_instance(drawn, arguments)
+    def _prepare(self, problem: Problem, drawn: Any) -> Instance | None:
+        case = as_instance(drawn, problem)
         case = case if self.sense is None else case.replace(sense=self.sense)
         return case if self.domain.where is None or self.domain.where(case) else None
 

@@ -2,11 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import islice
 
-from closedform import AccuracyError
+import numpy as np
+
+from closedform import AccuracyError, Solution
+from closedform.arrays import Matrix
 from crosscheck.candidates.answer import Answer, Candidate, Question
-from crosscheck.candidates.function import call
-from crosscheck.instance import Instance
+from crosscheck.candidates.command import Hosted
+from crosscheck.candidates.function import Function, call
+from crosscheck.instance import Arguments, Instance, size_of
 from crosscheck.problems import Problem
 from crosscheck.problems.laws import Trial
 from crosscheck.results.outcome import Outcome
@@ -21,30 +27,62 @@ class Job:
     tol: float
     solvers: Sequence[str]
     timeout: float
+    adaptor: str = ""
+    """A line of Python through which the candidate is called."""
+    samples: Sequence[Instance] = ()
+    """A few of the audit's cases, on which to see what kind of answer the candidate gives."""
+
+    @property
+    def adaptable(self) -> bool:
+        """Whether the candidate is a Python function."""
+        return isinstance(self.candidate, Function | Hosted)
 
     def ask(self, instance: Instance) -> Answer:
-        """Return the candidate's answer."""
-        if self.candidate is None:
-            solve = self.problem.closed_form
-            assert solve is not None
-            return call(lambda: solve(instance), {})
-        question = Question(self.problem.name, self.problem.arguments, instance)
-        return self.candidate.ask(question, self.timeout)
+        """Return the candidate's answer. A number is a value, unless it is a squeezed point."""
+        answer = self._ask(instance)
+        # Only a case with a short side can have a point of one entry, and a model is slow to build.
+        short = size_of(instance) == 1 or self.problem.checker or isinstance(instance, Arguments)
+        number = isinstance(answer.result, float)
+        if number and short and self.problem._has_one_entry(instance) and self._gives_points:
+            return replace(answer, result=np.array([answer.result]))
+        return answer
 
-    def run(self, instance: Instance, witnessed: bool = False) -> Outcome:
-        """Ask and judge. A closed form that passes must then obey its laws."""
-        answer = self.ask(instance)
+    def judge(self, instance: Instance, answer: Answer, witnessed: bool = False) -> Outcome:
+        """Judge an answer. A closed form that passes must then obey its laws."""
         outcome = self.problem.judge(instance, answer, self.tol, self.solvers if witnessed else ())
         if self.candidate is None and outcome.verdict == "pass":
             return _check_laws(self.problem, outcome, self.tol)
         return outcome
+
+    def run(self, instance: Instance, witnessed: bool = False) -> Outcome:
+        """Ask and judge."""
+        return self.judge(instance, self.ask(instance), witnessed)
+
+    def _ask(self, instance: Instance) -> Answer:
+        if self.candidate is None:
+            return call(lambda: _solution(self.problem, instance), {})
+        names = self.problem._given(instance)
+        question = Question(self.problem.name, names, instance, self.adaptor)
+        return self.candidate.ask(question, self.timeout)
+
+    @cached_property
+    def _gives_points(self) -> bool:
+        larger = (case for case in self.samples if not self.problem._has_one_entry(case))
+        results = (self._ask(case).result for case in islice(larger, 2))
+        return any(result is not None and not isinstance(result, float) for result in results)
+
+
+@lru_cache(maxsize=1)  # the laws start from the solution that has just been judged
+def _solution(problem: Problem, instance: Instance) -> Solution[Matrix]:
+    assert problem.closed_form is not None
+    return problem.closed_form(instance)
 
 
 def _check_laws(problem: Problem, outcome: Outcome, tol: float) -> Outcome:
     assert outcome.evidence is not None
     solve, case = problem.closed_form, outcome.instance
     assert solve is not None
-    trial, held = Trial(solve, case, solve(case), outcome.evidence.value, tol), []
+    trial, held = Trial(solve, case, _solution(problem, case), outcome.evidence.value, tol), []
     for law in problem.laws:
         try:
             excess = law.excess(trial)

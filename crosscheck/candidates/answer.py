@@ -1,6 +1,7 @@
 """What a candidate said, in one form whatever it returned."""
 
 import reprlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from closedform import InputError
-from closedform.arrays import Matrix
+from closedform.arrays import Floats, Matrix
 from crosscheck.instance import Instance
 
 _DENSE_STATES = 5_000  # 200 MB as a dense matrix
@@ -16,9 +17,9 @@ _DENSE_STATES = 5_000  # 200 MB as a dense matrix
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A finite point, or a finite optimal value, or else an error."""
+    """A finite point, perhaps a dict of variables, or a finite optimal value, or else an error."""
 
-    result: "Matrix | float | None" = None
+    result: "Matrix | dict[str, Floats] | float | None" = None
     error: str = ""
     detail: str = ""
     """A traceback, or the end of a program's stderr."""
@@ -39,7 +40,8 @@ class Question:
 
     def values(self) -> dict[str, Any]:
         """Return fresh, dense copies of the arguments."""
-        return {name: _own_copy(getattr(self.instance, name)) for name in self.arguments}
+        fields = {"sense": self.instance.sense} | self.instance.data()
+        return {name: _own_copy(fields.get(name)) for name in self.arguments}
 
 
 class Candidate(Protocol):
@@ -61,8 +63,10 @@ class Candidate(Protocol):
 
 
 def read_answer(returned: Any) -> Answer:
-    """Accept an array-like, a sparse matrix, an object with ``.x``, or one number."""
+    """Accept an array-like, a sparse matrix, an object with ``.x``, one number, or a dict."""
     given = getattr(returned, "x", returned)
+    if isinstance(given, Mapping) and given and all(isinstance(name, str) for name in given):
+        return _read_variables(given)
     result: Matrix | float
     try:
         if hasattr(given, "tocsr"):
@@ -78,6 +82,16 @@ def read_answer(returned: Any) -> Answer:
     if not np.isfinite(entries).all():
         return Answer(error=f"returned NaN or infinity: {reprlib.repr(entries.tolist())}")
     return Answer(result)
+
+
+def _read_variables(given: Mapping[str, Any]) -> Answer:
+    variables = {}
+    for name, value in given.items():
+        part = read_answer(value.toarray() if hasattr(value, "toarray") else value)
+        if part.result is None or isinstance(part.result, dict):
+            return Answer(error=f"{part.error or 'returned a dict'}, as its {reprlib.repr(name)}")
+        variables[name] = np.asarray(part.result)
+    return Answer(variables)
 
 
 def _real(values: Any) -> Any:

@@ -48,6 +48,7 @@ class Command:
     def ask(self, question: Question, timeout: float) -> Answer:
         request: dict[str, Any] = {"problem": question.problem, "arguments": question.arguments}
         request |= {"mu": question.instance.mu, "sense": question.instance.sense}
+        request |= {"adaptor": question.adaptor} if question.adaptor else {}
         line = json.dumps(request | question.values(), default=np.ndarray.tolist)
         if self._process is None:
             self._process, timeout = self._start(), timeout * WARM_UP

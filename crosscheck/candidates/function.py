@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from crosscheck.candidates.adaptors import adapted
 from crosscheck.candidates.answer import Answer, Question, read_answer
 
 WARM_UP = 3
@@ -50,7 +51,7 @@ class Function:
         )
         timed = _in_main_thread if alarm else _in_new_thread
         try:
-            return timed(partial(call, self.function, arguments), limit)
+            return timed(partial(call, adapted(self.function, question.adaptor), arguments), limit)
         except _TimeUp:
             return timed_out(limit)
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from closedform import InputError
+from crosscheck.candidates.adaptors import adapted
 from crosscheck.candidates.function import call
 from crosscheck.candidates.loading import is_file, load
 
@@ -36,7 +37,8 @@ def serve(reference: str) -> None:
     for request in map(json.loads, requests):
         given = {name: request[name] for name in request["arguments"]}
         answer = call(
-            function, {k: np.array(v) if isinstance(v, list) else v for k, v in given.items()}
+            adapted(function, request.get("adaptor", "")),
+            {k: np.array(v) if isinstance(v, list) else v for k, v in given.items()},
         )
         key = "value" if isinstance(answer.result, float) else "x"
         reply(

@@ -59,7 +59,15 @@ MATRICES: Sequence[list[list[float]]] = (
         [(1 + (i + j * j) % 5) / sum(1 + (i + k * k) % 5 for k in range(12)) for j in range(12)]
         for i in range(12)
     ],
+    [[0.2, 0.3, 0.5], [0, 0.6, 0.4], [0, 0.3, 0.7]],  # with a choice beside the transient state
+    [[0.5, 0, 0.5], [0.3, 0.4, 0.3], [0.8, 0, 0.2]],
 )
+
+# Two blocks, so barely coupled that an LU solve gets their weights wrong.
+STIFF: Sequence[list[list[float]]] = [
+    [[0.3 - c, 0.7, c, 0], [0.6, 0.4, 0, 0], [0, 0, 0.1, 0.9], [0, 3 * c, 0.8, 0.2 - 3 * c]]
+    for c in (1e-12, 1e-14, 1e-10)
+]
 
 # An instance takes as many entries of each as it has states, starting again if need be.
 PAYOFFS: Sequence[list[float]] = (
@@ -81,10 +89,20 @@ PAYOFFS: Sequence[list[float]] = (
     [2e12, 1e12, 4e12, 3e12, 0, 5e12],
     [-1, -3, -2, -4, -6, -5],
     [-2, 1, 0, -1, 2, -3],
+    [-2, -3, -1, -5, -4, -6],
 )
 
 # Likewise; the blocks are then numbered in the same order without gaps.
-PARTITIONS = ([0, 0, 0, 0], [0, 1, 2, 3], [0, 0, 1, 1], [0, 1, 0, 1], [1, 0, 0, 2], [2, 0, 1, 0])
+PARTITIONS = (
+    [0, 0, 0, 0],
+    [0, 1, 2, 3],
+    [0, 0, 1, 1],
+    [0, 1, 0, 1],
+    [1, 0, 0, 2],
+    [2, 0, 1, 0],
+    [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11],
+    [0, 1, 2, 3, 10, 5, 8, 7, 6, 9, 4, 0],
+)
 
 
 def radii(breakpoints: Floats) -> list[float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from itertools import product
 from typing import Any, Protocol
 
@@ -51,6 +51,7 @@ class Balls:
             if self.has_matrix
             else [Instance(mu) for mu in corners.DISTRIBUTIONS]
         )
+        centres.sort(key=lambda centre: len(centre.mu))
         for row, centre in enumerate(c.replace(sense=sense, kinds=_CORNER) for c in centres):
             if not self.has_payoff:
                 yield from (
@@ -100,7 +101,7 @@ class Lumpings:
         return np.empty(0)
 
     def corners(self, sense: Sense) -> Iterator[Instance]:
-        for matrix in corners.MATRICES:
+        for matrix in sorted(corners.MATRICES, key=len):
             chain = Instance(matrix=matrix, kinds=_CORNER)
             cut = (
                 np.unique(np.resize(p, len(chain.mu)), return_inverse=True)[1]
@@ -144,7 +145,7 @@ class Lumpings:
         return cases, f"{len(sizes)} partitions of up to {most} blocks"
 
 
-@cache
+@lru_cache(maxsize=32)
 def fixed_cases(family: Family, sense: Sense) -> tuple[Instance, ...]:
     """Return a family's corners, which are built only once."""
     return tuple(family.corners(sense))

@@ -13,17 +13,35 @@ from closedform.arrays import Floats, Indices
 from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import USUAL_STATES, Domain
 from crosscheck.cases.families import Family, fixed_cases
-from crosscheck.instance import Instance
+from crosscheck.instance import Instance, size_of
 
 _FEW_STATES = 4
 _DRAWS = 400  # for each small size
 _EDITABLE = 5 * USUAL_STATES  # above this, editing state by state takes too long
-_ROUND_RADII = (0.0, 1.0, 2.0, 0.2, 0.5, 0.1, 0.4, 0.8, 1.2, 1.5, 1.8)
+_EVERYDAY = 1e3
+_ROUND_RADII = (0.0, 1.0, 2.0, 0.2, 0.5, 0.1, 0.4, 0.8, 1.2, 1.5, 1.8, 3.0)
 
 
 def complexity(instance: Instance) -> tuple[int, int]:
     """Order instances by their states, then by the characters needed to write them."""
-    return len(instance.mu), len(repr(instance)) if len(instance.mu) <= _EDITABLE else 0
+    size = size_of(instance)
+    return size, len(repr(instance)) if size <= _EDITABLE else 0
+
+
+def is_ordinary(instance: Instance) -> bool:
+    """Whether there are several states, and every number is 0 or of an everyday size."""
+    for value in instance.data().values():
+        if value is not None and not isinstance(value, str):
+            sizes = np.abs(value.data if hasattr(value, "toarray") else value, dtype=float)
+            if ((sizes > _EVERYDAY) | ((sizes > 0) & (sizes < 1 / _EVERYDAY))).any():
+                return False
+    return size_of(instance) > 1
+
+
+def corners_up_to(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
+    """Yield the corners with fewer states than `instance`, and few, smallest first."""
+    bar = min(len(instance.mu), _FEW_STATES + 1)
+    return (case for case in fixed_cases(family, instance.sense) if len(case.mu) < bar)
 
 
 def with_few_states(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
@@ -31,15 +49,13 @@ def with_few_states(instance: Instance, family: Family, domain: Domain) -> Itera
 
     Deleting states from a failing case often mends it, even though a small failing case exists.
     """
-    fixed = fixed_cases(family, instance.sense)
     for size in range(domain.min_states, min(len(instance.mu), _FEW_STATES + 1)):
-        yield from (case for case in fixed if len(case.mu) == size)
         sized = replace(domain, min_states=size, max_states=size)
         for number in range(_DRAWS if size > 1 else _DRAWS // 10):
             yield family.draw(Choices.seeded("small", size, number), sized, instance.sense)
 
 
-def edits(instance: Instance, family: Family) -> Iterator[Instance]:
+def edits(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
     """Yield the neighbours of `instance`; not all of them are simpler."""
     if len(instance.mu) > _EDITABLE:
         return
@@ -92,10 +108,10 @@ def _roundings(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
         ranks = np.unique(data["payoff"], return_inverse=True)[1]
         yield from ({"payoff": payoff} for payoff in (ranks, ranks + 1, np.sign(data["payoff"])))
     if "radius" in data:
-        yield from ({"radius": radius} for radius in _ROUND_RADII)
+        yield from ({"radius": 0 * data["radius"] + radius} for radius in _ROUND_RADII)
     for digits in (1, 2, 3, 5, 7, 9, 12):
         for name in data:
-            if name not in ("mu", "invariant", "matrix", "partition"):
+            if name not in ("mu", "invariant", "matrix") and np.asarray(data[name]).dtype == float:
                 yield {name: _significant(data[name], digits)}
         for name in ("mu", "invariant", "matrix"):
             if name in data:

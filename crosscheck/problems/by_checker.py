@@ -1,6 +1,9 @@
 """Judging an answer by a checker written for one problem, with the solvers as witnesses."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 import lp_reference as lp
 from closedform.arrays import Floats, Matrix
@@ -22,6 +25,7 @@ def judge_by_checker(
 ) -> Outcome:
     """Certify a well-formed answer, and hold the certificate against each solver."""
     assert answer.result is not None
+    assert not isinstance(answer.result, dict)
     dual, point = hint
     proof = decide(checker, answer.result, [dual], [point], tol)
     witnesses = {name: _witness(checker, proof, solve(name)) for name in solvers}
@@ -29,7 +33,22 @@ def judge_by_checker(
     if "contradicts" in standings and "agrees" not in standings:
         reason = "could not be judged, as every solver that converged contradicts the certificate"
         return Outcome(instance, answer, "inconclusive", reason, proof, witnesses)
-    return Outcome(instance, answer, proof.verdict, explain(proof, answer, tol), proof, witnesses)
+    reason = explain(proof, answer, tol)
+    if np.isinf(proof.value) and instance.partition is not None:
+        reason += _missing_step(instance, answer.result)
+    return Outcome(instance, answer, proof.verdict, reason, proof, witnesses)
+
+
+def _missing_step(case: Instance, phi: Any) -> str:
+    """Name the entry of Φ that makes a KL rate infinite."""
+    for i, j in zip(*case.matrix.nonzero(), strict=True):
+        k, m = case.partition[i], case.partition[j]
+        if case.mu[i] > 0 and phi[k, m] <= 0:
+            return (
+                f". The KL rate is infinite because Φ[{k}, {m}] is {phi[k, m]:.3g}, while the "
+                f"chain makes that step: P[{i}, {j}] is {case.matrix[i, j]:.3g}"
+            )
+    return ""
 
 
 def _witness(checker: Checker, proof: Certificate, result: lp.Result) -> Witness:

@@ -1,14 +1,18 @@
 """A problem is a model and its cases. A closed form, laws and a faster checker are optional."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import cached_property, partial, wraps
 from typing import TYPE_CHECKING, Any
+
+import cvxpy as cp
 
 import lp_reference as lp
 from closedform import InputError, Solution
 from closedform.arrays import Floats, Matrix
+from closedform.validation import as_radius
 from crosscheck.candidates.answer import Answer, Question
 from crosscheck.candidates.loading import describe
 from crosscheck.cases.families import Family
@@ -22,6 +26,8 @@ from crosscheck.results.outcome import MODEL_TOL, Outcome
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
+
+_VAST = 4.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,8 @@ class Problem:
         with the same arguments in the same order.
     strategy
         A Hypothesis strategy for the cases. A model whose parameters are named after fields of
-        `Instance` needs none: it gets our corners and generators.
+        `Instance` needs none: it gets our corners and generators. To add fields to those, give a
+        dict of functions, such as ``{"weights": lambda case, rng: rng.random(len(case.mu))}``.
     tol
         The tolerance of an audit that is given none. It is relative, so free of units.
 
@@ -58,7 +65,7 @@ class Problem:
 
     name: str
     model: Callable[..., Any]
-    strategy: "SearchStrategy[Any] | None" = None
+    strategy: "SearchStrategy[Any] | Mapping[str, Callable[..., Any]] | None" = None
     _: KW_ONLY
     tol: float = MODEL_TOL
     about: str = ""
@@ -79,58 +86,106 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not callable(self.model):
-            raise InputError("a Problem takes a name, and a function that builds a model")
+            raise InputError(
+                "a Problem takes a name, and a function that builds the model from a case's data"
+            )
 
     @cached_property
     def arguments(self) -> tuple[str, ...]:
         """The fields that the model and a candidate take."""
         return tuple(p.name for p in self._parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
 
-    @property
-    def _has_sense(self) -> bool:
-        return "sense" in self._parameters
-
     def judge(
         self, instance: Instance, answer: Answer, tol: float, solvers: Sequence[str]
     ) -> Outcome:
         """Internal: prove or refute one answer, with `solvers` as witnesses."""
-        model = None if self.checker else self._build(instance)
-        answer = well_formed(answer, model.variable.shape if model else self.shape(instance))
+        solve = self.reference and partial(_solve, self.reference, instance)
+        if self.checker is None:
+            model = self._build(instance)
+            try:
+                return judge_by_model(model, instance, answer, tol, solvers, solve)
+            except (InputError, lp.InputError) as error:
+                raise InputError(f"the model of {self.name!r}: {error}, on {instance}") from error
+        # From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding.
+        vast = self.l1 and as_radius(instance.radius) > _VAST
+        answer = well_formed(answer, self.shape(instance))
         if answer.result is None:
             return Outcome(instance, answer, "fail", answer.error)
-        if self.checker and self.hint and (reference := self.reference):
-
-            def solve(solver: str) -> lp.Result:
-                return reference(instance, solver=solver, time_limit=TIME_LIMIT)
-
-            checker = self.checker(instance)
-            hint = self.hint(checker)
-            return judge_by_checker(checker, hint, instance, answer, tol, solvers, solve)
-        assert model is not None
-        try:
-            outcome = judge_by_solvers(model, instance, answer, tol, solvers or ("clarabel", "scs"))
-        except lp.InputError as error:
-            raise InputError(f"the model of {self.name!r} cannot be solved: {error}") from error
-        return replace(outcome, unproven="there is no certificate")
+        checker = self.checker(instance.replace(radius=_VAST) if vast else instance)
+        assert self.hint is not None
+        assert solve is not None
+        return judge_by_checker(checker, self.hint(checker), instance, answer, tol, solvers, solve)
 
     @cached_property
     def _parameters(self) -> dict[str, inspect.Parameter]:
         return dict(inspect.signature(self.model).parameters)
 
-    def _build(self, instance: Instance) -> lp.Model:
-        arguments = Question(self.name, self.arguments, instance).values()
+    @cached_property
+    def _required(self) -> tuple[str, ...]:
+        return tuple(
+            n for n in self.arguments if self._parameters[n].default is inspect.Parameter.empty
+        )
+
+    @property
+    def _has_sense(self) -> bool:
+        return "sense" in self._parameters
+
+    def _given(self, instance: Instance) -> tuple[str, ...]:
+        """Return the arguments, without those that have a default and that the case lacks."""
+        present = (*instance.data(), *self._required, "invariant", "sense")
+        return tuple(name for name in self.arguments if name in present)
+
+    def _has_one_entry(self, instance: Instance) -> bool:
+        """Whether a point is an array of one entry, which a number could be mistaken for."""
+        if self.checker:
+            return math.prod(self.shape(instance)) == 1
+        model = self._build(instance)
+        variables = [model.variable] if isinstance(model, lp.Model) else model.variables()
+        return [(each.size, each.ndim > 0) for each in variables] == [(1, True)]
+
+    def _maximises(self, instance: Instance) -> bool:
+        if self.closed_form:
+            return instance.sense == "max"
+        return isinstance(self._build(instance).objective, cp.Maximize)
+
+    def _opposite(self, instance: Instance) -> "tuple[Problem, Instance] | None":
+        """Return the problem and the case that optimise the other way, if that has a meaning."""
+        if self.closed_form is None:
+            return self._reversed, instance
+        sense = "min" if instance.sense == "max" else "max"
+        return (self, instance.replace(sense=sense)) if self._has_sense else None
+
+    @cached_property
+    def _reversed(self) -> "Problem":
+        @wraps(self.model)
+        def model(*arguments: Any, **keywords: Any) -> Any:
+            built = self.model(*arguments, **keywords)
+            opposite = cp.Minimize if isinstance(built.objective, cp.Maximize) else cp.Maximize
+            objective = opposite(built.objective.expr)
+            if isinstance(built, lp.Model):
+                return replace(built, objective=objective)
+            return cp.Problem(objective, built.constraints)
+
+        return replace(self, model=model)
+
+    def _build(self, instance: Instance) -> cp.Problem | lp.Model:
+        given = Question(self.name, self._given(instance), instance).values()
         # A keyword that the model has fixed, as functools.partial does, stands unless overruled.
-        sense = self._parameters.get("sense") if "sense" not in arguments else None
-        told = sense and (sense.default is sense.empty or instance.sense == "min")
+        sense = self._parameters.get("sense")
+        if sense and (sense.default is sense.empty or instance.sense == "min"):
+            given["sense"] = instance.sense
+        alone = [
+            given.pop(p.name) for p in self._parameters.values() if p.kind == p.POSITIONAL_ONLY
+        ]
         try:
-            model = self.model(*arguments.values(), **({"sense": instance.sense} if told else {}))
+            model = self.model(*alone, **given)
         except Exception as error:
             cause = describe(error, getattr(getattr(self.model, "__code__", ""), "co_filename", ""))
             raise InputError(f"the model of {self.name!r} raised {cause} on {instance}") from error
-        if not isinstance(model, lp.Model):
-            kind = type(model).__name__
+        if not isinstance(model, cp.Problem | lp.Model):
             raise InputError(
-                f"the model of {self.name!r} returned a {kind}, not lp_reference.Model"
+                f"the model of {self.name!r} returned a {type(model).__name__}; "
+                "it must return a cvxpy.Problem or an lp_reference.Model, unsolved"
             )
         return model
 
@@ -139,4 +194,18 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers are sent instances, and a strategy need not be picklable."""
-        return vars(self) | {"strategy": None}
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"strategy": None}
+
+
+def judge_by_model(model: Any, instance: Instance, answer: Answer, *how: Any) -> Outcome:
+    if isinstance(model, cp.Problem):
+        model = lp.Model(model.variables()[0], model.objective, model.constraints)
+    answer = well_formed(answer, model.variable.shape)
+    if answer.result is None:
+        return Outcome(instance, answer, "fail", answer.error)
+    outcome = judge_by_solvers(model, instance, answer, how[0], how[1] or ("clarabel", "scs"))
+    return replace(outcome, unproven="there is no certificate")
+
+
+def _solve(reference: Callable[..., lp.Result], instance: Instance, solver: str) -> lp.Result:
+    return reference(instance, solver=solver, time_limit=TIME_LIMIT)

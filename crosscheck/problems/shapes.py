@@ -10,6 +10,8 @@ from crosscheck.candidates.answer import Answer
 def well_formed(answer: Answer, shape: tuple[int, ...]) -> Answer:
     """Return `answer`, with an error in place of a point of the wrong shape."""
     point = answer.result
+    if isinstance(point, dict):
+        return replace(answer, result=None, error="returned a dict, not an array of real numbers")
     if point is None or isinstance(point, float) or point.shape == shape:
         return answer
     if isinstance(point, np.ndarray) and point.size == 1 == np.prod(shape):

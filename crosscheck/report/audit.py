@@ -8,19 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from closedform import InputError
-from crosscheck.certificate.verdict import Verdict
-from crosscheck.instance import Instance
 from crosscheck.output.atomic import write_text
 from crosscheck.report import audit_text, counterexample
-from crosscheck.report.findings import ProblemReport
-from crosscheck.results.case_files import Case, case_document, encode
+from crosscheck.report.findings import Caveat, Findings, ProblemReport
+from crosscheck.results.case_files import Case, case_document, encode, encode_instance
 from crosscheck.results.tally import Errors
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Findings):
     """What `audit` returns. Print it to see the table and any counterexample.
 
     Attributes
@@ -31,30 +29,13 @@ class Report:
         One `ProblemReport` for each problem.
     seed
         Reproduces the random cases; None if there were none.
-    tol, solvers
+    tol
+        The tolerance that was used; the loosest, if the problems have several.
+    solvers
         As given to `audit`.
+    verdict, counterexample, diagnosis, warnings
+        Those of the worst problem, and the warnings of all.
     """
-
-    candidate: str
-    problems: tuple[ProblemReport, ...]
-    seed: int | None
-    tol: float
-    solvers: tuple[str, ...]
-
-    @property
-    def verdict(self) -> Verdict:
-        """The worst of the problems' verdicts."""
-        return self._worst.verdict
-
-    @property
-    def counterexample(self) -> Instance | None:
-        """The shrunk instance of the first problem that failed, or None."""
-        return self._worst.counterexample
-
-    @property
-    def diagnosis(self) -> str:
-        """The convention or the tolerance under which a failing candidate is right, if any."""
-        return self._worst.diagnosis
 
     def to_json(self) -> dict[str, Any]:
         """Return what ``--json`` prints. A number that is infinite or unknown is None."""
@@ -64,8 +45,13 @@ class Report:
             "candidate": self.candidate,
             "seed": self.seed,
             "tol": self.tol,
+            "warnings": [_warning_json(each) for each in self.warnings],
             "problems": [self._problem_json(each) for each in self.problems],
         }
+
+    def text(self, *, verbose: bool = False) -> str:
+        """Return what printing shows; if `verbose`, also the kinds of cases, laws and solvers."""
+        return audit_text.render(self, verbose).plain
 
     def save_case(self, path: str | os.PathLike[str]) -> None:
         """Write the failing or undecided case, for `verify`."""
@@ -78,17 +64,12 @@ class Report:
         return self.verdict == "pass"
 
     def __repr__(self) -> str:
-        return audit_text.render(self).plain
+        return self.text()
 
     def _repr_html_(self) -> str:
         from crosscheck.report.markup import render
 
         return render("audit_cell.html", **pieces(self))
-
-    @property
-    def _worst(self) -> ProblemReport:
-        order = ("fail", "inconclusive", "pass")
-        return min(self.problems, key=lambda each: (order.index(each.verdict), not each.finding))
 
     def _case(self, result: ProblemReport) -> dict[str, Any] | None:
         if result.finding is None:
@@ -122,6 +103,9 @@ class Report:
             "flaky": result.flaky,
             "detail": result.finding.outcome.answer.detail if result.finding else "",
             "notes": result.notes,
+            "tol": result.tol,
+            "warnings": [_warning_json(each) for each in result.warnings],
+            "not_covered": result.uncovered,
             "case": self._case(result),
         }
 
@@ -133,10 +117,18 @@ def pieces(report: Report) -> dict[str, Any]:
         "summary": audit_text.summary(report),
         "table": audit_text.table(report),
         "remarks": list(audit_text.remarks(report)),
+        "notes": list(audit_text.notes(report)),
+        "uncovered": audit_text.uncovered(report),
+        "caution": counterexample.caution,
         "describe": counterexample.describe,
         "evidence": counterexample.evidence,
         "snippet": counterexample.snippet,
     }
+
+
+def _warning_json(warning: Caveat) -> dict[str, Any]:
+    instance = encode_instance(warning.instance)
+    return {"kind": warning.kind, "message": warning.message, "instance": instance}
 
 
 def _errors_json(errors: Errors) -> dict[str, Any]:

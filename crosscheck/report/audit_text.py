@@ -1,51 +1,70 @@
-"""An audit as text: one table, then what ran, then each finding."""
+"""An audit as text: one table, then each warning and finding, then the verdict."""
 
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from rich.text import Text
 
 from crosscheck.output.text import printable, width
-from crosscheck.report.counterexample import describe
+from crosscheck.report.counterexample import caution, describe
+from crosscheck.report.findings import CHANGES, Findings
 from crosscheck.results.tally import Errors
-
-if TYPE_CHECKING:
-    from crosscheck.report.audit import Report
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 
 
-def render(report: "Report") -> Text:
+def render(report: Findings, verbose: bool = False) -> Text:
     """Return the whole report. Only verdicts are coloured; nothing in it is read as markup."""
     header, *rows = _aligned(table(report))
     text = Text().append(header + "\n", "bold")
     for line, result in zip(rows, report.problems, strict=True):
         text.append(line.removesuffix(result.verdict))
         text.append(result.verdict + "\n", _STYLES[result.verdict])
-    text.append("\n")
-    for remark in remarks(report):
-        text.append(_wrapped(remark) + "\n")
+    if lines := [*(remarks(report) if verbose else ()), *notes(report)]:
+        text.append("".join(f"\n{_wrapped(line)}" for line in lines) + "\n")
     for result in report.problems:
+        name = printable(result.problem)
+        for warning in result.warnings:
+            if not result.finding or warning is not result.finding.caveat:
+                text.append(f"\n{name}: warning ({warning.kind})\n", "bold yellow")
+                text.append(caution(warning) + "\n")
         if result.verdict != "pass":
-            text.append(
-                f"\n{printable(result.problem)}: {result.verdict}\n", _STYLES[result.verdict]
-            )
-            text.append(describe(result, report.tol) + "\n")
+            text.append(f"\n{name}: {result.verdict}\n", _STYLES[result.verdict])
+            text.append(describe(result) + "\n")
+    if report.verdict == "pass":
+        text.append("\n" + printable(uncovered(report)))
     text.append("\n").append(report.verdict, _STYLES[report.verdict])
     return text.append(f": {summary(report)}")
 
 
-def summary(report: "Report") -> str:
+def summary(report: Findings) -> str:
     """Return what was audited, on how many cases, and how to run the same ones again."""
     cases = sum(result.cases for result in report.problems)
     seed = "" if report.seed is None else f", seed {report.seed}"
     plural = "s" * (cases != 1)
-    return f"{printable(report.candidate)}, {cases:,} case{plural}, tol {report.tol:g}{seed}"
+    tols = " and ".join(dict.fromkeys(f"{result.tol:g}" for result in report.problems))
+    count = len(report.warnings)
+    warned = f", {count} warning{'s' * (count != 1)}" * bool(count)
+    return f"{printable(report.candidate)}, {cases:,} case{plural}, tol {tols}{seed}{warned}"
 
 
-def table(report: "Report") -> list[list[str]]:
+def uncovered(report: Findings) -> str:
+    """Return one line on what a pass does not speak for."""
+    parts = (part for result in report.problems for part in result.uncovered.split("; "))
+    tried = "; ".join(dict.fromkeys(r.coverage for r in report.problems if r.coverage))
+    return f"Not covered: {', '.join(dict.fromkeys(parts))}." + f" Tried: {tried}." * bool(tried)
+
+
+def notes(report: Findings) -> Iterator[str]:
+    """Yield each problem's notes, but for one that a warning says better."""
+    for result in report.problems:
+        warned = any(warning.kind == "changes-arguments" for warning in result.warnings)
+        kept = (note for note in result.notes if not (warned and note.startswith(CHANGES)))
+        yield from (f"{result.problem}: {note}" for note in kept)
+
+
+def table(report: Findings) -> list[list[str]]:
     """Return the header and one row for each problem."""
     gap = "proven gap" if all(result.proven for result in report.problems) else "gap"
     header = ["problem", "cases", "violation", gap, *report.solvers, "verdict"]
@@ -62,8 +81,8 @@ def table(report: "Report") -> list[list[str]]:
     ]
 
 
-def remarks(report: "Report") -> Iterator[str]:
-    """Yield the lines under the table."""
+def remarks(report: Findings) -> Iterator[str]:
+    """Yield what ran, in detail."""
     tallies = [result.tally for result in report.problems]
     legend = " A solver's column is agreed/seen." if report.solvers else ""
     yield f"Violation and gap are the worst of any case.{legend}"
@@ -82,8 +101,6 @@ def remarks(report: "Report") -> Iterator[str]:
         yield f"covered: {'; '.join(covered)}"
     if laws := dict.fromkeys(law for t in tallies for law in t.laws):
         yield f"laws that held: {'; '.join(laws)}"
-    for result in report.problems:
-        yield from (f"{result.problem}: {note}" for note in result.notes)
 
 
 _LAPSES = {

@@ -2,66 +2,90 @@
 
 import re
 import textwrap
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from crosscheck.instance import Arguments, size_of
 from crosscheck.output.text import printable, width
-from crosscheck.report.findings import ProblemReport
-from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.report.findings import Caveat, ProblemReport
+from crosscheck.results.outcome import DEFAULT_TOL, Outcome
 
 _SHOWN_STATES = 12
+_WRITTEN_STATES = 20
 
 
-def describe(result: ProblemReport, tol: float) -> str:
+def describe(result: ProblemReport) -> str:
     """Return everything that is known of why `result` is not a pass."""
     lines = textwrap.wrap(result.reason, width() - 2)
     if finding := result.finding:
-        for name, value in evidence(result).items():
-            first, *rest = value.split("\n")
-            lines += [f"  {name:<12} {first}", *(" " * 15 + line for line in rest)]
+        lines += _listed(evidence(finding.outcome))
         lines += finding.outcome.answer.detail.splitlines()
         lines += textwrap.wrap(finding.flaky, width() - 2)
         if finding.diagnosis:
-            lines += textwrap.wrap(f"Diagnosis: {finding.diagnosis}", width() - 2)
+            sentence, *code = finding.diagnosis.split("\n")
+            lines += [
+                *textwrap.wrap(f"Diagnosis: {sentence}", width() - 2),
+                *(f"  {c}" for c in code),
+            ]
     shown = [f"  {line}" for line in lines]
-    if test := snippet(result, tol):
+    if test := snippet(result):
         shown += ["", "  To keep this case as a test:", "", *test.split("\n")]
-    return "\n".join(map(printable, shown))
+    return "\n".join(printable(line).rstrip() for line in shown)
 
 
-def evidence(result: ProblemReport) -> dict[str, str]:
+def caution(warning: Caveat) -> str:
+    """Return a warning with its case."""
+    lines = textwrap.wrap(warning.message, width() - 2, break_on_hyphens=False)
+    return "\n".join(printable(f"  {x}") for x in [*lines, *_listed(evidence(warning.outcome))])
+
+
+def evidence(outcome: Outcome) -> dict[str, str]:
     """Return the instance, the answer and a better point, each as text under its name."""
-    if result.finding is None:
-        return {}
-    outcome = result.finding.outcome
-    fields = outcome.instance.data() | {"answer": outcome.answer.result}
+    fields = outcome.instance.data()
     if outcome.instance.sense != "max":
         fields = {"sense": outcome.instance.sense} | fields
-    if outcome.evidence:
-        fields["better point"] = outcome.evidence.better
+    better = outcome.evidence.better if outcome.evidence else None
+    for label, point in (("answer", outcome.answer.result), ("better point", better)):
+        if isinstance(point, Mapping):
+            fields |= {f"{label.split()[0]} {name}": value for name, value in point.items()}
+        else:
+            fields[f"the {label}" if label in fields else label] = point
     return {name: _shown(value) for name, value in fields.items() if value is not None}
 
 
-def snippet(result: ProblemReport, tol: float) -> str:
+def snippet(result: ProblemReport) -> str:
     """Return a pytest function that fails until the candidate is mended; empty for a large case."""
-    case = result.counterexample
-    if case is None or len(case.mu) > _SHOWN_STATES:
+    case, caveat = result.counterexample, result.finding and result.finding.caveat
+    if case is None or size_of(case) > _WRITTEN_STATES or (caveat and caveat.kind == "empty"):
         return ""
     if case.chain is not None and not isinstance(case.matrix, np.ndarray):
         case = case.replace(matrix=case.matrix.toarray())
     setup, candidate = result.candidate_source
     problem = "problem" if result.problem_source is None else repr(result.problem_source)
-    options = "" if tol == DEFAULT_TOL else f", tol={tol!r}"
+    usual = result.tol == DEFAULT_TOL and not result.custom
+    options = f", tol={result.tol!r}" * (not usual)
+    options += ", strict=True" * bool(caveat and not caveat.option)
+    own = isinstance(case, Arguments)
     body = [
         "import crosscheck",
         setup,
-        "problem = ...  # your Problem" * (result.problem_source is None),
-        f"case = crosscheck.{case!r}",
+        "problem = ...  # your model or Problem" * (result.problem_source is None),
+        f"case = dict{repr(case).removeprefix('Arguments')}"
+        if own
+        else f"case = crosscheck.{case!r}",
         f"crosscheck.assert_solves({candidate}, {problem}, instances=[case]{options})",
     ]
     name = re.sub(r"\W", "_", result.problem, flags=re.ASCII)
     return "\n    ".join([f"def test_{name}_counterexample():", *filter(None, body)])
+
+
+def _listed(fields: Mapping[str, str]) -> Iterator[str]:
+    for name, value in fields.items():
+        first, *rest = value.split("\n")
+        yield f"  {name:<12} {first}"
+        yield from (" " * 15 + line if line else "" for line in rest)
 
 
 def _shown(value: Any) -> str:

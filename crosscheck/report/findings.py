@@ -1,11 +1,38 @@
-"""What an audit found for one problem."""
+"""What an audit found, as records. They do not know how they are shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.instance import Instance
-from crosscheck.results.outcome import DEFAULT_TOL, SOLVER_ACCURACY, Outcome
+from crosscheck.results.outcome import DEFAULT_TOL, Outcome
 from crosscheck.results.tally import Tally
+
+CHANGES = "The candidate changes its arguments in place"
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A warning: a fault that lies outside the cases, or a reason why a pass says little.
+
+    `kind`, `message` and `instance` are public. docs/auditing.md lists the kinds.
+    """
+
+    kind: str
+    words: str
+    outcome: Outcome = field(repr=False)
+    option: str = ""
+    """What would bring the fault into the audit, other than being strict."""
+
+    @property
+    def message(self) -> str:
+        """What is wrong, and the option that would make it count."""
+        advice = "Try" if self.kind == "empty" else "To make this count, use"
+        return f"{self.words} {advice} {self.option or 'strict=True (--strict)'}."
+
+    @property
+    def instance(self) -> Instance:
+        """A small case that shows it."""
+        return self.outcome.instance
 
 
 @dataclass(frozen=True)
@@ -15,14 +42,16 @@ class Finding:
     outcome: Outcome
     diagnosis: str = ""
     flaky: str = ""
+    caveat: Caveat | None = None
+    """The warning that a strict audit took for a failure."""
 
 
 @dataclass(frozen=True, repr=False)
 class ProblemReport:
     """One row of a report.
 
-    `problem`, `verdict`, `cases`, `counterexample`, `reason`, `diagnosis`, `flaky` and `notes` are
-    public. The figures behind them are in `Report.to_json`.
+    `problem`, `verdict`, `cases`, `counterexample`, `reason`, `diagnosis`, `flaky`, `notes` and
+    `warnings` are public. The figures behind them are in `Report.to_json`.
     """
 
     problem: str
@@ -35,11 +64,13 @@ class ProblemReport:
     problem_source: str | None
     tol: float = DEFAULT_TOL
     custom: bool = False
+    warnings: tuple[Caveat, ...] = ()
+    uncovered: str = ""
 
     @property
     def verdict(self) -> Verdict:
         """A pass needs every planned case to have passed."""
-        if self.tally.failed:
+        if self.tally.failed or (self.finding and self.finding.caveat):
             return "fail"
         return "pass" if self.tally.candidate.standings["pass"] == self.planned else "inconclusive"
 
@@ -51,11 +82,13 @@ class ProblemReport:
     @property
     def counterexample(self) -> Instance | None:
         """The simplest failing instance found."""
-        return self.finding.outcome.instance if self.finding and self.tally.failed else None
+        return self.finding.outcome.instance if self.finding and self.verdict == "fail" else None
 
     @property
     def reason(self) -> str:
         """Why the verdict is not "pass"."""
+        if self.finding and self.finding.caveat:
+            return f"A strict audit fails on a warning. {self.finding.caveat.words}"
         if self.finding:
             return f"The candidate {self.finding.outcome.reason}."
         return f"A shard was lost twice ({self.tally.lost})." if self.tally.lost else ""
@@ -73,18 +106,17 @@ class ProblemReport:
     @property
     def notes(self) -> list[str]:
         """What a reader should know beside the verdict."""
-        tally, notes = self.tally, []
-        if not self.proven:
-            notes.append(
-                "There is no certificate: the verdict rests on the solvers, "
-                f"at their accuracy of {SOLVER_ACCURACY:g}."
-            )
+        tally = self.tally
+        notes = [
+            f"There is no certificate for {count:,} of {self.cases:,} cases ({why.rstrip('.')}), "
+            "so there the verdict is unproven: it rests on the solvers."
+            for why, count in tally.unproven.most_common(3)
+        ]
         if tally.values_only:
             notes.append("Where the answer was one number, it was checked as the optimal value.")
         if tally.changed:
             notes.append(
-                "The candidate changes its arguments in place "
-                f"({', '.join(sorted(tally.changed))}). "
+                f"{CHANGES} ({', '.join(sorted(tally.changed))}). "
                 "It was given copies here, but it would corrupt a caller's data."
             )
         if undecided := tally.candidate.standings["inconclusive"]:
@@ -95,3 +127,39 @@ class ProblemReport:
 
     def __repr__(self) -> str:
         return f"<ProblemReport {self.problem}: {self.verdict}, {self.cases:,} cases>"
+
+
+@dataclass(frozen=True, repr=False)
+class Findings:
+    """The rows of a report, and what was audited."""
+
+    candidate: str
+    problems: tuple[ProblemReport, ...]
+    seed: int | None
+    tol: float
+    solvers: tuple[str, ...]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst of the problems' verdicts."""
+        return self._worst.verdict
+
+    @property
+    def counterexample(self) -> Instance | None:
+        """The shrunk instance of the first problem that failed, or None."""
+        return self._worst.counterexample
+
+    @property
+    def diagnosis(self) -> str:
+        """The convention or the tolerance under which a failing candidate is right, if any."""
+        return self._worst.diagnosis
+
+    @property
+    def warnings(self) -> list[Caveat]:
+        """The warnings of every problem, each with `kind`, `message` and `instance`."""
+        return [each for result in self.problems for each in result.warnings]
+
+    @property
+    def _worst(self) -> ProblemReport:
+        order = ("fail", "inconclusive", "pass")
+        return min(self.problems, key=lambda each: (order.index(each.verdict), not each.finding))

@@ -29,8 +29,10 @@ def junit(report: Report) -> str:
         )
         if tag := _TAGS.get(result.verdict):
             fault = ET.SubElement(test, tag, message=printable(result.reason), type=result.verdict)
-            fault.text = describe(result, report.tol)
+            fault.text = describe(result)
         output = [f"{result.cases:,} cases", *result.notes]
+        for warning in result.warnings:
+            output += [f"warning ({warning.kind}): {warning.message}", f"  {warning.instance!r}"]
         ET.SubElement(test, "system-out").text = "\n".join(map(printable, output))
     ET.SubElement(suite, "system-out").text = summary(report)
     ET.indent(root)

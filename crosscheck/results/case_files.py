@@ -10,7 +10,8 @@ from scipy import sparse
 
 from closedform import InputError
 from crosscheck.candidates.answer import Answer, read_answer
-from crosscheck.instance import FIELDS, Instance
+from crosscheck.instance import FIELDS, Arguments, Instance
+from crosscheck.results.outcome import SOLVER_ACCURACY
 
 FORMAT = "markov-crosscheck case"
 FORMAT_VERSION = 1
@@ -31,21 +32,28 @@ class Case:
 
 def case_document(case: Case) -> dict[str, Any]:
     """Return the JSON form of a case. Python writes each float so that it reads back exactly."""
-    fields = {name: encode(value) for name, value in case.instance.data().items()}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "problem": case.problem,
         "custom": case.custom,
         "tol": case.tol,
-        "instance": fields | {"sense": case.instance.sense},
+        "own_names": isinstance(case.instance, Arguments),
+        "instance": encode_instance(case.instance),
         "answer": encode(case.answer.result),
         "error": case.answer.error,
     }
 
 
+def encode_instance(instance: Instance) -> dict[str, Any]:
+    """Return the JSON form of an instance."""
+    return {k: encode(value) for k, value in instance.data().items()} | {"sense": instance.sense}
+
+
 def encode(value: Any) -> Any:
-    """Return an array as lists, and a sparse matrix as its entries."""
+    """Return an array as lists, a sparse matrix as its entries, and a dict as its "variables"."""
+    if isinstance(value, dict):
+        return {"variables": {str(name): encode(each) for name, each in value.items()}}
     if not isinstance(value, sparse.csr_array):
         return value.tolist() if isinstance(value, np.ndarray) else value
     entries = value.tocoo()
@@ -82,7 +90,10 @@ def load_case(path: Path, problem: str | None = None) -> Case:
         name, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
         if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense", "cost"}):
             raise InputError(f"the instance has an unknown key, {min(unknown)!r}")
-        return Case(name, custom, float(tol), _instance(document["instance"]), answer)
+        if custom and "own_names" not in document:
+            tol = max(tol, SOLVER_ACCURACY)  # what was used when only solvers judged such a case
+        build = Arguments if custom and document.get("own_names") else _instance
+        return Case(name, custom, float(tol), build(document["instance"]), answer)
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from error
     except InputError as error:
@@ -133,6 +144,8 @@ def _instance(stored: dict[str, Any]) -> Instance:
 def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
+    if "variables" in value:
+        return dict(value["variables"])
     size, values = value["size"], value["values"]
     if size > len(values) + 10**6:
         raise InputError(f"a matrix claims {size} rows but has {len(values)} entries")

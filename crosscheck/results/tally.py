@@ -39,6 +39,11 @@ class Errors:
         if gap is not None:
             self.gap_decades[_decade(gap)] += 1
 
+    def include(self, outcome: Outcome) -> None:
+        """Let the worst figures cover an answer that is not one of the cases counted."""
+        if proof := outcome.evidence:
+            self._worsen(proof.violations, proof.gap)
+
     def merge(self, other: "Errors") -> None:
         """Add the counts of `other`."""
         self.standings += other.standings
@@ -67,6 +72,8 @@ class Tally:
     values_only: int = 0
     failed: Outcome | None = None
     undecided: Outcome | None = None
+    meddled: Outcome | None = None
+    """The first whose arguments the candidate changed."""
     lost: str = ""
     """Why a shard could not be run, if one could not."""
 
@@ -88,6 +95,8 @@ class Tally:
         self.changed.update(outcome.answer.changed)
         self.unproven.update(filter(None, [outcome.unproven]))
         self.values_only += isinstance(outcome.answer.result, float)
+        if outcome.answer.changed:
+            self.meddled = self.meddled or outcome
         if outcome.verdict == "fail":
             self.failed = self.failed or outcome
         elif outcome.verdict == "inconclusive":
@@ -105,6 +114,7 @@ class Tally:
         self.values_only += later.values_only
         self.failed = self.failed or later.failed
         self.undecided = self.undecided or later.undecided
+        self.meddled = self.meddled or later.meddled
         self.lost = self.lost or later.lost
 
 

@@ -11,7 +11,7 @@ import closedform as cf
 import crosscheck
 import lp_reference as lp
 from crosscheck import Instance, strategies
-from crosscheck.problems import BUILT_IN, laws
+from crosscheck.problems import BUILT_IN, PAPER, laws
 from tests.crosscheck.subjects import correct, faulty
 
 P = [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]]
@@ -33,7 +33,7 @@ def test_our_closed_forms_pass_and_every_law_runs():
         assert sum(result["kinds"].values()) >= result["cases"] > 100
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", PAPER)
 def test_the_solvers_agree(name):
     cases = strategies.instances(name, max_states=6)
     report = quick("closedform", name, strategy=cases, solvers=lp.SOLVERS)

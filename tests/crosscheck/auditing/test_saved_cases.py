@@ -12,7 +12,7 @@ from scipy import sparse
 import closedform as cf
 import crosscheck
 from crosscheck import Instance, strategies
-from crosscheck.problems import BUILT_IN
+from crosscheck.problems import PAPER
 from crosscheck.results.case_files import load_case
 from tests.crosscheck.subjects.correct import rowwise_by_rows
 
@@ -42,13 +42,13 @@ def test_a_report_keeps_its_released_keys():
     assert keys(json.loads((STORED / "audit-v1.json").read_text("utf-8"))) <= keys(today)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", PAPER)
 @given(data=st.data())
 def test_floats_come_back_exactly(name, tmp_path, data):
     case = data.draw(strategies.instances(name, zeros=True, stiff=True))
     if case.chain is not None and data.draw(st.booleans()):
         case = case.replace(matrix=sparse.csr_array(case.matrix))
-    answer = np.full(BUILT_IN[name].shape(case), np.pi)
+    answer = np.full(PAPER[name].shape(case), np.pi)
     report = crosscheck.audit(lambda *_: answer, name, instances=[case], solvers=(), tol=1e-7)
     report.save_case(tmp_path / "case.json")
     saved = load_case(tmp_path / "case.json")

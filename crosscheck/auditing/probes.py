@@ -1,0 +1,186 @@
+"""After a pass: trying what lies just outside the cases, and other ways to call the candidate."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from closedform import InputError
+from crosscheck.auditing.emptiness import emptiness
+from crosscheck.auditing.inquiry import simplest
+from crosscheck.auditing.plans import Plan, shrinker
+from crosscheck.auditing.trial import Job
+from crosscheck.cases.edges import Beyond, sample, telling
+from crosscheck.instance import Instance, size_of
+from crosscheck.report.findings import Caveat
+from crosscheck.results.outcome import Outcome
+from crosscheck.results.tally import Tally
+
+_SHRINKS = 150  # cases that are judged to simplify one warning
+_SHARE = 0.1  # of the time of the pass, for the large cases
+_LEAST_SECONDS = 1.0  # so that a busy machine does not change what a quick audit reports
+_HISTORY = "Its answer depends on earlier calls."
+
+
+@dataclass(frozen=True)
+class _Way:
+    """A way to call a function that should not matter. `call` is a template for the adaptor."""
+
+    kind: str
+    words: str
+    call: str = "f({})"
+    argument: str = "{}"
+    concerns: Callable[[str, object], bool] = lambda name, value: True
+
+
+def _is_whole_payoff(name: str, value: object) -> bool:
+    return name == "payoff" and bool((np.asarray(value).clip(-1e6, 1e6).round() == value).all())
+
+
+_WAYS = (
+    _Way("history", f"{_HISTORY} Asked the same case twice, it", "asked_twice(f, {})"),
+    _Way(
+        "history",
+        f"{_HISTORY} Given arrays that it has seen, refilled, it",
+        "in_used_arrays(f, {})",
+    ),
+    _Way(
+        "reused-buffer",
+        "It returns a buffer that its next call overwrites. Read after that call, the answer",
+        "read_late(f, {})",
+    ),
+    _Way(
+        "integer-payoff",
+        "Given the payoff as an array of integers, it",
+        argument="np.asarray({}, int)",
+        concerns=_is_whole_payoff,
+    ),
+    _Way(
+        "fortran-order",
+        "Given a matrix in Fortran order, it",
+        argument="np.asfortranarray({})",
+        concerns=lambda name, value: np.ndim(value) == 2,  # type: ignore[arg-type]
+    ),
+)
+
+
+def probe(job: Job, plan: Plan, tally: Tally, seconds: float, strict: bool) -> list[Caveat]:
+    """Return the warnings for a candidate that has passed `plan` in so many `seconds`.
+
+    On cases that the user chose, the candidate is called in other ways only if `strict`.
+    """
+    found = [*filter(None, [emptiness(job, plan)]), *_changes(job, plan, tally)]
+    if plan.domain is None and not strict:
+        return found
+    passed = _passed(plan)
+    if late := _forgets(job, passed):  # this also warms up a candidate that only workers have run
+        return [*found, late]
+    # A probe that hangs should not cost much more than the pass did.
+    brisk = replace(job, timeout=min(job.timeout, max(seconds, _LEAST_SECONDS)))
+    probed = [_remembers_nearby(brisk, plan, passed)]
+    probed += [_called(brisk, plan, passed, way) for way in _WAYS if job.adaptable]
+    probed += [_outside(brisk, plan, each, seconds) for each in plan.beyond()]
+    # Once it is wrong on what it has passed, no failure can be laid at another door.
+    if any(probed) and (late := _forgets(job, passed)):
+        return [*found, late]
+    return [*found, *{each.kind: each for each in probed if each}.values()]
+
+
+def _passed(plan: Plan) -> list[Instance]:
+    """Return cases of the plan, the most telling ones if it has our corners."""
+    if plan.family and plan.domain:
+        corners = telling(plan.family, plan.sense)
+        if cases := list(filter(plan.domain.allows, sample(corners, plan.probes * 2))):
+            return cases
+    return sample(list(islice(plan, 200)), plan.probes * 2)
+
+
+def _changes(job: Job, plan: Plan, tally: Tally) -> Iterator[Caveat]:
+    if tally.meddled is not None:
+        found = simplest(
+            job, plan.shrink, tally.meddled, lambda o: bool(o.answer.changed), _SHRINKS
+        )
+        names = " and ".join(found.answer.changed)
+        words = f"It changes {names} in place, so a second call on the same array may be wrong."
+        yield Caveat("changes-arguments", words, found)
+
+
+def _forgets(job: Job, passed: Sequence[Instance]) -> Caveat | None:
+    failed = _first_failure(job, sample(passed, 3))
+    words = f"{_HISTORY} Asked again a case that it had passed, it"
+    return failed and Caveat("history", f"{words} {failed.reason}.", failed)
+
+
+def _remembers_nearby(job: Job, plan: Plan, passed: Sequence[Instance]) -> Caveat | None:
+    """Catch a cache on a rounded radius. These two radii are new to it, and the first is right."""
+    for case in sample([c for c in passed if c.radius is not None], 3):
+        first = case.replace(radius=case.radius * 0.9137)
+        second = first.replace(radius=first.radius * (1 + min(300 * job.tol, 0.01)))
+        if not (plan.domain and plan.domain.allows(first) and plan.domain.allows(second)):
+            continue
+        if not _first_failure(job, [first]) and (failed := _first_failure(job, [second])):
+            words = f"{_HISTORY} Just after a case with almost the same radius, it"
+            return Caveat("history", f"{words} {failed.reason}.", failed)
+    return None
+
+
+def _called(job: Job, plan: Plan, passed: Sequence[Instance], way: _Way) -> Caveat | None:
+    def concerned(case: Instance) -> list[str]:
+        return [k for k in job.problem._given(case) if way.concerns(k, case.data().get(k))]
+
+    cases = sample(list(filter(concerned, passed)), 4 if way.argument == "{}" else plan.probes // 2)
+    if not cases:
+        return None
+    names, changed = job.problem._given(cases[0]), concerned(cases[0])
+    given = ", ".join(way.argument.format(name) if name in changed else name for name in names)
+    adapted = replace(job, adaptor=f"lambda {', '.join(names)}: {way.call.format(given)}")
+
+    def shows(outcome: Outcome) -> bool:
+        case = outcome.instance
+        wrong = outcome.verdict == "fail" and concerned(case) == changed
+        return wrong and (way.kind == "history" or job.run(case).verdict == "pass")
+
+    if (failed := next(filter(shows, map(adapted.run, cases)), None)) is None:
+        return None
+    if way.kind != "history":  # what is remembered would decide a search among other cases
+        failed = simplest(adapted, plan.shrink, failed, shows, _SHRINKS)
+    return Caveat(way.kind, f"{way.words} {failed.reason}.", failed)
+
+
+def _outside(job: Job, plan: Plan, edge: Beyond, seconds: float) -> Caveat | None:
+    assert plan.family is not None
+    cases, large = edge.cases, edge.kind == "states"
+    if large:
+        cases = _while_quick(iter(cases), max(_SHARE * seconds, _LEAST_SECONDS / 4))
+    failed = _first_failure(job, cases)
+    if failed is None or (large and failed.answer.hung):  # slow is not wrong
+        return None
+    # What is smaller has passed, so it would only use up the search.
+    least = {"min_states": plan.domain.largest + 1} if large and plan.domain else {}
+    shrink = shrinker(plan.family, replace(edge.domain, **least))  # type: ignore[arg-type]
+    case, flag = failed.instance, "--" + edge.option.replace("_", "-")
+    option = f"{edge.option}=True ({flag})"
+    if edge.option.startswith("max_"):
+        value = size_of(case) if large else float(np.max(case.radius))
+        option = f"{edge.option}={value:.15g} ({flag} {value:.15g})"
+    failed = simplest(job, shrink, failed, limit=_SHRINKS)
+    return Caveat(edge.kind, f"With {edge.words}, it {failed.reason}.", failed, option)
+
+
+def _while_quick(cases: Iterator[Instance], seconds: float) -> Iterator[Instance]:
+    """Yield growing cases while the next, at four times the cost of the last, fits in the time."""
+    deadline = time.monotonic() + seconds
+    for case in cases:
+        start = time.monotonic()
+        yield case
+        if start + 5 * (time.monotonic() - start) > deadline:
+            return
+
+
+def _first_failure(job: Job, cases: Iterable[Instance]) -> Outcome | None:
+    try:
+        return next((each for each in map(job.run, cases) if each.verdict == "fail"), None)
+    except InputError:  # a user's model need not be defined outside the domain
+        return None
