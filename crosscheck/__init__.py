@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from crosscheck.auditing.api import assert_solves, audit, certify, verify
     from crosscheck.candidates.command import Command
     from crosscheck.certificate.verdict import Certificate
+    from crosscheck.certifying.api import certify_model
     from crosscheck.files import ReadingNote, load_chain, load_payoff, save_chain
     from crosscheck.instance import Instance
     from crosscheck.problems import Problem
     from crosscheck.report.audit import Report
     from crosscheck.report.findings import ProblemReport
+    from crosscheck.symbolic.api import prove
 
 __all__ = [
     "Certificate",
@@ -28,10 +30,12 @@ __all__ = [
     "assert_solves",
     "audit",
     "certify",
+    "certify_model",
     "load_chain",
     "load_payoff",
     "paper",
     "plots",
+    "prove",
     "save_chain",
     "strategies",
     "verify",
@@ -46,6 +50,8 @@ _HOMES = {
     "Problem": "problems",
     "ProblemReport": "report.findings",
     "Report": "report.audit",
+    "certify_model": "certifying.api",
+    "prove": "symbolic.api",
 }
 
 

@@ -1,0 +1,260 @@
+"""The convex functions of which every supported atom is composed.
+
+Each gives its value, and its conjugate f*(s) = sup (s·t − f(t)), so that f(t) ≥ s·t − f*(s). A
+value means something only inside the domain, which `reading` adds to the constraints.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from flint import arb, arb_mat, fmpq
+
+from crosscheck.certificate.model.numbers import (
+    INFINITY,
+    ONE,
+    UNKNOWN,
+    ZERO,
+    Number,
+    maximum,
+    power,
+    semidefinite,
+)
+
+Vector: TypeAlias = Sequence[Number]
+
+
+class Atom(ABC):
+    @abstractmethod
+    def value(self, t: Vector) -> Number:
+        """Enclose f(t)."""
+
+    @abstractmethod
+    def conjugate(self, s: Vector) -> Number:
+        """Return at least f*(s), for exact slopes; infinity where it is not certainly finite."""
+
+    def growth(self, d: Vector) -> Number:
+        """Return g with f(t + θd) ≤ f(t) + θg for all θ ≥ 0: f(d), if f is homogeneous."""
+        return self.value(d)
+
+    def sinks(self, t: Vector, d: Vector) -> bool:
+        """Whether f(t + θd) tends to −∞ although its growth is 0."""
+        return False
+
+    def trend(self, argument: int) -> int:
+        """Return 1 if f never falls as that argument rises, -1 if it never rises, or else 0."""
+        return 0
+
+
+def _zero_if(certain: bool) -> Number:
+    return ZERO if certain else INFINITY
+
+
+@dataclass(frozen=True)
+class Largest(Atom):
+    """The sum of the `count` largest entries; `count` may be fractional, up to their number."""
+
+    count: fmpq = ONE
+
+    def value(self, t: Vector) -> Number:
+        if self.count == 1:
+            return maximum(t)
+        if all(isinstance(entry, fmpq) for entry in t):
+            return self._top(t)
+        low, high = [arb(entry).lower() for entry in t], [arb(entry).upper() for entry in t]
+        return self._top(low).union(self._top(high)) if arb(sum(t)).is_finite() else UNKNOWN
+
+    def _top(self, t: Vector) -> Number:
+        ranked = enumerate(sorted(t, reverse=True))
+        return sum(min(ONE, self.count - i) * entry for i, entry in ranked if i < self.count)
+
+    def conjugate(self, s: Vector) -> Number:
+        return _zero_if(min(s) >= 0 and max(s) <= 1 and sum(s) == self.count)
+
+    def trend(self, argument: int) -> int:
+        return 1
+
+
+@dataclass(frozen=True)
+class Power(Atom):
+    """|t|^p for p > 1; −t^p for 0 < p < 1 and t ≥ 0; t^p for p < 0 and t > 0."""
+
+    p: fmpq
+
+    @property
+    def sign(self) -> int:
+        return -1 if 0 < self.p < 1 else 1
+
+    def value(self, t: Vector) -> Number:
+        return self.sign * power(abs(t[0]), self.p)
+
+    def conjugate(self, s: Vector) -> Number:
+        if self.p < 1 and s[0] > 0:
+            return INFINITY
+        return self.sign * (self.p - 1) * power(abs(s[0] / self.p), self.p / (self.p - 1))
+
+    def growth(self, d: Vector) -> Number:
+        return _zero_if(self.p < 1 and d[0] >= 0)
+
+    def sinks(self, t: Vector, d: Vector) -> bool:
+        return bool(self.sign < 0 and d[0] > 0)
+
+    def trend(self, argument: int) -> int:
+        return -1 if self.p < 1 else 0
+
+
+@dataclass(frozen=True)
+class Norm(Atom):
+    """‖t‖_p for p > 1; −(Σ t^p)^(1/p) for p < 1 and t ≥ 0."""
+
+    p: fmpq
+
+    def value(self, t: Vector) -> Number:
+        return self.size(t, self.p) if self.p > 1 else -self.size(t, self.p)
+
+    def conjugate(self, s: Vector) -> Number:
+        dual = self.size(s, self.p / (self.p - 1))
+        return _zero_if(dual <= 1 if self.p > 1 else max(s) <= 0 and dual >= 1)
+
+    def trend(self, argument: int) -> int:
+        return -1 if self.p < 1 else 0
+
+    @staticmethod
+    def size(t: Vector, p: fmpq) -> Number:
+        if p < 0 and any(entry == 0 for entry in t):
+            return ZERO
+        return power(sum(power(abs(entry), p) for entry in t), 1 / p)
+
+
+@dataclass(frozen=True)
+class GeometricMean(Atom):
+    """−Π t^w for t ≥ 0. The weights are positive and sum to 1."""
+
+    weights: tuple[fmpq, ...]
+
+    def value(self, t: Vector) -> Number:
+        return -math.prod(map(power, t, self.weights))
+
+    def conjugate(self, s: Vector) -> Number:
+        shares = [-slope / weight for slope, weight in zip(s, self.weights, strict=True)]
+        return _zero_if(max(s) < 0 and self.value(shares) <= -1)
+
+    def trend(self, argument: int) -> int:
+        return -1
+
+
+class SquareOver(Atom):
+    """x²/y for y ≥ 0, and 0 at the origin."""
+
+    def value(self, t: Vector) -> Number:
+        x, y = t
+        return ZERO if x == 0 else x * x / y if y > 0 else UNKNOWN
+
+    def conjugate(self, s: Vector) -> Number:
+        return _zero_if(s[0] * s[0] / 4 + s[1] <= 0)
+
+    def trend(self, argument: int) -> int:
+        return -argument
+
+
+class RelativeEntropy(Atom):
+    """x log(x/y) for x, y ≥ 0, and 0 where x is."""
+
+    def value(self, t: Vector) -> Number:
+        x, y = t
+        return ZERO if x == 0 or x == y else x * arb(x / y).log() if y > 0 else UNKNOWN
+
+    def conjugate(self, s: Vector) -> Number:
+        return _zero_if(arb(s[0] - 1).exp() + s[1] <= 0)
+
+    def sinks(self, t: Vector, d: Vector) -> bool:
+        return bool(t[0] > 0 and d[0] == 0 and d[1] > 0)
+
+    def trend(self, argument: int) -> int:
+        return -argument
+
+
+class Exp(Atom):
+    def value(self, t: Vector) -> Number:
+        return ONE if t[0] == 0 else arb(t[0]).exp()
+
+    def conjugate(self, s: Vector) -> Number:
+        return _x_log_x(s[0]) - s[0] if s[0] >= 0 else INFINITY
+
+    def growth(self, d: Vector) -> Number:
+        return _zero_if(d[0] <= 0)
+
+    def trend(self, argument: int) -> int:
+        return 1
+
+
+class LogSumExp(Atom):
+    def value(self, t: Vector) -> Number:
+        top = arb(maximum(t)).mid()
+        return top + sum((entry - top).exp() for entry in t).log()
+
+    def conjugate(self, s: Vector) -> Number:
+        return sum(map(_x_log_x, s)) if min(s) >= 0 and sum(s) == 1 else INFINITY
+
+    def growth(self, d: Vector) -> Number:
+        return maximum(d)
+
+    def trend(self, argument: int) -> int:
+        return 1
+
+
+def _x_log_x(x: fmpq) -> Number:
+    return x * arb(x).log() if x else ZERO
+
+
+@dataclass(frozen=True)
+class Huber(Atom):
+    """t² up to |t| = `bend`, and its tangents beyond."""
+
+    bend: fmpq
+
+    def value(self, t: Vector) -> Number:
+        inner = -maximum([-abs(t[0]), -self.bend])
+        return inner * (2 * abs(t[0]) - inner)
+
+    def conjugate(self, s: Vector) -> Number:
+        return s[0] * s[0] / 4 if abs(s[0]) <= 2 * self.bend else INFINITY
+
+    def growth(self, d: Vector) -> Number:
+        return 2 * self.bend * abs(d[0])
+
+
+class TopEigenvalue(Atom):
+    """The largest eigenvalue of a symmetric matrix T, given row after row."""
+
+    def value(self, t: Vector) -> Number:
+        """For any c, W and v: vᵀTv / vᵀv ≤ λ ≤ c + ‖T − cI + WWᵀ‖. NumPy only suggests them."""
+        size, unit = math.isqrt(len(t)), arb(maximum([abs(entry) for entry in t])).upper()
+        if unit == 0 or not unit.is_finite():
+            return ZERO if unit == 0 else UNKNOWN
+        scaled = [entry / unit for entry in t]
+        values, vectors = np.linalg.eigh(np.reshape([float(e) for e in scaled], (size, size)))
+        top, matrix = float(values[-1]), arb_mat(size, size, scaled)
+        w, v = (
+            arb_mat((vectors * np.sqrt(top - values)).tolist()),
+            arb_mat(vectors[:, -1:].tolist()),
+        )
+        rest = matrix - arb_mat((top * np.eye(size)).tolist()) + w * w.transpose()
+        high = top + sum(arb(abs(entry).upper()) ** 2 for entry in rest.entries()).sqrt()
+        low = (v.transpose() * matrix * v)[0, 0] / (v.transpose() * v)[0, 0]
+        if not (low > 0 or high < 0) and semidefinite([-entry for entry in t]):
+            return ZERO if low == 0 else -_up_to(-low.lower() * unit)
+        return low.union(high) * unit
+
+    def conjugate(self, s: Vector) -> Number:
+        size = math.isqrt(len(s))
+        doubled = [s[i * size + j] + s[j * size + i] for i in range(size) for j in range(size)]
+        return _zero_if(sum(s[:: size + 1]) == 1 and semidefinite(doubled))
+
+
+def _up_to(high: arb) -> arb:
+    """Enclose [0, high] in a ball that holds nothing negative, as `union` might."""
+    return arb(0).union(high).nonnegative_part()

@@ -1,0 +1,192 @@
+"""The tolerance rule for a model. It is free of units.
+
+Each entry of an answer may move by `tol` times the largest entry of its variable: that is its box.
+The answer passes if the box holds a feasible point, and a point whose objective is within
+`tol` × |optimum| of the optimum.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from flint import arb, fmpq
+
+from crosscheck.certificate.model.bounds import Bounds, minorant
+from crosscheck.certificate.model.numbers import (
+    ONE,
+    UNKNOWN,
+    ZERO,
+    Form,
+    Number,
+    at,
+    combine,
+    maximum,
+    rational,
+)
+from crosscheck.certificate.model.program import ROUNDING, Block, Point, Program, Row
+from crosscheck.certificate.verdict import Verdict
+
+FAR = fmpq(1, 2**13)
+"""Rounding the data of a set with no interior moves an optimum by about √ROUNDING, which is 2^-25.
+It excuses no answer that is further than this from the optimum of the model as written."""
+
+
+def leeway(point: Point, tol: fmpq) -> Number:
+    """Return how far a value may be from an optimum that is near this point's."""
+    objective, sizes = point.program.objective, point.sizes
+    moved = sum(abs(c) * sizes[j] for j, c in objective.items() if 0 < j < len(sizes))
+    return tol * (abs(point.value) + moved) + point.rounding(objective)
+
+
+def settled(bounds: Bounds, tol: fmpq, *, strictly: bool = False) -> bool:
+    """Whether the optimum is known to `tol`: relatively, or to its leeway if it may be 0."""
+    if not bounds.points:
+        return False
+    best, gap = bounds.points[0], bounds.high - bounds.low
+    if gap <= tol * abs(bounds.high):
+        return True
+    room = leeway(best, ZERO if strictly else tol)
+    return bool(gap <= room and abs(bounds.high) <= room)
+
+
+def judge_value(bounds: Bounds, claimed: fmpq, tol: fmpq) -> Verdict:
+    """Judge a claimed optimum. It may also be off by what the data's last bits are worth."""
+    if bounds.infeasible or bounds.unbounded:
+        return "fail"
+    if not bounds.points or bounds.dual is None:
+        return "inconclusive"
+    best, prices = bounds.points[0], zip(bounds.dual.multipliers, bounds.program.rows, strict=True)
+    worth = sum(abs(rational(y)) * best.rounding(row.form) for y, row in prices if y)
+    room = leeway(best, tol) - maximum([-worth - ZERO, -leeway(best, FAR * FAR * 8)])
+    if bounds.high - room <= claimed <= bounds.low + room:
+        return "pass"
+    return "fail" if claimed < bounds.low - room or claimed > bounds.high + room else "inconclusive"
+
+
+def unit(block: Block, optimum: Point) -> fmpq:
+    """Return a size for a variable that is 0 at the optimum: the least that the data suggest."""
+    program, sizes = optimum.program, optimum.sizes
+    groups: dict[object, list[Form]] = defaultdict(list)
+    for row in program.rows:
+        groups[row.name].append(row.form)
+    for atom, arguments in program.atoms:
+        groups[type(atom)] += arguments
+    found = []
+    for group in groups.values():
+        terms = [
+            term for form in group if any(j in block.slots for j in form) for term in form.items()
+        ]
+        others = [abs(c) * sizes[j] for j, c in terms if j < len(sizes) and j not in block.slots]
+        if any(others):
+            found.append(max(others) / max(abs(c) for j, c in terms if j in block.slots))
+    return min(found, default=max(sizes[1:]) or ONE)
+
+
+class Trial:
+    """An answer, which gives the entries of some of the variables, and its box."""
+
+    def __init__(
+        self, program: Program, given: Mapping[int, fmpq], tol: fmpq, bounds: Bounds | None = None
+    ) -> None:
+        self.program, self.given, self.tol = program, given, tol
+        self.sizes: dict[int, fmpq] = {}
+        for block in program.blocks:
+            if block.slots.start in given:
+                size = max(abs(given[j]) for j in block.slots)
+                floors = self._floors(block, bounds) if bounds else ()
+                self.sizes |= dict.fromkeys(block.slots, max([size, *floors]))
+
+    def _floors(self, block: Block, bounds: Bounds) -> Iterator[fmpq]:
+        for point in bounds.points:
+            size = unit(block, point)
+            optimal = point.value - bounds.low <= leeway(point, self.tol)
+            if optimal and point.sizes[block.slots.start] <= ROUNDING * size:
+                yield size
+                return
+
+    @cached_property
+    def point(self) -> Point:
+        """The answer, with 0 for what it does not give."""
+        entries = range(1, self.program.first_atom)
+        return Point(self.program, [self.given.get(j, ZERO) for j in entries])
+
+    def enclose(self, tol: fmpq) -> list[Number]:
+        """Enclose every slot over the box of that tolerance."""
+        given = {j: arb(c, tol * self.sizes[j]) if tol else c for j, c in self.given.items()}
+        return self.program.fill([given.get(j, UNKNOWN) for j in range(1, self.program.first_atom)])
+
+    @cached_property
+    def _box(self) -> list[Number]:
+        return self.enclose(self.tol)
+
+    @cached_property
+    def broken(self) -> list[str]:
+        """The constraints that hold nowhere in the box."""
+        slacks = ((row, at(row.form, self._box)) for row in self.program.rows)
+        names = [row.name for row, slack in slacks if slack < 0 or (row.equality and slack > 0)]
+        names += [name for name, j in self.program.integers if not self._box[j].contains_integer()]
+        return list(dict.fromkeys(names))
+
+    def within(self, program: Program) -> Program:
+        """Confine a program to the box."""
+        walls = [
+            Row(
+                "",
+                combine([(side, {j: ONE}), (self.tol * self.sizes[j] - side * c, {0: ONE})]),
+                not self.tol,
+            )
+            for j, c in self.given.items()
+            for side in ((ONE, -ONE) if self.tol else (ONE,))
+        ]
+        return replace(program, rows=[*program.rows, *walls])
+
+    def witness(self, bounds: Bounds) -> Point | None:
+        """Return the best point in the box that is known to be feasible."""
+        inside = (
+            point
+            for point in bounds.points
+            if all(
+                abs(point.slots[j] - c) <= self.tol * self.sizes[j] for j, c in self.given.items()
+            )
+        )
+        return min(inside, key=lambda point: arb(point.value).mid(), default=None)
+
+    def passes(self, bounds: Bounds) -> bool:
+        """Whether the answer is right for the program of these bounds."""
+        witness = self.witness(bounds)
+        return witness is not None and self._reaches(witness, bounds, self.tol)
+
+    def passes_nearby(self, anchor: Point, nearby: Bounds, exact: Bounds) -> bool:
+        """Whether it is right for `anchor.nearby()`, which differs in the last bits of its data."""
+        alike = all(anchor.sizes[j] <= 2 * size for j, size in self.sizes.items())
+        if not (alike and self.passes(nearby) and (witness := self.witness(nearby))):
+            return False
+        return exact.infeasible or self._reaches(witness, exact, max(self.tol, FAR))
+
+    def _reaches(self, witness: Point, bounds: Bounds, tol: fmpq) -> bool:
+        if bounds.dual is None:
+            return False
+        bar = bounds.low + tol * abs(bounds.low)
+        if witness.value <= bar:
+            return True
+        bar += self.point.rounding(self.program.objective)
+        slope, _ = minorant(
+            bounds.program, bounds.dual._replace(multipliers=[0] * len(bounds.program.rows))
+        )
+        downhill = list(witness.x)
+        for j, c in self.given.items():
+            downhill[j - 1] = c - tol * self.sizes[j] * (
+                (slope.get(j, 0) > 0) - (slope.get(j, 0) < 0)
+            )
+        return bool(witness.value <= bar or Point(self.program, downhill).value <= bar)
+
+    def fails(self, bounds: Bounds, boxed: Bounds | None = None) -> bool:
+        """Whether the answer is wrong. `boxed` is of the same program, `within` the box."""
+        if self.broken or bounds.unbounded or bounds.infeasible or not bounds.points:
+            return bool(self.broken) or bounds.unbounded or bounds.infeasible
+        objective = self.program.objective
+        bar = bounds.high + self.tol * abs(bounds.high) + self.point.rounding(objective)
+        if boxed and boxed.program.objective is objective and boxed.low > bar:
+            return True
+        return bool(at(objective, self._box) > bar or (boxed and boxed.infeasible))

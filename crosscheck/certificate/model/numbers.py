@@ -1,0 +1,123 @@
+"""Numbers that are exact rationals for as long as they can be, and enclosing balls after that.
+
+A comparison is true only if it is certain, so one with NaN is false.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+from flint import arb, fmpq
+
+Number: TypeAlias = Any  # fmpq or arb; the two mix, which their type stubs do not say
+Form: TypeAlias = dict[int, fmpq]
+"""An affine form: a coefficient, never 0, for each slot. Slot 0 holds the constant 1."""
+
+BITS = 256
+"""Soundness does not depend on it. A set with no interior needs multipliers of 2^100."""
+
+ZERO, ONE = fmpq(0), fmpq(1)
+INFINITY, UNKNOWN = arb("inf"), arb("nan")
+_WIDEST = 2**14  # bits of an exponent; exp(1e20) as a rational would fill the memory
+
+
+def rational(value: Any) -> fmpq:
+    """Convert a float, a fraction or a ball's midpoint. Raise ValueError unless it is finite."""
+    if isinstance(value, fmpq):
+        return value
+    if isinstance(value, arb):
+        mantissa, exponent = value.mid().man_exp()
+        if exponent > _WIDEST:
+            raise ValueError("the number is too large")
+        if exponent < -_WIDEST:
+            return ZERO
+        return fmpq(mantissa << int(exponent)) if exponent > 0 else fmpq(mantissa, 1 << -exponent)
+    if not math.isfinite(value):
+        raise ValueError("the number is not finite")
+    return fmpq(*value.as_integer_ratio())
+
+
+def finite(value: Number) -> bool:
+    return isinstance(value, fmpq) or value.is_finite()
+
+
+def outward(value: Number, direction: int) -> float:
+    """Return a float that is at most `value` if `direction` is -1, and at least it if 1."""
+    ball = arb(value)
+    if not ball.is_finite():
+        return direction * math.inf
+    near = float(ball.upper() if direction > 0 else ball.lower())
+    safe = near >= ball if direction > 0 else near <= ball
+    return (near if safe else math.nextafter(near, direction * math.inf)) + 0.0
+
+
+def maximum(values: Sequence[Number]) -> Number:
+    if all(isinstance(value, fmpq) for value in values):
+        return max(values)
+    return reduce(arb.max, map(arb, values))
+
+
+def power(base: Number, exponent: fmpq) -> Number:
+    """Enclose base^exponent over the part of `base` that is not negative."""
+    if base == 0:
+        return ZERO if exponent > 0 else INFINITY
+    if not base > 0:
+        return arb(0).union(arb(base).upper() ** arb(exponent)) if exponent > 0 else UNKNOWN
+    if isinstance(base, fmpq) and max(abs(exponent.p), exponent.q) <= 16:
+        degree = int(exponent.q)
+        root = base if degree == 1 else fmpq(base.p.root(degree), base.q.root(degree))
+        if root**degree == base:
+            return root ** int(exponent.p)
+    return arb(base) ** arb(exponent)
+
+
+def combine(terms: Iterable[tuple[fmpq, Form]]) -> Form:
+    """Return Σ weight × form."""
+    total: Form = {}
+    for weight, form in terms:
+        for slot, coefficient in form.items():
+            term = coefficient if weight is ONE else weight * coefficient
+            total[slot] = total[slot] + term if slot in total else term
+    return total if all(total.values()) else {slot: c for slot, c in total.items() if c}
+
+
+def at(form: Form, slots: Sequence[Number]) -> Number:
+    """Return the value of a form."""
+    total = ZERO
+    for slot, coefficient in form.items():
+        total += coefficient * slots[slot]
+    return total
+
+
+def squares(matrix: list[dict[int, Number]]) -> Iterable[tuple[Number, dict[int, Number]]]:
+    """Yield (d, l) with d > 0 and matrix = Σ d l lᵀ. `matrix` is symmetric, and is used up.
+
+    Raises ArithmeticError unless the matrix is certainly positive semidefinite.
+    """
+    for i, row in enumerate(matrix):
+        rest = {j: entry for j, entry in row.items() if j > i and not entry == 0}  # noqa: SIM201
+        pivot = row.get(i, ZERO)
+        if pivot == 0 and not rest:
+            continue
+        if not pivot > 0:
+            raise ArithmeticError
+        line = {j: entry / pivot for j, entry in rest.items()}
+        yield pivot, {i: ONE, **line}
+        for j, factor in line.items():
+            below = matrix[j]
+            for k, entry in rest.items():
+                if k >= j:
+                    below[k] = below.get(k, ZERO) - factor * entry
+
+
+def semidefinite(entries: Sequence[Number]) -> bool:
+    """Whether a symmetric matrix, given row after row, is certainly positive semidefinite."""
+    size = math.isqrt(len(entries))
+    for given in (list(map(arb, entries)), entries):  # balls are far quicker, where they suffice
+        try:
+            list(squares([dict(enumerate(given[i * size :][:size])) for i in range(size)]))
+        except ArithmeticError:
+            continue
+        return True
+    return False

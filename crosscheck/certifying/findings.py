@@ -1,0 +1,154 @@
+"""What was proven of a model and an answer, in floats and in words."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from flint import arb, fmpq
+
+from crosscheck.certificate.model.bounds import Bounds
+from crosscheck.certificate.model.judging import Trial, leeway, settled
+from crosscheck.certificate.model.numbers import ONE, ZERO, Number, at, finite, outward
+from crosscheck.certificate.model.program import Point
+from crosscheck.certificate.verdict import Certificate
+from crosscheck.certifying.intake import Statement
+from crosscheck.certifying.prover import Prover, Ruling
+from crosscheck.hints.cones import approximate
+
+Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "unknown"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelCertificate(Certificate):
+    """A `Certificate` for any model. Its `gap` is relative to the size of the objective.
+
+    Attributes
+    ----------
+    status
+        "optimal", "infeasible" or "unbounded", each proven; or else "unknown".
+    reason
+        One sentence on the verdict.
+    """
+
+    status: Status
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.verdict}: {self.reason}"
+
+
+def status(prover: Prover) -> Status:
+    exact = prover.exact
+    if exact.infeasible or exact.unbounded:
+        return "infeasible" if exact.infeasible else "unbounded"
+    return "optimal" if settled(exact, prover.tol) else "unknown"
+
+
+def optimum(bounds: Bounds) -> tuple[float, float]:
+    """Return the bracket in the user's sense, rounded outward."""
+    low, high = outward(bounds.low, -1), outward(bounds.high, 1)
+    if bounds.infeasible or bounds.unbounded:
+        low = high = math.inf if bounds.infeasible else -math.inf
+    return (low, high) if bounds.program.sign > 0 else (0.0 - high, 0.0 - low)
+
+
+def bracket(bounds: Bounds) -> str:
+    low, high = (f"{end:.12g}" for end in optimum(bounds))
+    return low if low == high else f"in [{low}, {high}]"
+
+
+def about_model(prover: Prover) -> str:
+    """Say what is known of the model, as a clause."""
+    exact = prover.exact
+    if prover.program.unproven:
+        return prover.program.unproven
+    if exact.infeasible:
+        return "the model is infeasible" + (", but only by rounding" if exact.near else "")
+    if exact.unbounded:
+        return "the model is unbounded"
+    if status(prover) == "optimal":
+        return f"the optimum is {bracket(exact)}"
+    cause = "the time limit was reached" if prover.out_of_time else "no closer proof was found"
+    return f"the optimum is {bracket(exact)}, and {cause}"
+
+
+def violations(trial: Trial, passed: bool) -> dict[str, tuple[float, float]]:
+    """Return by how much the answer itself breaks each constraint, and that beside its terms."""
+    program, worst = trial.program, {}
+    whole = len(trial.given) == program.first_atom - 1
+    slots = trial.point.slots if whole else trial.enclose(ZERO)
+    slacks = trial.point.slacks if whole else [at(row.form, slots) for row in program.rows]
+    for (name, form, equality), slack in zip(program.rows, slacks, strict=True):
+        amount = abs(slack) if equality else -slack
+        if not finite(amount):  # it needs another variable, or is just outside a domain
+            if whole and not passed:
+                worst[name] = math.inf, math.inf
+        elif amount <= ZERO:
+            worst.setdefault(name, (0.0, 0.0))
+        else:
+            terms = (abs(c) * trial.sizes.get(j, abs(slots[j])) for j, c in form.items())
+            size, shown = max(map(approximate, terms)), outward(amount, 1)
+            worst[name] = max(worst.get(name, (0.0, 0.0)), (shown, shown / (size or 1)))
+    for name, j in program.integers:
+        if j in trial.given:
+            off = float(abs(trial.given[j] - trial.given[j].round()))
+            worst[name] = max(worst.get(name, (0.0, 0.0)), (off, off))
+    return worst
+
+
+def gap(ruling: Ruling, value: Number) -> float:
+    """Return how far a value may be from the optimum, relative to the objective's size."""
+    bounds = ruling.bounds
+    if not (bounds.points and finite(value) and finite(bounds.low)):
+        return math.inf
+    off = arb(value - bounds.low).max(arb(0 if ruling.trial else bounds.high - value))
+    size = leeway(bounds.points[0], ONE)
+    return outward(off / size if size > 0 else off, 1)
+
+
+def better(statement: Statement, ruling: Ruling) -> Any:
+    """Return the best feasible point in the form of an answer, if it beats the one given."""
+    if ruling.verdict != "fail" or not ruling.bounds.points or ruling.broken or ruling.stranded:
+        return None
+    return as_answer(statement, ruling.bounds.points[0])
+
+
+def as_answer(statement: Statement, point: Point) -> Any:
+    arrays = {
+        variable: np.reshape([approximate(point.slots[j]) for j in slots], variable.shape)
+        for variable, _, slots in point.program.blocks
+    }
+    return arrays if statement.main is None else arrays[statement.main]
+
+
+def about_answer(prover: Prover, ruling: Ruling, value: float) -> str:
+    """Say how an answer stands, as the rest of a sentence about it."""
+    bounds, trial = ruling.bounds, ruling.trial
+    nearby = bounds is not prover.exact and (prover.exact.infeasible or not prover.exact.points)
+    remark = "; the model was first loosened by the rounding of its data" if nearby else ""
+    if ruling.verdict == "pass":
+        return f"is optimal to {float(prover.tol):g}, with the value {value:.12g}{remark}"
+    if bounds.infeasible or bounds.unbounded:
+        return f"cannot be optimal, as {about_model(prover)}"
+    if trial and (ruling.broken or ruling.stranded):
+        amounts = {name: v for name, (v, _) in violations(trial, False).items() if v > 0}
+        names = ruling.broken or sorted(amounts, key=amounts.__getitem__)[-1:]
+        listed = [
+            f'"{name}"' + f" by {amounts.get(name, 0):.3g}" * (name in amounts) for name in names
+        ]
+        if not listed:
+            return "is infeasible, whatever the other variables are"
+        return f"violates the constraint {' and '.join(listed[:3])}"
+    if ruling.verdict == "inconclusive":
+        return f"could be neither proven nor refuted: {about_model(prover)}"
+    if trial is None:
+        return f"returned the number {value:.12g}, but the optimal value is {bracket(bounds)}"
+    return (
+        f"is not optimal: its value is {value:.12g}, but the optimum is {bracket(bounds)}{remark}"
+    )
+
+
+def in_users_sense(prover: Prover, value: Number | fmpq) -> float:
+    """Outside its domain an objective is at its worst."""
+    return prover.program.sign * (approximate(value) if finite(value) else math.inf) + 0.0

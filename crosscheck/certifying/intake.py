@@ -1,0 +1,152 @@
+"""A user's model and answer, checked at the door and handed to the reader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from flint import fmpq
+from scipy import sparse
+
+import lp_reference as lp
+from closedform import InputError
+from crosscheck.certificate.model.numbers import rational
+from crosscheck.certificate.model.program import Block, Program
+from crosscheck.certificate.model.reading import ModelError, read
+
+MOST_ENTRIES = 500_000
+"""Of all subexpressions together; a sparse constant counts its nonzeros. That is some seconds."""
+
+
+class ShapeError(InputError):
+    """An answer has the wrong shape."""
+
+    def __init__(self, name: str, given: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+        self.shapes = f"the shape {given}, not {wanted}"
+        super().__init__(f"the answer for {name} has {self.shapes}")
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A model with a name for each constraint. `main` is the variable that an array gives."""
+
+    problem: cp.Problem
+    constraints: Mapping[str, cp.Constraint]
+    main: cp.Variable | None
+
+    @staticmethod
+    def of(model: object) -> "Statement":
+        if isinstance(model, cp.Problem):
+            named = {f"constraint {i}": each for i, each in enumerate(model.constraints, 1)}
+            variables = model.variables()
+            return Statement(model, named, variables[0] if len(variables) == 1 else None)
+        if not isinstance(model, lp.Model):
+            raise InputError(
+                f"a model must be a cvxpy.Problem or an lp_reference.Model, "
+                f"not a {type(model).__name__}"
+            )
+        main = model.variable
+        if not {v.id for v in main.variables()} <= {v.id for v in model.problem.variables()}:
+            raise InputError("the model's variable is in neither the objective nor a constraint")
+        if isinstance(main, cp.Variable):
+            return Statement(model.problem, model.constraints, main)
+        stand_in = cp.Variable(main.shape, name="the answer")
+        stand_in.save_value(main.value)
+        wider = model.subject_to(**{"the form of the answer": stand_in == main})
+        return Statement(wider.problem, wider.constraints, stand_in)
+
+    @property
+    def takes_number(self) -> bool:
+        """Whether a bare number is the point, and not the optimal value."""
+        return self.main is not None and self.main.shape == ()
+
+    def model(self, scale: float) -> lp.Model:
+        """Return it for our solvers, which see the objective divided by `scale`."""
+        main = self.problem.variables()[0] if self.main is None else self.main
+        return lp.Model(main, self.problem.objective, self.constraints, scale)
+
+    def values(self) -> dict[cp.Variable, Any]:
+        return {variable: variable.value for variable in self.problem.variables()}
+
+    def read(self, deadline: float) -> Program:
+        """Return the program, or raise an InputError that says which part is at fault."""
+        problem = self.problem
+        parts = {"the objective": problem.objective, **self.constraints}
+        try:
+            _check_size([*parts.values()])
+            program = read(problem.objective, self.constraints, problem.variables(), deadline)
+            # This only picks the message. A model that hides its shape gets no false bound.
+            if program.atoms or program.unproven:
+                for name, part in parts.items():
+                    if not part.is_dcp():
+                        raise InputError(f"{name} is not convex by CVXPY's rules (DCP)")
+        except ModelError as error:
+            raise InputError(str(error)) from None
+        except RecursionError:
+            raise InputError("the model's expressions are nested too deeply") from None
+        return program
+
+    def entries(self, program: Program, answer: Any) -> dict[int, fmpq]:
+        """Return the slots that an array gives, or a mapping from variables or their names."""
+        if not isinstance(answer, Mapping):
+            if self.main is None:
+                names = ", ".join(block.name for block in program.blocks)
+                raise InputError(f"the model has several variables ({names}), so give a dict")
+            answer = {self.main: answer}
+        if not answer:
+            raise InputError("the answer gives no variable")
+        given: dict[int, fmpq] = {}
+        for key, value in answer.items():
+            block = _block(program, key)
+            given |= zip(block.slots, map(rational, _floats(block, value).tolist()), strict=True)
+        return given
+
+
+def _check_size(nodes: list[Any]) -> None:
+    seen, total = set(), 0
+    while nodes:
+        if id(node := nodes.pop()) not in seen:
+            seen.add(id(node))
+            nodes += node.args
+            inner = node
+            while len(inner.args) == 1 and type(inner).__name__.endswith(("wrap", "transpose")):
+                inner = inner.args[0]
+            if isinstance(inner, cp.Constant | cp.Parameter) and sparse.issparse(inner.value):
+                total += inner.value.nnz
+            elif isinstance(node, cp.Expression):
+                total += node.size
+    if total > MOST_ENTRIES:
+        raise InputError(
+            f"the model is too large to prove: its expressions have {total:,} entries, "
+            f"and the limit is {MOST_ENTRIES:,}"
+        )
+
+
+def _block(program: Program, key: object) -> Block:
+    for block in (blocks := [b for b in program.blocks if _names(key, b.variable)])[:1]:
+        if len(blocks) > 1:
+            raise InputError(f"the model has {len(blocks)} variables named {key!r}")
+        return block
+    names = ", ".join(block.variable.name() for block in program.blocks)
+    raise InputError(f"the answer gives {key!s}, but the model's variables are {names}")
+
+
+def _names(key: object, variable: cp.Variable) -> bool:
+    return key == variable.name() if isinstance(key, str) else key is variable
+
+
+def _floats(block: Block, value: Any) -> Any:
+    shape = block.variable.shape
+    try:
+        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        if array.dtype.kind not in "biufO" or value is None:
+            raise TypeError
+        array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"the answer for {block.name} is not an array of real numbers") from None
+    if array.shape != shape and not array.size == 1 == block.variable.size:
+        raise ShapeError(block.name, array.shape, shape)
+    if not np.isfinite(array).all():
+        raise InputError(f"the answer for {block.name} holds NaN or infinity")
+    return array.ravel()

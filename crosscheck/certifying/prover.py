@@ -1,0 +1,201 @@
+"""Which proofs to try, in which order. Every verdict here is one that the checker has returned."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+from flint import fmpq
+
+from crosscheck.certificate.model.bounds import Bounds, Primal
+from crosscheck.certificate.model.judging import Trial, judge_value, settled, unit
+from crosscheck.certificate.model.numbers import ZERO, Number, at, finite, rational
+from crosscheck.certificate.model.program import Point, Program
+from crosscheck.certificate.verdict import Verdict
+from crosscheck.hints.search import QUICK, THOROUGH, Search
+
+_AIM = fmpq(1, 2**34)  # the relative width that is sought while it comes cheaply
+
+
+@dataclass
+class Ruling:
+    """A verdict on an answer, and the bounds that it rests on."""
+
+    verdict: Verdict
+    bounds: Bounds
+    trial: Trial | None = None
+    broken: list[str] = field(default_factory=list)
+    stranded: bool = False
+    """Whether each constraint may hold near the answer, but not all at once."""
+
+
+class Prover:
+    """The proofs about one program. They accumulate, so each further answer costs less."""
+
+    def __init__(self, program: Program, tol: float, deadline: float) -> None:
+        self.program, self.tol, self.deadline = program, rational(tol), deadline
+        self.exact = Bounds(program)
+        self._search = Search(self.exact, None, deadline)
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def settle(self, search: Search | None = None, effort: int = THOROUGH) -> None:
+        """Bracket the optimum, or prove that there is none."""
+        search = search or self._search
+        bounds, tol = search.bounds, self.tol
+        search.until(lambda: settled(bounds, min(tol, _AIM), strictly=True), QUICK)
+        search.until(lambda: settled(bounds, tol, strictly=True), effort)
+
+    def start_from(self, given: Mapping[int, fmpq]) -> None:
+        """Let a whole answer guide the search."""
+        if len(given) == self.program.first_atom - 1 and not self.program.unproven:
+            self._search.guess = [given[j] for j in sorted(given)]
+            self.exact.offer(Primal(self._search.guess))
+
+    def value(self, claimed: float) -> Ruling:
+        """Judge a claimed optimal value."""
+        self.settle(effort=QUICK)
+        bounds = self.exact
+        if judge_value(bounds, self.program.sign * rational(claimed), self.tol) == "inconclusive":
+            self.settle()
+        if not bounds.points and bounds.near:
+            self.settle(search := self._through(bounds.near))
+            bounds = search.bounds
+        verdict = judge_value(bounds, self.program.sign * rational(claimed), self.tol)
+        sure = verdict == "pass" or bounds is self.exact or self.exact.infeasible
+        return Ruling(verdict if sure else "inconclusive", bounds)
+
+    def point(self, given: Mapping[int, fmpq]) -> Ruling:
+        """Judge the entries of some or all variables, with no more search than that takes."""
+        trial, exact, search = Trial(self.program, given, self.tol), self.exact, self._search
+        if self.program.unproven:
+            broken = [] if self._vanishing(trial) else trial.broken
+            return Ruling("fail" if broken else "inconclusive", exact, trial, broken)
+        if trial.passes(exact):
+            return Ruling("pass", exact, trial)
+        whole = len(given) == self.program.first_atom - 1
+        if whole and trial.point.nearly_feasible:
+            ruling = self._rule_nearby(trial, trial.point, QUICK)
+            if ruling.verdict == "pass" or (ruling.verdict == "fail" and ruling.bounds is exact):
+                return ruling
+        self.start_from(given)
+        search.until(lambda: exact.points or (exact.near and exact.dual), QUICK)
+        if not exact.points and exact.near and not trial.broken:
+            ruling = self._rule_nearby(trial, exact.near, QUICK)
+            if ruling.verdict == "pass":
+                return ruling
+        search.until(lambda: exact.points or (exact.near and trial.broken), THOROUGH)
+        if not exact.points and exact.near:
+            ruling = self._rule_nearby(trial, exact.near, THOROUGH)
+            sure = ruling.verdict == "pass" or ruling.broken or exact.infeasible
+            return ruling if sure else Ruling("inconclusive", exact, trial)
+        if exact.infeasible:
+            return Ruling("fail", exact, trial, trial.broken)
+        return self._rule(trial, search, THOROUGH)
+
+    def _through(self, anchor: Point) -> Search:
+        """Return a search of the model that differs by rounding and holds this point."""
+        if (nearby := anchor.nearby()) is self.program:
+            self.exact.add(anchor)
+            self._search.guess = self._search.guess or anchor.x
+            return self._search
+        search = Search(Bounds(nearby), anchor.x, self.deadline)
+        search.bounds.add(Point(nearby, anchor.x, anchor))
+        if self.exact.dual:
+            search.bounds.offer(self.exact.dual)
+        return search
+
+    def _rule_nearby(self, trial: Trial, anchor: Point, effort: int) -> Ruling:
+        search, exact = self._through(anchor), self.exact
+        ruling = self._rule(trial, search, effort)
+        if ruling.verdict == "pass" and search.bounds is not exact:
+            assert search.bounds.dual is not None
+            exact.offer(search.bounds.dual)
+            final = ruling.trial or trial
+            self._search.until(lambda: final.passes_nearby(anchor, search.bounds, exact), effort)
+            if not final.passes_nearby(anchor, search.bounds, exact):
+                ruling.verdict = "inconclusive"
+        return ruling
+
+    def _rule(self, trial: Trial, search: Search, effort: int) -> Ruling:
+        bounds, boxed = search.bounds, None
+        search.until(lambda: trial.passes(bounds) or settled(bounds, min(self.tol, _AIM)), QUICK)
+        if not trial.passes(bounds) and (vanishing := self._vanishing(trial)):
+            self.settle(search, effort)
+            for best in bounds.points[:1]:
+                bounds.offer(
+                    Primal([ZERO if j in vanishing else c for j, c in enumerate(best.x, 1)])
+                )
+            trial = Trial(self.program, trial.given, self.tol, bounds)
+
+        def decided() -> bool:
+            return trial.passes(bounds) or trial.fails(bounds, boxed)
+
+        # Any feasible point in the box may be enough, and one is far easier to find than the best.
+        if not decided():
+            within = trial.within(bounds.program)
+            searches = []
+            for program in (replace(within, objective={}), within):
+                searches.append(
+                    Search(Bounds(program), self._completed(trial, bounds), self.deadline)
+                )
+        for level in () if decided() else range(QUICK, effort + 1):
+            for inner in searches:
+                boxed = inner.bounds
+                self._fill_box(inner, bounds, decided, level)
+                if decided():
+                    break
+            else:
+                search.until(
+                    lambda: decided() or settled(bounds, self.tol / 2**10, strictly=True), level
+                )
+            if decided():
+                break
+        if trial.passes(bounds):
+            return Ruling("pass", bounds, trial)
+        if not decided():
+            return Ruling("inconclusive", bounds, trial)
+        return Ruling("fail", bounds, trial, trial.broken, bool(boxed and boxed.infeasible))
+
+    def _fill_box(
+        self, inner: Search, bounds: Bounds, decided: Callable[[], bool], effort: int
+    ) -> None:
+        """Search the box, and pass on the points that are found there."""
+        boxed, passed = inner.bounds, set()
+
+        def enough() -> bool:
+            for point in boxed.points:
+                if point not in passed:
+                    passed.add(point)
+                    bounds.add(Point(bounds.program, point.x, point))
+            complete = boxed.program.objective and settled(boxed, self.tol / 2**10, strictly=True)
+            return bool(decided() or complete or (boxed.points and not boxed.program.objective))
+
+        inner.until(enough, effort)
+
+    def _completed(self, trial: Trial, bounds: Bounds) -> list[fmpq]:
+        """Return the answer, with the best known values for the variables that it lacks."""
+        rest = bounds.points[0].x if bounds.points else trial.point.x
+        return [trial.given.get(j, c) for j, c in enumerate(rest, 1)]
+
+    def _vanishing(self, trial: Trial) -> set[int]:
+        """Return the slots of the variables whose answers could be noise about 0."""
+        given = (block for block in self.program.blocks if block.slots.start in trial.given)
+        small = (b for b in given if trial.sizes[b.slots.start] <= self.tol * unit(b, trial.point))
+        return {j for block in small for j in block.slots}
+
+    def objective_at(self, ruling: Ruling, exactly: bool) -> Number:
+        """Return the objective at an answer, with the best values for any other variables."""
+        trial = ruling.trial
+        assert trial is not None
+        if finite(value := at(self.program.objective, trial.enclose(ZERO))):
+            return value
+        if exactly and len(trial.given) < self.program.first_atom - 1 and not ruling.broken:
+            fixed = Trial(self.program, trial.given, ZERO).within(ruling.bounds.program)
+            search = Search(Bounds(fixed), self._completed(trial, ruling.bounds), self.deadline)
+            search.until(lambda: settled(search.bounds, fmpq(1, 2**56), strictly=True), QUICK)
+            if found := (*search.bounds.points, search.bounds.near)[0]:
+                return found.value
+        witness = trial.witness(ruling.bounds)
+        return witness.value if witness else value

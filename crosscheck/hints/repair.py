@@ -1,0 +1,188 @@
+"""From a solver's nearly right point and duals to exact ones, which the checker can accept."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, fmpq
+
+from crosscheck.certificate.model import atoms
+from crosscheck.certificate.model.bounds import Dual, Primal, Ray
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at, rational, semidefinite
+from crosscheck.hints.cones import Cones, Floats, approximate
+from crosscheck.hints.elimination import satisfy
+
+_INSIDE = fmpq(1, 2**200)  # a margin that the checker's precision can still see
+_TINY = fmpq(1, 2**1100)  # below every double
+
+
+class Estimate(NamedTuple):
+    """A value for each column and a dual for each row, with the inequalities taken to be tight."""
+
+    z: Sequence[Any]
+    duals: Sequence[Any]
+    tight: Sequence[int]
+
+
+def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
+    """Return the inequalities whose dual exceeds their slack, when both are freed of units."""
+    rows, table = cones.inequalities, cones.table
+    sizes = abs(table) @ np.append(0, np.ones(cones.width - 1))
+    slacks = (table @ z)[rows] * (sizes[-1] or 1)
+    weights = duals[rows] * sizes[rows] ** 2 * (abs(z[1:]).max(initial=0) or 1) * cones.width
+    return [row for row, tight in zip(rows, weights > slacks, strict=True) if tight]
+
+
+def points(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
+    """Yield the point on its face; or just off it; or rounded, for a set with no interior."""
+    z, end = [ONE, *map(rational, estimate.z[1:])], cones.program.first_atom
+    if estimate.tight:
+        yield Primal(_onto(cones, z, estimate.tight, deadline)[1:end])
+    yield Primal(_onto(cones, z, [], deadline)[1:end])
+
+
+def rounded(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
+    """Yield simple points nearby. A set with no interior often holds one of these and no other."""
+    x = np.array([approximate(entry) for entry in estimate.z[1 : cones.program.first_atom]])
+    yield Primal(x.tolist())
+    unit = fmpq(2) ** math.frexp(abs(x).max(initial=0))[1]
+    for most in (2**24, 2**8):
+        yield Primal([unit * _simple(entry / approximate(unit), most) for entry in x])
+    yield Primal([0] * len(x))
+
+
+def _simple(value: float, most: int) -> fmpq:
+    return rational(Fraction(value).limit_denominator(most))
+
+
+def _onto(cones: Cones, z: list[fmpq], rows: Sequence[int], deadline: float) -> list[fmpq]:
+    """Meet the equalities, these rows, and then any inequality that is broken."""
+    room = {j: abs(approximate(entry)) + 1e-300 for j, entry in enumerate(z) if j}
+    for _ in range(4):
+        forms = [cones.forms[i] for i in (*cones.equalities, *rows)]
+        moved = satisfy(forms, z, room, deadline, firm=len(cones.equalities))
+        others = set(cones.inequalities).difference(rows)
+        if not (broken := [i for i in others if at(cones.forms[i], moved) < 0]):
+            break
+        rows = [*rows, *broken]
+    return moved
+
+
+def rays(cones: Cones, direction: Sequence[Any], deadline: float) -> Iterator[Ray]:
+    """Yield the direction, with every row that it nearly keeps constant made exactly so."""
+    d = np.array([0, *map(approximate, direction[1:])])
+    size = abs(d[: cones.program.first_atom]).max()
+    if not 0 < size < math.inf:
+        return
+    d /= size
+    rates, norms = cones.table @ d, abs(cones.table) @ np.append(0, np.ones(len(d) - 1))
+    for noise in (1e-9, 1e-4):
+        flat = np.flatnonzero(abs(rates[:-1]) <= noise * norms[:-1]).tolist()
+        forms = [cones.forms[i] for i in (*cones.equalities, *flat)]
+        exact = satisfy(forms, [*map(rational, d)], dict.fromkeys(range(1, len(d)), 1.0), deadline)
+        yield Ray(exact[1 : cones.program.first_atom])
+    yield Ray([_simple(entry, 2**8) for entry in d[1 : cones.program.first_atom]])
+
+
+def duals(
+    cones: Cones, estimate: Estimate, deadline: float, farkas: bool = False
+) -> Iterator[Dual]:
+    """Yield the duals; made to cancel exactly, if some variable is not confined."""
+    given = [rational(dual) for dual in estimate.duals]
+    loose = set(cones.inequalities).difference(estimate.tight)
+    cleaned = [ZERO if i in loose else dual for i, dual in enumerate(given)]
+    confined = len(cones.program.reach) == cones.program.first_atom
+    for y in [given, cleaned][: 1 + (given != cleaned)][:: 1 if confined else -1]:
+        yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
+
+
+def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> list[fmpq]:
+    """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move."""
+    columns: list[Form] = [{} for _ in range(cones.width)]
+    for j, c in ({} if farkas else cones.objective).items():
+        columns[j][0] = -c
+    twin = {
+        first + i * order + k: first + k * order + i
+        for first, order in cones.matrices
+        for i in range(order)
+        for k in range(i)
+    }
+    for i, form in enumerate(cones.forms):
+        for j, c in form.items():
+            unknown = twin.get(i, i) + 1
+            columns[j][unknown] = columns[j].get(unknown, ZERO) + c
+    size = [abs(approximate(dual)) for dual in y]
+    ample = 1e3 * max(size, default=0) + 1e-300
+    room = {i + 1: size[i] for i in cones.inequalities if y[i] > 0}
+    room |= {i + 1: ample for i in cones.equalities}
+    for piece in cones.pieces:
+        rows = range(piece.row, piece.row + 3)
+        edge = 1e-9 if all(any(cones.forms[i]) for i in rows) else 1  # no constant takes the slack
+        room |= {i + 1: edge * size[i] + 1e-300 for i in rows}
+        if edge == 1 and not piece.positive and y[piece.row] > 0:
+            room[piece.row + 2] = ample
+    for first, order in cones.matrices:
+        rows = range(first, first + order * order)
+        room |= {i + 1: 1e-9 * max(size[first : rows.stop]) for i in rows if i not in twin}
+    needed = (form for j, form in enumerate(columns) if j not in cones.program.reach)
+    forms = [{i: c for i, c in form.items() if c} for form in needed]
+    y = satisfy(forms, [ONE, *y], room, deadline)[1:]
+    return [y[twin.get(i, i)] for i in range(len(y))]
+
+
+def as_hint(cones: Cones, y: Sequence[fmpq], farkas: bool = False) -> Dual:
+    """The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant."""
+    slopes = []
+    for (atom, arguments), links in zip(cones.program.atoms, cones.links, strict=True):
+        pull = [ZERO] * (len(arguments) + 1)
+        for row, place, c in links:
+            pull[place] += c * y[row]
+        weight = -pull.pop()
+        raw = [entry / weight if weight < 0 else ZERO for entry in pull]
+        slopes.append(_admissible(atom, raw, arguments))
+    return Dual(y[: len(cones.program.rows)], slopes, farkas)
+
+
+def _admissible(atom: atoms.Atom, s: list[fmpq], arguments: Sequence[Form]) -> list[fmpq]:
+    """Move slopes to where the conjugate is finite. That of a constant argument moves freely."""
+    match atom:
+        case atoms.Largest() | atoms.LogSumExp():
+            s = [ZERO if slope < ZERO else ONE if slope > ONE else slope for slope in s]
+            if lack := getattr(atom, "count", ONE) - sum(s, ZERO):
+                for i in sorted(range(len(s)), key=lambda i: s[i] * (s[i] - 1)):
+                    moved = min(max(s[i] + lack, ZERO), ONE)
+                    lack, s[i] = lack - (moved - s[i]), moved
+        case atoms.RelativeEntropy() if not any(arguments[0]):
+            steep = min(s[1], -_TINY)
+            return [rational(1 + arb(-steep).log()) - _INSIDE, steep]
+        case atoms.RelativeEntropy():
+            edge = -rational(arb(min(s[0], fmpq(2000)) - 1).exp() * (1 + _INSIDE) + _TINY)
+            return [s[0], min(s[1], edge) if any(arguments[1]) else edge]
+        case atoms.SquareOver():
+            return [s[0], min(s[1], -s[0] * s[0] / 4)]
+        case atoms.Power(p) if p < 1:
+            return [min(s[0], -_TINY)]
+        case atoms.Exp():
+            return [max(s[0], ZERO)]
+        case atoms.Huber(bend):
+            return [max(-2 * bend, min(s[0], 2 * bend))]
+        case atoms.Norm() | atoms.GeometricMean() if not atom.conjugate(s) == 0:  # noqa: SIM201
+            concave = atom.trend(0)
+            s = [min(slope, -_TINY) for slope in s] if concave else s
+            if isinstance(atom, atoms.Norm):
+                size = atom.size(s, atom.p / (atom.p - 1))
+            else:
+                size = atom.value([-c / w for c, w in zip(s, atom.weights, strict=True)])
+            factor = rational(1 / abs(arb(size))) * (1 + (_INSIDE if concave else -_INSIDE))
+            return [slope * factor for slope in s]
+        case atoms.TopEigenvalue():
+            order = math.isqrt(len(s))
+            if not (any(s) and semidefinite(s)):
+                least = np.linalg.eigvalsh(np.reshape([*map(approximate, s)], (order, order)))[0]
+                shift = rational(max(-least, 0) + order * 1e-15)
+                s[:: order + 1] = [entry + shift for entry in s[:: order + 1]]
+            trace = sum(s[:: order + 1], ZERO)
+            return [entry / trace for entry in s]
+    return s
