@@ -50,6 +50,7 @@ def audit(
         ),
     ] = None,
     timeout: judging.TimeoutOption = 10.0,
+    strict: judging.StrictFlag = False,
     examples: Annotated[
         int, _cases(help="Random cases for each problem; with CHAIN, the most breakpoints.")
     ] = 200,
@@ -77,6 +78,7 @@ def audit(
     ] = None,
     junit: judging.JunitOption = None,
     html: HtmlOption = None,
+    verbose: judging.VerboseFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Compare our closed forms, or your code, with CVXPY, and prove each answer optimal."""
@@ -119,6 +121,7 @@ def audit(
             strategy=None if strategy is None else load(strategy),
             chain=chain,
             timeout=timeout,
+            strict=strict,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
@@ -140,4 +143,4 @@ def audit(
                 page = audit_page(report, command_line(report.seed), read_as)
             write_page(html, page)
 
-    judging.deliver(report, junit, as_json, save_case, draw_page)
+    judging.deliver(report, junit, as_json, verbose, save_case, draw_page)

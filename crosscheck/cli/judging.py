@@ -36,6 +36,10 @@ SolverOption = Annotated[
 TimeoutOption = Annotated[
     float, typer.Option(metavar="SECONDS", help="The candidate's time for each case.")
 ]
+StrictFlag = Annotated[bool, typer.Option("--strict", help="Count each warning as a failure.")]
+VerboseFlag = Annotated[
+    bool, typer.Option("--verbose", help="Also list the kinds of cases, the laws and the solvers.")
+]
 JunitOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write JUnit XML for a CI server.")
 ]
@@ -98,7 +102,11 @@ def auditing(seed: int | None = None) -> Iterator[Callable[[str, int, int], None
 
 
 def deliver(
-    report: "Report", junit_file: Path | None, as_json: bool, *writers: Callable[[], None]
+    report: "Report",
+    junit_file: Path | None,
+    as_json: bool,
+    verbose: bool,
+    *writers: Callable[[], None],
 ) -> NoReturn:
     """Print the report, then write its files, and exit with the verdict's status.
 
@@ -110,7 +118,7 @@ def deliver(
     if as_json:
         print_json(report.to_json())
     else:
-        console().print(render(report), soft_wrap=True)
+        console().print(render(report, verbose), soft_wrap=True)
     status = EXIT_STATUS[report.verdict]
     if junit_file:
         writers = (lambda: write_text(junit_file, junit(report)), *writers)

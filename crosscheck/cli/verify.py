@@ -25,7 +25,9 @@ def verify(
         float | None, typer.Option(help="The tolerance.", show_default="the saved one")
     ] = None,
     timeout: judging.TimeoutOption = 10.0,
+    strict: judging.StrictFlag = False,
     junit: judging.JunitOption = None,
+    verbose: judging.VerboseFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Recheck a saved case: its stored answer, or a mended candidate's. Nothing is random."""
@@ -35,5 +37,7 @@ def verify(
         from crosscheck.auditing import api
 
         solvers = {"solvers": solver} if solver else {}
-        report = api.verify(path, subject, problem, tol=tol, timeout=timeout, **solvers)
-    judging.deliver(report, junit, as_json)
+        report = api.verify(
+            path, subject, problem, tol=tol, timeout=timeout, strict=strict, **solvers
+        )
+    judging.deliver(report, junit, as_json, verbose)

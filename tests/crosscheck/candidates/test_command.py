@@ -1,5 +1,6 @@
 import shutil
 import sys
+from contextlib import closing
 
 import pytest
 from hypothesis import given
@@ -9,6 +10,7 @@ import closedform as cf
 import crosscheck
 from crosscheck import Command, Instance
 from crosscheck.candidates import command, process, words
+from crosscheck.candidates.answer import Question
 from tests.crosscheck.candidates.survivors import survivors
 
 CASES = [Instance([0.5, 0.5], radius=radius) for radius in (0, 1, 2)]
@@ -103,6 +105,23 @@ def test_no_process_is_left_behind(behaviour, tmp_path, impatient):
     pids = [int(pid) for pid in (tmp_path / "pids").read_text().split()]
     assert len(pids) == 2
     assert not survivors(pids)
+
+
+@pytest.mark.parametrize("hosted", [True, False])
+def test_an_answer_may_be_a_dict_of_variables(hosted, tmp_path):
+    (tmp_path / "mine.py").write_text("def solve(mu): return {'w': mu, 't': 2}")
+    program = """input(); print('{"x": {"w": [0.5, 0.5], "t": 2}}')"""
+    candidate = (
+        command.Hosted(f"{tmp_path}/mine.py:solve")
+        if hosted
+        else Command([sys.executable, "-c", program])
+    )
+    with closing(candidate):
+        answer = candidate.ask(Question("mine", ("mu",), CASES[0]), 10)
+    assert {name: part.tolist() for name, part in answer.result.items()} == {
+        "w": [0.5, 0.5],
+        "t": 2,
+    }
 
 
 def test_there_is_no_shell(tmp_path):

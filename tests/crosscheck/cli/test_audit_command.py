@@ -30,6 +30,10 @@ def right(mu, radius):
     os.write(1, b"in C too")
     return cf.solve_entropy(mu, radius)
 
+def meddling(mu, radius):
+    mu[:] = cf.solve_entropy(mu, radius).x
+    return mu
+
 def wrong(mu, radius):
     raise ValueError("<b>\\x1b[2J\\x00[/red]")
 
@@ -99,6 +103,19 @@ def test_fail_save_verify_mend(run):
     assert "ValueError: <b>" in suite.find("testcase/failure").get("message")
     assert run("verify", "c.json").returncode == 1
     assert run("verify", "c.json", "--candidate", "mine.py:right").returncode == 0
+
+
+def test_a_warning_fails_only_when_strict(run):
+    words = ("audit", *QUICK, "--candidate", "mine.py:meddling", "--save", "c.json")
+    lenient, strict = run(*words), run(*words, "--strict")
+    assert (lenient.returncode, strict.returncode) == (0, 1)
+    assert "changes mu in place" in lenient.stdout
+    assert run("verify", "c.json", "--candidate", "mine.py:meddling", "--strict").returncode == 1
+
+
+def test_the_laws_are_listed_only_when_verbose(run):
+    assert "laws that held" not in run("audit", *QUICK).stdout
+    assert "laws that held" in run("audit", *QUICK, "--verbose").stdout
 
 
 def test_a_chain_with_a_payoff(run):
