@@ -1,19 +1,21 @@
 """How many planted faults the audit finds, beside uniform sampling with as many cases."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from loky import get_reusable_executor
 
 import crosscheck
-from benchmarks.harness import Row
+from benchmarks.harness import Row, duration, side_by_side
 from crosscheck import Instance
 from crosscheck.auditing.trial import Job
 from crosscheck.candidates.function import Function
-from crosscheck.problems import BUILT_IN
+from crosscheck.problems import PAPER
 from crosscheck.results.outcome import DEFAULT_TOL
+from tests.crosscheck.subjects import awkward
 from tests.crosscheck.subjects.correct import CORRECT
 from tests.crosscheck.subjects.faulty import FAULTY
 
@@ -23,7 +25,7 @@ SEEDS = range(20)
 def rows() -> Iterator[Row]:
     """The solvers are left out: they never fail a candidate, and would take ten times as long."""
     pool = get_reusable_executor()
-    for problem in BUILT_IN:
+    for problem in PAPER:
         found = sum(pool.map(partial(_refuted, problem), SEEDS))
         ours, plain = (found == len(SEEDS)).sum(axis=0)
         yield Row(
@@ -37,6 +39,55 @@ def rows() -> Iterator[Row]:
     passed = verdicts.count("pass")
     result = f"{passed} of {len(verdicts)} audits passed"
     yield Row(f"{len(CORRECT)} correct solvers", "", result, "all", passed == len(verdicts))
+    yield from _awkward_rows(pool)
+    for problem, solver in dict(awkward.BLAMELESS[::-1]).items():
+        yield _cost_of_probes(problem, solver)
+
+
+def _awkward_rows(pool: Any) -> Iterator[Row]:
+    """The probes and the corners do not depend on the seed, so a few seeds are enough."""
+    seeds = SEEDS[:3]
+    for claims in zip(*(each.items() for each in pool.map(_awkward, seeds)), strict=True):
+        work, result = claims[0][0]
+        held = np.all([each for _, each in claims], axis=0)
+        result = f"{held.sum()} {result}, on all {len(seeds)} seeds"
+        yield Row(f"{len(held)} {work}", "", result, "all", bool(held.all()))
+
+
+def _awkward(seed: int) -> dict[tuple[str, str], list[bool]]:
+    warnings.simplefilter("ignore", RuntimeWarning)
+    audit = partial(crosscheck.audit, seed=seed, solvers=())
+
+    def noticed(problem: str, make: Callable[[], Any], kind: str) -> bool:
+        report = audit(make(), problem)
+        if report.verdict == "fail":  # a stale answer may show among the cases themselves
+            return kind == "history" and report.problems[0].flaky
+        return [warning.kind for warning in report.warnings] == [kind]
+
+    def grave(solver: Callable[..., Any]) -> bool:
+        found = audit(solver, "occupancy").to_json()["problems"][0]["case"]["found"]
+        return bool(max(found["violations"].values()) >= 0.05)
+
+    return {
+        ("faults just outside the cases", "named"): [noticed(*each) for each in awkward.LURKING],
+        ("correct solvers that cache, squeeze or toss coins", "without a warning"): [
+            bool(audit(solver, problem, strict=True)) for problem, solver in awkward.BLAMELESS
+        ],
+        ("solvers with another signature", "given their adaptor"): [
+            audit(solver, "occupancy").diagnosis.endswith(call[1:])
+            for solver, call in awkward.MISCALLED
+        ],
+        ("grave faults behind slight ones", "led with"): list(map(grave, awkward.MASKED)),
+    }
+
+
+def _cost_of_probes(problem: str, solver: Callable[..., Any]) -> Row:
+    audit = partial(crosscheck.audit, solver, problem, seed=0, solvers=())
+    bare, probed = side_by_side(partial(audit, strict=None), audit)
+    more = probed.seconds / bare.seconds - 1
+    beside = f"without them: {duration(bare.seconds)}"
+    work = f"the probes after a pass of `{problem}`, with no solvers"
+    return Row(work, beside, f"{more:.0%} more time", "at most 30%", more <= 0.3)
 
 
 def _refuted(problem: str, seed: int) -> np.ndarray:
@@ -46,7 +97,7 @@ def _refuted(problem: str, seed: int) -> np.ndarray:
     for solver, states in (entry[1:] for entry in FAULTY if entry[0] == problem):
         report = crosscheck.audit(solver, problem, seed=seed, solvers=())
         small = report.verdict == "fail" and len(report.counterexample.mu) <= states
-        job = Job(BUILT_IN[problem], Function(solver), DEFAULT_TOL, (), timeout=10)
+        job = Job(PAPER[problem], Function(solver), DEFAULT_TOL, (), timeout=10)
         uniform = _uniform(problem, seed, report.problems[0].planned)
         found.append([small, any(job.run(case).verdict == "fail" for case in uniform)])
     return np.array(found, dtype=int)
@@ -54,7 +105,7 @@ def _refuted(problem: str, seed: int) -> np.ndarray:
 
 def _verdicts(seed: int) -> list[str]:
     return [
-        crosscheck.audit(solver, problem, seed=seed, solvers=(), **options).verdict
+        crosscheck.audit(solver, problem, seed=seed, solvers=(), strict=None, **options).verdict
         for problem, solver, options in CORRECT
     ]
 
@@ -78,5 +129,5 @@ def _uniform(problem: str, seed: int, count: int) -> list[Instance]:
             "partition": blocks,
             "invariant": distributions(blocks.max() + 1) if rng.random() < 0.5 else None,
         }
-        cases.append(Instance(**{name: fields[name] for name in BUILT_IN[problem].arguments}))
+        cases.append(Instance(**{name: fields[name] for name in PAPER[problem].arguments}))
     return cases

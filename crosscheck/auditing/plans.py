@@ -42,6 +42,8 @@ class Drawn:
     senses: Sequence[Sense]
     key: tuple[int, str]
     numbers: range
+    stride: int = 1
+    """The solvers see one case in so many."""
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -55,7 +57,7 @@ class Drawn:
             tries = (self.family.draw(draw, self.domain, sense) for _ in range(_REDRAWS))
             if (case := next(filter(self.domain.allows, tries), None)) is None:
                 raise InputError(f"`where` refused {_REDRAWS:,} cases in a row; use a strategy")
-            yield case, True
+            yield case, number % self.stride == 0
 
 
 Batch: TypeAlias = list[Case] | Drawn
@@ -111,8 +113,10 @@ def generated(
     versions = enumerate(zip(*(fixed_cases(family, s) for s in senses), strict=True))
     corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
     every = enumerate([*corners, *at_edges(family, domain, senses[0])])
-    fixed = [(c, i % _CORNERS_PER_WITNESS == 0 and len(c.mu) <= USUAL_STATES) for i, c in every]
-    drawn = Drawn(family, domain, senses, (seed, problem.name), range(examples))
+    stride = _stride(problem)
+    seen = stride * _CORNERS_PER_WITNESS
+    fixed = [(c, i % seen == 0 and len(c.mu) <= USUAL_STATES) for i, c in every]
+    drawn = Drawn(family, domain, senses, (seed, problem.name), range(examples), stride)
     return Plan(
         [fixed, drawn],
         shrinker(family, domain),
@@ -148,7 +152,9 @@ def on_chain(
     # A solver's cost follows its variables, but is at least that of starting and of reading P.
     variables = math.prod(problem.shape(cases[-1])) if problem.checker else size ** (1 + has_matrix)
     cost = max(variables, 500, has_matrix * size**2 // 100)
-    solves = min(len(cases), max(_SOLVER_VARIABLES // cost, int(cost <= _LARGEST_SOLVED)))
+    solves = min(
+        len(cases), max(_SOLVER_VARIABLES // cost // _stride(problem), int(cost <= _LARGEST_SOLVED))
+    )
     seen = set(((np.arange(solves) + 0.5) * len(cases) // max(solves, 1)).tolist())
     negative = bool(given.payoff.min() < 0)
     domain = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)
@@ -158,7 +164,11 @@ def on_chain(
 
 
 def from_strategy(
-    strategy: Any, prepare: Callable[[Any], Instance | None], examples: int, seed: int
+    problem: Problem,
+    strategy: Any,
+    prepare: Callable[[Any], Instance | None],
+    examples: int,
+    seed: int,
 ) -> Plan:
     """Cases drawn here, in one process, so that they do not depend on the workers."""
 
@@ -176,8 +186,13 @@ def from_strategy(
         explore(strategy, prepare, count, seed, lambda c: repr(c) not in passed_over and fails(c))
 
     drawn = draw(count := max(examples, 1))
-    batch = [(case, True) for case in drawn]
+    batch = [(case, i % _stride(problem) == 0) for i, case in enumerate(drawn)]
     return Plan([batch], shrink, uncovered="what the strategy does not draw", token=not examples)
+
+
+def _stride(problem: Problem) -> int:
+    """Compiling a user's model for a solver costs more than proving the answer does."""
+    return 1 if problem.reference else 10
 
 
 def shrinker(family: Family, domain: Domain) -> Shrink:

@@ -64,7 +64,7 @@ class Source:
             if self.chain is not None:
                 raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
             self._refuse("a strategy, which decides that itself", allowed="where")
-            return plans.from_strategy(strategy, prepare, self.examples, self.seed)
+            return plans.from_strategy(problem, strategy, prepare, self.examples, self.seed)
         family = cases_for(problem, strategy or {})
         senses: tuple[Sense, ...] = (self.sense or "max",)
         if self.sense is None and problem._has_sense and (own or "sense" in problem.arguments):

@@ -10,7 +10,7 @@ from closedform.arrays import Floats, Matrix
 from crosscheck.candidates.answer import Answer
 from crosscheck.certificate.verdict import Certificate, Checker, decide
 from crosscheck.instance import Instance
-from crosscheck.problems.by_solvers import windfall
+from crosscheck.problems.unproven import windfall
 from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
 
 

@@ -19,9 +19,10 @@ from crosscheck.cases.families import Family
 from crosscheck.certificate.verdict import Checker
 from crosscheck.instance import Instance
 from crosscheck.problems.by_checker import judge_by_checker
-from crosscheck.problems.by_solvers import TIME_LIMIT, judge_by_solvers
+from crosscheck.problems.by_model import judge_by_model
 from crosscheck.problems.laws import Law
 from crosscheck.problems.shapes import well_formed
+from crosscheck.problems.unproven import TIME_LIMIT
 from crosscheck.results.outcome import MODEL_TOL, Outcome
 
 if TYPE_CHECKING:
@@ -195,16 +196,6 @@ class Problem:
     def __getstate__(self) -> dict[str, Any]:
         """Workers are sent instances, and a strategy need not be picklable."""
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"strategy": None}
-
-
-def judge_by_model(model: Any, instance: Instance, answer: Answer, *how: Any) -> Outcome:
-    if isinstance(model, cp.Problem):
-        model = lp.Model(model.variables()[0], model.objective, model.constraints)
-    answer = well_formed(answer, model.variable.shape)
-    if answer.result is None:
-        return Outcome(instance, answer, "fail", answer.error)
-    outcome = judge_by_solvers(model, instance, answer, how[0], how[1] or ("clarabel", "scs"))
-    return replace(outcome, unproven="there is no certificate")
 
 
 def _solve(reference: Callable[..., lp.Result], instance: Instance, solver: str) -> lp.Result:

@@ -1,17 +1,86 @@
-"""Problems with no certificate. The three examples of the docs run with that page."""
+"""A user's own problems. The examples of the docs run with their page."""
+
+import json
 
 import cvxpy as cp
 import numpy as np
 import pytest
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import closedform as cf
 import crosscheck
 import lp_reference as lp
 from crosscheck import Instance, Problem, strategies
+from tests.crosscheck.subjects import formulations
+from tests.crosscheck.subjects.formulations import euclidean, off_by, solve_euclidean
 
 CASES = strategies.instances("occupancy", max_states=4)
 CASE = Instance([0.5, 0.3, 0.2], radius=0.2, payoff=[3e9, 2e9, 1e9])
+FEW = {"examples": 10, "min_states": 6, "max_states": 6}  # some fifty cases
+
+
+def quick(candidate, problem, **options):
+    return crosscheck.audit(
+        candidate, problem, **{"seed": 0, "solvers": (), "strict": None} | options
+    )
+
+
+def said(report):
+    return " ".join(str(report).split())
+
+
+def nearest(b):
+    return cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable(len(b)) - b)))
+
+
+def least_trace(b):
+    x = cp.Variable((2, 2), PSD=True)
+    return cp.Problem(cp.Minimize(cp.trace(x)), [cp.diag(x) >= b])
+
+
+def one_of(b):
+    x = cp.Variable(2, boolean=True)
+    return cp.Problem(cp.Maximize(cp.sum(x)), [cp.sum(x) <= b])
+
+
+def between(b):
+    return cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable() - b)))
+
+
+def shares(b):
+    x = cp.Variable(3)
+    return cp.Problem(cp.Maximize(cp.min(x)), [cp.sum(x) == b])
+
+
+def impossible(b):
+    x = cp.Variable()
+    return cp.Problem(cp.Minimize(x), [x >= b, x <= b - 1])
+
+
+@pytest.mark.parametrize(
+    ("model", "b", "answer", "verdict"),
+    [
+        (nearest, [3000, 4000], [3003, 4003], "fail"),
+        (nearest, [3000, 4000], [3000, 4000], "pass"),
+        (least_trace, 1, [[1, 7], [-5, 1]], "fail"),
+        (least_trace, 1, [[1, 0.5], [0.5, 1]], "pass"),
+        (one_of, 1, [0.5, 0.5], "fail"),
+        (one_of, 1, [0, 1], "pass"),
+        (between, [1, 2], 1.5, "pass"),
+        (between, [1, 2], 0.5, "fail"),
+        (shares, 1e11, np.full(3, 1e11 / 3 * (1 + 4e-16)), "pass"),
+        (impossible, 2, 1.5, "inconclusive"),
+    ],
+)
+def test_verdicts(model, b, answer, verdict):
+    report = quick(lambda b: answer, model, instances=[(b,)], solvers=["highs"], strict=False)
+    assert report.verdict == verdict
+    assert ("infeasible" in report.problems[0].reason) == (model is impossible)
+
+
+def test_a_kl_ball_around_a_zero():
+    assert quick(lambda *_: [0, 1], formulations.kl, instances=[([0, 1], 1, [1, 2])])
 
 
 def with_slack_variables(mu, radius, payoff):
@@ -22,8 +91,9 @@ def with_slack_variables(mu, radius, payoff):
 
 def with_an_attribute(mu, radius, payoff):
     nu = cp.Variable(len(mu), nonneg=True)
-    constraints = {"total": cp.sum(nu) == 1, "ball": cp.norm1(nu - mu) <= radius}
-    return lp.Model(nu, cp.Minimize(-payoff @ nu), constraints)
+    return lp.Model(
+        (nu,), cp.Minimize(-payoff @ nu), [cp.sum(nu) == 1, cp.norm1(nu - mu) <= radius]
+    )
 
 
 @pytest.mark.parametrize("model", [lp.occupancy_model, with_slack_variables, with_an_attribute])
@@ -38,16 +108,39 @@ def with_an_attribute(mu, radius, payoff):
         (0.2, [0.6, 0.4], "fail"),
     ],
 )
-def test_verdicts_at_the_solvers_accuracy(model, radius, answer, verdict):
-    problem, case = Problem("mine", model, CASES), CASE.replace(radius=radius)
-    report = crosscheck.audit(lambda *_: answer, problem, instances=[case])
-    assert report.verdict == verdict
+def test_the_default_tolerance(model, radius, answer, verdict):
+    report = quick(lambda *_: answer, model, instances=[CASE.replace(radius=radius)])
+    assert (report.verdict, report.tol, report.problems[0].proven) == (verdict, 1e-6, True)
+    assert "tol 1e-06" in said(report)
+
+
+def test_a_tolerance_that_is_given_is_used_printed_and_saved(tmp_path):
+    near, strict = off_by(1e-7, solve_euclidean), Problem("fine", euclidean, tol=1e-9)
+    assert quick(near, euclidean, instances=[CASE])
+    assert quick(near, strict, instances=[CASE], tol=1e-5)
+    for report in (
+        quick(near, euclidean, instances=[CASE], tol=1e-9),
+        quick(near, strict, instances=[CASE]),
+    ):
+        assert (report.verdict, report.tol) == ("fail", 1e-9)
+    report.save_case(path := tmp_path / "case.json")
+    assert not crosscheck.verify(path, problem=strict)
+    # An earlier release wrote 1e-9 where it had used 1e-6.
+    document = json.loads(path.read_text())
+    del document["own_names"]
+    path.write_text(json.dumps(document))
+    assert crosscheck.verify(path, problem=strict)
+
+
+def test_a_value_beside_an_auxiliary_variable_is_exact():
+    case = Instance([0.4, 0.6], radius=1, payoff=[1, 2])
+    report = quick(lambda mu, *_: mu, with_slack_variables, instances=[case])
+    assert "its value is 1.6," in report.problems[0].reason
 
 
 @pytest.mark.parametrize(("value", "verdict"), [(2.5e9, "pass"), (2.6e9, "fail"), (2.4e9, "fail")])
 def test_a_bare_value(value, verdict):
-    problem = Problem("mine", lp.occupancy_model, CASES)
-    assert crosscheck.audit(lambda *_: value, problem, instances=[CASE]).verdict == verdict
+    assert quick(lambda *_: value, lp.occupancy_model, instances=[CASE]).verdict == verdict
 
 
 @pytest.mark.parametrize("size", [1e-30, 1e30])
@@ -64,40 +157,85 @@ def test_an_objective_that_is_flat_at_the_uniform_point(norm):
         nu = cp.Variable(3)
         return lp.Model(nu, cp.Minimize(norm(nu - 1 / 3)), {"first": nu[0] >= mu[0]})
 
-    problem = Problem("nearest", model, CASES)
-    assert crosscheck.audit(lambda mu: [0.5, 1 / 3, 1 / 3], problem, instances=[CASE])
-    assert crosscheck.audit(lambda mu: [0.6, 0.2, 0.2], problem, instances=[CASE]).verdict == "fail"
+    assert crosscheck.audit(lambda mu: [0.5, 1 / 3, 1 / 3], model, instances=[CASE])
+    assert crosscheck.audit(lambda mu: [0.6, 0.2, 0.2], model, instances=[CASE]).verdict == "fail"
 
 
 def test_a_sloppy_solver_cannot_refute_a_right_answer():
     """In a KL ball of radius 0, a violation of 1e-10 buys 1e-5 of payoff."""
-
-    def kl(mu, radius, payoff):
-        base = lp.occupancy_model(mu, radius, payoff)
-        return base.subject_to(ball=cp.sum(cp.rel_entr(base.variable, mu)) <= radius)
-
-    problem = Problem("kl", kl, CASES.map(lambda case: case.replace(radius=0)))
-    assert crosscheck.audit(lambda mu, *_: mu, problem, examples=30, seed=0).verdict != "fail"
+    problem = Problem("kl", formulations.kl, CASES.map(lambda case: case.replace(radius=0)))
+    assert crosscheck.audit(lambda mu, *_: mu, problem, examples=15, seed=0)
 
 
-def test_without_a_converged_solver_nothing_passes():
-    problem = Problem("cone", lp.entropy_model, CASES)
-    report = crosscheck.audit(cf.solve_entropy, problem, instances=[CASE], solvers=["highs"])
-    assert (report.verdict, report.counterexample) == ("inconclusive", None)
+@pytest.mark.parametrize(("model", "solver"), formulations.EXACT)
+def test_exact_solvers_pass_on_our_cases(model, solver):
+    assert quick(solver, model, zeros=True, examples=15, min_states=12)
+    far = Instance(
+        [0.05, 0.95], radius=0.3, payoff=[1, 0]
+    )  # the optimum is several times μ's value
+    assert quick(off_by(1e-8, solver), model, instances=[far], tol=1e-9).verdict == "fail"
 
 
-def test_a_conjecture_is_diagnosed_and_its_case_is_saved(tmp_path):
-    def model(mu, radius, payoff, cap):
-        base = lp.occupancy_model(mu, radius, payoff)
-        return base.subject_to(cap=base.variable <= cap)
+def test_an_atom_with_no_proof_is_judged_by_the_solvers():
+    def volume(b):
+        x = cp.Variable((2, 2), symmetric=True)
+        return cp.Problem(cp.Maximize(cp.log_det(x)), [cp.trace(x) <= b])
 
-    problem = Problem("capped", model, CASES.map(lambda c: c.replace(cap=np.ones(len(c.mu)))))
+    for share, verdict in ((0.5, "pass"), (0.4, "fail")):
+        report = quick(lambda b, share=share: share * b * np.eye(2), volume, instances=[4.0])
+        assert (report.verdict, report.to_json()["problems"][0]["proven"]) == (verdict, False)
+        assert "unproven" in said(report)
+        assert "log_det" in said(report)
 
-    def halved(mu, radius, payoff, cap):
-        return cf.solve_occupancy(mu, radius / 2, payoff)
 
-    report = crosscheck.audit(halved, problem, examples=30, seed=0)
+def test_known_names_get_corners_and_a_small_round_counterexample():
+    report = quick(cf.solve_occupancy, euclidean)
+    case = report.counterexample
+    assert (len(case.mu), case.mu.round(2).tolist()) == (2, case.mu.tolist())
+
+
+@pytest.mark.parametrize(
+    ("solver", "words"),
+    [
+        (lambda m, r, p: solve_euclidean(m, r / 2, p), "It uses half the radius. "),
+        (lambda m, r, p: solve_euclidean(m, r, -p), "It minimises instead of maximising. "),
+        (lambda m, r, p: solve_euclidean(m, r, p).round(5), "It is accurate only to"),
+    ],
+)
+def test_diagnosis_in_words_that_fit(solver, words):
+    assert quick(solver, euclidean, **FEW).diagnosis.startswith(words)
+
+
+def test_a_chain_the_sense_and_workers():
+    chain = [[0.9, 0.1], [0.4, 0.6]]
+    assert quick(solve_euclidean, euclidean, chain=chain, workers=2)
+    assert not quick(lambda mu, *_: mu, euclidean, chain=chain)
+    lowest = lambda m, r, p: cf.solve_occupancy(m, r, p, sense="min")  # noqa: E731
+    assert quick(lowest, lp.occupancy_model, chain=chain, sense="min")
+
+
+def test_a_model_gets_only_the_fields_that_it_names():
+    def best_row(matrix, payoff, slack=0.0):
+        row = cp.Variable(len(matrix), nonneg=True)
+        return cp.Problem(cp.Maximize(row @ matrix @ payoff), [cp.sum(row) == 1 + slack])
+
+    assert quick(
+        lambda matrix, payoff: (matrix @ payoff).max(), best_row, examples=5, min_states=12
+    )
+    case = quick(lambda matrix, payoff: payoff.max(), best_row).counterexample
+    assert set(case.data()) == {"matrix", "mu", "payoff"}
+
+
+def capped(mu, radius, payoff, cap):
+    base = lp.occupancy_model(mu, radius, payoff)
+    return base.subject_to(cap=base.variable <= cap)
+
+
+def test_a_field_is_added_to_our_cases_and_saved(tmp_path):
+    problem = Problem("capped", capped, {"cap": lambda case, rng: rng.integers(1, 3, len(case.mu))})
+    report = quick(lambda mu, r, p, cap: cf.solve_occupancy(mu, r / 2, p), problem, **FEW)
     assert "half the radius" in report.diagnosis
+    assert "fixed: corner" in report.to_json()["problems"][0]["kinds"]
     report.save_case(tmp_path / "case.json")
     assert crosscheck.verify(tmp_path / "case.json", problem=problem).verdict == "fail"
     assert crosscheck.verify(tmp_path / "case.json", lambda *a: cf.solve_occupancy(*a[:3]), problem)
@@ -105,20 +243,110 @@ def test_a_conjecture_is_diagnosed_and_its_case_is_saved(tmp_path):
         crosscheck.verify(tmp_path / "case.json")
 
 
+def test_an_undecided_case_is_shrunk():
+    report = quick(
+        lambda mu, *_: mu, capped, strategy={"cap": lambda case, rng: case.mu / 2}, **FEW
+    )
+    (result,) = report.to_json()["problems"]
+    assert (report.verdict, "infeasible" in result["reason"]) == ("inconclusive", True)
+    assert len(json.dumps(result["case"]["instance"])) < 200
+
+
+MINE = """
+import cvxpy as cp
+import numpy as np
+
+def model(mu, radius, data, norm="two"):
+    x, t = cp.Variable(len(mu), name="x"), cp.Variable(name="t")
+    size = cp.norm2(x) if norm == "two" else cp.norm1(x)
+    return cp.Problem(cp.Maximize(mu @ x + data * t), [size <= radius, t <= 1])
+
+def right(mu, radius, data, norm="two"):
+    return {"x": radius * mu / np.linalg.norm(mu), "t": 1}
+
+def wrong(mu, radius, data, norm="two"):
+    return right(mu, radius, data) | {"t": 0.5}
+"""
+
+
+def test_own_names_and_dict_answers_from_files_to_saved_cases(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    model, wrong = (f"{tmp_path}/mine.py:{name}" for name in ("model", "wrong"))
+    cases = [([0.3, -0.4], 50, 2), {"mu": [-3, 4, 12], "radius": 7, "data": 1, "norm": "two"}]
+    report = quick(wrong, model, instances=cases)
+    case = report.counterexample
+    assert (case.mu.tolist(), case.radius, case.data()["data"]) == ([0.3, -0.4], 50, 2)
+    assert "case = dict(mu=[0.3, -0.4], radius=50.0, data=2)" in str(report)
+    report.save_case(path := tmp_path / "case.json")
+    assert crosscheck.verify(path, problem=model).problems[0].reason == report.problems[0].reason
+    scope = {}
+    exec(MINE, scope)
+    assert crosscheck.verify(path, scope["right"], model)
+    assert quick(scope["right"], model, instances=cases, strict=True)
+    assert not quick(lambda *_: {"y": [1, 2]}, model, instances=cases)
+
+
+def lasso(b, penalty):
+    x = cp.Variable(len(b))
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - b) / 2 + penalty * cp.norm1(x)))
+
+
+def soft(b, penalty):
+    return np.sign(b) * (abs(b) - penalty).clip(min=0)
+
+
+LASSO = st.tuples(st.lists(st.floats(-100, 100), min_size=1, max_size=5), st.floats(0, 50))
+
+
+def test_a_strategy_with_no_mu():
+    assert quick(lambda *case: soft(*case).squeeze(), lasso, strategy=LASSO, examples=30)
+    report = quick(lambda b, penalty: (b - penalty).clip(min=0), lasso, strategy=LASSO)
+    assert len(report.counterexample.b) <= 2
+    assert report.counterexample.b.min() < 0
+
+
+@settings(max_examples=3)
+@given(st.floats(0, 5))
+def test_an_audit_inside_a_hypothesis_test(penalty):
+    cases = st.tuples(st.just([3.0, -9.0]), st.just(penalty))
+    crosscheck.assert_solves(soft, lasso, strategy=cases, solvers=())
+    with pytest.raises(AssertionError, match="not optimal"):
+        crosscheck.assert_solves(lambda b, penalty: -b, lasso, strategy=cases, solvers=())
+
+
+def two_variables(mu):
+    x, y = cp.Variable(), cp.Variable()
+    return lp.Model((x, y), cp.Minimize(x + y), [x >= 0, y >= 0])
+
+
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
         (lambda mu, weights: None, {}, "needs weights"),
+        (lambda mu, weights: None, {"instances": [CASE]}, "needs weights"),
+        (lambda *case: None, {}, "needs parameters"),
         (lambda mu: None, {}, "returned a NoneType"),
+        (lambda mu: nearest(mu).solve(), {}, "returned a float"),
         (lambda mu: 1 / 0, {}, "raised ZeroDivisionError"),
-        (lp.entropy_model, {"max_states": 3}, "no effect"),
+        (lambda mu: cp.Problem(cp.Maximize(cp.norm2(cp.Variable(len(mu))))), {}, "convex"),
+        (two_variables, {}, "variable"),
+        (nearest([1]), {}, "function that builds a model"),
+        (lasso, {"instances": [([1], 2, 3)]}, "not a tuple of 3"),
+        (lasso, {"instances": [([np.nan], 2)]}, "b holds NaN"),
+        (lasso, {"strategy": LASSO, "max_states": 3}, "no effect"),
+        (capped, {"strategy": {"caps": lambda case, rng: 1}}, "no parameter 'caps'"),
+        (capped, {"strategy": {"cap": st.integers()}}, r"function of \(case, rng\)"),
         (lp.entropy_model, {"candidate": "closedform"}, "no closed form"),
     ],
 )
 def test_a_fault_in_the_problem_is_not_blamed_on_the_candidate(model, options, message):
-    options = {"candidate": lambda *_: [1.0], "examples": 3} | options
     with pytest.raises(cf.InputError, match=message):
-        crosscheck.audit(problem=Problem("odd", model, st.just(CASE)), **options)
+        quick(**{"candidate": lambda *_: [1.0], "problem": model} | options)
+
+
+def test_an_unknown_name_lists_the_problems():
+    with pytest.raises(cf.InputError, match=r"\n  entropy +Problem 3.*\n  lumping"):
+        quick("closedform", "entrpy")
 
 
 @pytest.mark.parametrize("seed", range(8))
