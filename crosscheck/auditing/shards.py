@@ -20,6 +20,7 @@ import cloudpickle
 from closedform import InputError
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.auditing.trial import Job
+from crosscheck.candidates.command import Command
 from crosscheck.candidates.guard import Guard, hang_up_blocked, join
 from crosscheck.results.tally import Tally
 
@@ -55,7 +56,8 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
     if isinstance(pool, _Processes) and job.candidate is None:
         yield from _run_with_help(job, plan, pool)
         return
-    size = min(max(len(plan) // (16 * pool.workers), 50), 1_000)
+    parts = 2 if isinstance(job.candidate, Command) else 16  # each shard starts a program anew
+    size = min(max(len(plan) // (parts * pool.workers), 50), 1_000)
     shards = (_pickled(job, shard) for shard in _split(plan, size))
     running: deque[tuple[bytes, Any]] = deque()
     try:

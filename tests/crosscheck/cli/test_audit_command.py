@@ -22,7 +22,6 @@ from tests.crosscheck.candidates.survivors import survivors
 SOLVERS = """
 import os
 import closedform as cf
-import crosscheck, lp_reference as lp
 print("loading")
 
 def right(mu, radius):
@@ -37,12 +36,15 @@ def meddling(mu, radius):
 def wrong(mu, radius):
     raise ValueError("<b>\\x1b[2J\\x00[/red]")
 
-cases = crosscheck.strategies.instances("entropy", max_states=3)
 def model(mu, radius):
+    import lp_reference as lp  # here, or each start of a candidate would wait for CVXPY
     print("modelling")
     return lp.entropy_model(mu, radius)
-
-MINE = crosscheck.Problem("mine", model, cases)
+"""
+OWN = """
+import crosscheck, lp_reference as lp
+cases = crosscheck.strategies.instances("entropy", max_states=3)
+MINE = crosscheck.Problem("mine", lp.entropy_model, cases)
 """
 QUICK = ("--problem", "entropy", "--examples", "5", "--solver", "none", "--max-states", "3")
 
@@ -80,15 +82,16 @@ def run(capsys, monkeypatch):
 
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_printing_spoils_no_json_and_no_file_is_left(workers):
-    problems = ("--problem", "mine.py:MINE", "--problem", "entropy")
+    problems = ("--problem", "mine.py:model", "--problem", "entropy", "--max-states", "2")
     options = ("--examples", "5", "--solver", "clarabel", "--seed", "0", "--workers", workers)
     done = launch("audit", "--candidate", "mine:right", *problems, *options, "--json")
     report = json.loads(done.communicate()[0])
     assert (done.returncode, report["verdict"], report["seed"]) == (0, "pass", 0)
     assert [(p["problem"], p["proven"]) for p in report["problems"]] == [
-        ("mine", False),
+        ("model", False),
         ("entropy", True),
     ]
+    assert report["tol"] == 1e-6  # the model's own, and the looser of the two
     assert sorted(os.listdir()) == ["chain.csv", "mine.py"]
 
 
@@ -127,8 +130,9 @@ def test_a_chain_with_a_payoff(run):
 
 
 def test_inconclusive_exits_with_3_and_is_an_error_in_junit(run):
+    Path("own.py").write_text(OWN)
     options = ("--candidate", "mine.py:right", "--solver", "highs", "--examples", "2")
-    assert run("audit", "--problem", "mine.py:MINE", *options, "--junit", "j.xml").returncode == 3
+    assert run("audit", "--problem", "own.py:MINE", *options, "--junit", "j.xml").returncode == 3
     assert ET.parse("j.xml").find("testsuite/testcase/error") is not None
 
 
