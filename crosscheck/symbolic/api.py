@@ -20,7 +20,7 @@ from crosscheck.symbolic.task import ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
 _AFTER_A_DOUBT = 30.0  # seconds of searching on for a counterexample, once no proof is possible
-_PATHS_PER_REDRAW = 50
+_REDRAW = 1.0  # seconds
 _A_WEEK = 6e5  # seconds; timers refuse an infinite limit
 
 
@@ -92,6 +92,7 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
 
     name = candidate if isinstance(candidate, str) else Function(candidate).name
     doubt, proved, paths, done, seen = "", 0, 0, 0, 0
+    drawn = time.monotonic()
     with closing(Worker(candidate, task)) as worker:
         for kind, *details in worker:
             if kind == "path":
@@ -113,7 +114,8 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
                         return ProofReport(name, task, "fail", reason, proved, paths, report)
                     doubt = doubt or f"The candidate was both wrong and right on {case}."
                 worker.reply(verdict == "pass")
-            if kind == "done" or (kind == "path" and seen % _PATHS_PER_REDRAW == 0):
+            if kind == "done" or time.monotonic() > drawn + _REDRAW:
+                drawn = time.monotonic()
                 size = _count(min(done + 1, task.states), "state")
                 progress(f"{size}, {_count(seen, 'path')} so far", done, task.states)
     right = f"right for every input of up to {_count(proved, 'state')}, in exact arithmetic"

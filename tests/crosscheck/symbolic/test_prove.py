@@ -40,7 +40,7 @@ def test_a_pass_says_what_it_covers():
         "rounding is not covered, so audit it too"
     ) in str(report)
     assert report.paths >= 1 + 2 * 2 + 6 * 3  # each ordering, with each state as the last drained
-    assert [now[1:] for now in seen] == [(1, 3), (2, 3), (3, 3)]
+    assert {now[1:] for now in seen} >= {(1, 3), (2, 3), (3, 3)}
     assert report
     with pytest.raises(InputError, match="no failing case"):
         report.save_case("case.json")
