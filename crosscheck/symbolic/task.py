@@ -84,5 +84,5 @@ class ProofReport:
         if self.refutation is None:
             why = f"  {printable(self.reason)}"
         else:
-            why = describe(self.refutation.problems[0], self.task.tol)
+            why = describe(self.refutation.problems[0])
         return f"{title}\n{why}"

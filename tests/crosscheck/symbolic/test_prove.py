@@ -78,7 +78,9 @@ def test_a_needle_is_found_and_its_case_verifies(problem, solver, tmp_path):
 
 
 def test_a_counterexample_is_round():
-    case = prove(provable.in_a_window_of_radii, "occupancy").counterexample
+    report = prove(provable.in_a_window_of_radii, "occupancy")
+    case = report.counterexample
+    assert f"radius       {case.radius}" in str(report)
     assert 0.7312 < case.radius == round(case.radius, 7) < 0.731201
     assert case.mu.tolist() == case.mu.round(1).tolist()
     assert case.payoff.tolist() == case.payoff.round().tolist()
