@@ -6,7 +6,6 @@ audit solves thousands of them.
 
 import threading
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -43,7 +42,9 @@ def solve(
         shapes = tuple((name, np.shape(value)) for name, value in data.items())
         result = _template(formulate, shapes, options).solve(data, solver, time_limit)
     # These points are probabilities, and a -1e-12 in one would make a caller's logarithm NaN.
-    return rescale(result if result.x is None else replace(result, x=result.x.clip(min=0)), scale)
+    if result.x is not None:
+        np.maximum(result.x, 0, out=result.x)
+    return rescale(result, scale)
 
 
 class _Template:

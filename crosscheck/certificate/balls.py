@@ -78,8 +78,9 @@ class _Ball(ABC):
             raise ValueError(f"expected a point of shape {self.centre.shape}, not {x.shape}")
         centre, point = as_rows(self.centre), as_rows(x)
         rows, columns = (centre + abs(point)).nonzero()
-        order = np.lexsort((columns, rows))
-        rows, columns = rows[order], columns[order]
+        if not isinstance(centre, np.ndarray) or not isinstance(point, np.ndarray):
+            order = np.lexsort((columns, rows))  # NumPy's are in this order already
+            rows, columns = rows[order], columns[order]
         return rows, columns, np.asarray(centre[rows, columns]), np.asarray(point[rows, columns])
 
     def _distance(self, rows: Indices, centre: Floats, x: Balls) -> arb:
