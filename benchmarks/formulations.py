@@ -36,8 +36,7 @@ def rows() -> Iterator[Row]:
             passed == len(verdicts),
         )
     refuted = sum(
-        crosscheck.audit(off_by(1e-8, solver), model, tol=1e-9, seed=0, solvers=()).verdict
-        == "fail"
+        crosscheck.audit(partial(_short, solver), model, tol=1e-9, seed=0).verdict == "fail"
         for model, solver in EXACT
     )
     result = f"{refuted} of {len(EXACT)} refuted"
@@ -49,6 +48,10 @@ def rows() -> Iterator[Row]:
         name = f"`{model.__name__}`"
         yield _ratio(f"a default audit of {name}", right, "of `occupancy`", built_in)
         yield _ratio(f"a failure of {name}, grave or slight", wrong, "its pass", right)
+
+
+def _short(solver: Callable[..., Any], *case: Any) -> Any:
+    return solver(*case) * (1 - 1e-8)
 
 
 def _verdicts(place: int, seed: int | None) -> list[str]:

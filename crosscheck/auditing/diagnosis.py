@@ -58,7 +58,7 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
     def cases() -> list[Instance]:
         # The plan starts with cases so small that any reading fits them.
         listed = list(islice(plan, _CASES))
-        return Random(0).sample(listed, int(min(len(listed), limit)))
+        return Random(0).sample(listed, len(listed))
 
     def readings(asked: Job, answer: Answer) -> Iterator[_Reading]:
         yield _Reading(job.problem, failed, answer)
@@ -77,7 +77,7 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
             )
         ]
         for call, mix, each in sorted(trials, key=_simplicity):
-            if (fit := _fit(job, mix, each)) is None:
+            if (fit := _fit(job, mix, each, limit)) is None:
                 continue
             count, inaccuracy = fit
             if findings := [*call.words, *(c.words for c in mix), *filter(None, [inaccuracy])]:
@@ -116,11 +116,13 @@ def _adaptor(job: Job, call: Call, mix: Sequence[_Convention], cases: Sequence[I
 
 
 def _fit(
-    job: Job, mix: Sequence[_Convention], readings: Iterator[_Reading]
+    job: Job, mix: Sequence[_Convention], readings: Iterator[_Reading], limit: float
 ) -> tuple[int, str] | None:
     """Return the number of cases that fit, and words for any small errors; None for a misfit."""
     count, errors, single = 0, [], True
     for original in readings:
+        if limit <= 0 and count >= _FEWEST:
+            break
         reading: _Reading | None = original
         try:
             for convention in mix:
@@ -132,6 +134,7 @@ def _fit(
             return None
         if outcome.verdict == "inconclusive" and not count:
             return None  # the reading does not explain the failure
+        limit -= job.cost(outcome)
         if outcome.evidence is None:
             return None
         if outcome.verdict == "fail":
@@ -150,7 +153,8 @@ def _fit(
         cause = "its answers are float32"
     elif len(errors) < _RARE * count:
         cause = f"in only {len(errors):,} of the cases, as from a threshold in the code"
-    enough = 10.0 ** math.ceil(math.log10(max(errors)))
+    margin = 3 if limit <= 0 else 1  # for the cases that were not tried
+    enough = 10.0 ** math.ceil(math.log10(margin * max(errors)))
     return count, f"is accurate only to {max(errors):.1e} ({cause}; tol={enough:g} allows that)"
 
 

@@ -4,7 +4,9 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
+from random import Random
 
 from closedform import InputError
 from crosscheck.auditing.diagnosis import diagnose
@@ -22,6 +24,7 @@ from crosscheck.results.tally import Tally
 _REPEATS = 20
 _SECONDS = 30  # for each step; only a slow candidate comes near it
 _FURTHER = 2_000  # cases in which to look for a graver failure
+_UNDECIDED = 400  # the work of simplifying an undecided case; see `Job.cost`
 _GRAVE = 0.1  # of a probability, or of the objective's scale: nobody would call it rounding
 _FLAKY = (
     "It is flaky, or depends on the history of its calls: asked the same case again, it gave a "
@@ -36,20 +39,21 @@ class _SpentError(BaseException):
 
 def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
     """Return the failure that matters, made simple and diagnosed; or else an undecided case."""
-    # A user's model is slow to judge. These shares keep a failure within twice the time of a pass.
-    effort = math.inf if job.problem.closed_form else max(len(plan), 200)
+    # A model is slow to refute. Shares of this keep a failure within twice the time of a pass.
+    effort = math.inf if job.problem.checker else max(len(plan), 300)
     if (failed := tally.failed) is None:
         return tally.undecided and Finding(_simplest_undecided(job, plan, tally.undecided))
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
     if unsteady := _flakiness(job, failed) or _wear(job, islice(plan, min(tally.cases - 1, 500))):
         return Finding(failed, flaky=unsteady)
-    gravest = _gravest(job, failed, islice(plan, tally.cases, tally.cases + _FURTHER))
+    later = islice(plan, tally.cases, tally.cases + _FURTHER)
+    gravest = _gravest(job, failed, later, 0.5 * effort)
     tally.candidate.include(gravest)
-    best = simplest(job, plan.shrink, gravest, limit=0.4 * effort)
+    best = simplest(job, plan.shrink, gravest, limit=effort * (10 if job.problem.cases else 0.5))
     if not best.answer.hung and (unsteady := _flakiness(job, best) or _afresh(job, best)):
         return Finding(best, flaky=unsteady)
-    return Finding(best, diagnose(job, best.instance, plan, _SECONDS, 0.2 * effort))
+    return Finding(best, diagnose(job, best.instance, plan, _SECONDS, 0.25 * effort))
 
 
 def simplest(
@@ -70,8 +74,8 @@ def simplest(
         return outcome.verdict == "fail" and outcome.severity >= least
 
     def fails(instance: Instance) -> bool:
-        nonlocal best
-        if time.monotonic() > deadline or len(seen) >= limit:
+        nonlocal best, limit
+        if time.monotonic() > deadline or limit <= 0:
             raise _SpentError
         if ordinary and not is_ordinary(instance):
             return False
@@ -79,6 +83,7 @@ def simplest(
             seen[key] = False
             with suppress(InputError):  # an edit may leave what a user's model is defined on
                 outcome = job.run(instance, witnessed)
+                limit -= job.cost(outcome)
                 seen[key] = (shows or as_grave)(outcome)
                 if seen[key] and complexity(instance) < complexity(best.instance):
                     best = outcome
@@ -90,11 +95,10 @@ def simplest(
 
 
 def _simplest_undecided(job: Job, plan: Plan, undecided: Outcome) -> Outcome:
-    limit = max(0.4 * min(len(plan), 1_000), 80)
-    return simplest(job, plan.shrink, undecided, lambda o: o.verdict == "inconclusive", limit)
+    return simplest(job, plan.shrink, undecided, lambda o: o.verdict == "inconclusive", _UNDECIDED)
 
 
-def _gravest(job: Job, failed: Outcome, later: Iterable[Instance]) -> Outcome:
+def _gravest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float) -> Outcome:
     """Look past a failure that is slight, or whose numbers are extreme."""
 
     def weight(outcome: Outcome) -> tuple[bool, float]:
@@ -102,11 +106,17 @@ def _gravest(job: Job, failed: Outcome, later: Iterable[Instance]) -> Outcome:
 
     if weight(failed) >= (True, _GRAVE):
         return failed
-    deadline = time.monotonic() + _SECONDS
-    for case in filter(is_ordinary, later):
-        if (outcome := job.run(case)).verdict == "fail":
-            failed = max(failed, outcome, key=weight)
-        if weight(failed) == (True, 1) or time.monotonic() > deadline:
+    deadline, cases = time.monotonic() + _SECONDS, list(filter(is_ordinary, later))
+    if limit < math.inf:
+        Random(0).shuffle(cases)  # only some will be seen
+    for case in cases:
+        # What is no graver is quicker to pass, at a looser tolerance, than to refute.
+        slight = failed.severity if limit < math.inf and is_ordinary(failed.instance) else 0
+        outcome = replace(job, tol=max(job.tol, min(slight, _GRAVE))).run(case)
+        limit -= job.cost(outcome)
+        if outcome.verdict == "fail":
+            failed = max(failed, job.judge(case, outcome.answer), key=weight)
+        if weight(failed) == (True, 1) or limit <= 0 or time.monotonic() > deadline:
             break
     return failed
 

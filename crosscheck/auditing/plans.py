@@ -192,7 +192,7 @@ def from_strategy(
 
 def _stride(problem: Problem) -> int:
     """Compiling a user's model for a solver costs more than proving the answer does."""
-    return 1 if problem.reference else 10
+    return 1 if problem.reference else 25
 
 
 def shrinker(family: Family, domain: Domain) -> Shrink:

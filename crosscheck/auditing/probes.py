@@ -18,7 +18,7 @@ from crosscheck.report.findings import Caveat
 from crosscheck.results.outcome import Outcome
 from crosscheck.results.tally import Tally
 
-_SHRINKS = 150  # cases that are judged to simplify one warning
+_SHRINKS = 200  # the work of simplifying one warning; see `Job.cost`
 _SHARE = 0.1  # of the time of the pass, for the large cases
 _LEAST_SECONDS = 1.0  # so that a busy machine does not change what a quick audit reports
 _HISTORY = "Its answer depends on earlier calls."

@@ -15,7 +15,7 @@ from crosscheck.candidates.function import Function, call
 from crosscheck.instance import Arguments, Instance, size_of
 from crosscheck.problems import Problem
 from crosscheck.problems.laws import Trial
-from crosscheck.results.outcome import Outcome
+from crosscheck.results.outcome import DEFAULT_TOL, Outcome
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,12 @@ class Job:
     def run(self, instance: Instance, witnessed: bool = False) -> Outcome:
         """Ask and judge."""
         return self.judge(instance, self.ask(instance), witnessed)
+
+    def cost(self, outcome: Outcome) -> int:
+        """Return the work of a judgement, in exact answers. By a model, the others need a solve."""
+        if self.problem.checker or outcome.evidence is None:
+            return 1
+        return 10 if outcome.verdict != "pass" else 3 if outcome.severity > DEFAULT_TOL else 1
 
     def _ask(self, instance: Instance) -> Answer:
         if self.candidate is None:

@@ -170,10 +170,8 @@ def test_a_sloppy_solver_cannot_refute_a_right_answer():
 @pytest.mark.parametrize(("model", "solver"), formulations.EXACT)
 def test_exact_solvers_pass_on_our_cases(model, solver):
     assert quick(solver, model, zeros=True, examples=15, min_states=12)
-    far = Instance(
-        [0.05, 0.95], radius=0.3, payoff=[1, 0]
-    )  # the optimum is several times μ's value
-    assert quick(off_by(1e-8, solver), model, instances=[far], tol=1e-9).verdict == "fail"
+    planted = quick(lambda *case: solver(*case) * (1 - 1e-8), model, instances=[CASE], tol=1e-9)
+    assert planted.verdict == "fail"
 
 
 def test_an_atom_with_no_proof_is_judged_by_the_solvers():
