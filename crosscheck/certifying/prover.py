@@ -113,8 +113,8 @@ class Prover:
             assert search.bounds.dual is not None
             exact.offer(search.bounds.dual)
             final = ruling.trial or trial
-            self._search.until(lambda: final.passes_nearby(anchor, search.bounds, exact), effort)
-            if not final.passes_nearby(anchor, search.bounds, exact):
+            self._search.until(lambda: final.passes_nearby(search.bounds, exact), effort)
+            if not final.passes_nearby(search.bounds, exact):
                 ruling.verdict = "inconclusive"
         return ruling
 

@@ -1,11 +1,12 @@
 """The central path, followed in high precision. It is slow, and needs no start and no scaling.
 
 Every row is loosened by one more column, which is very costly; so there is always an interior.
-A weak pull toward 0 keeps the centre finite.
+A weak pull toward 0 keeps the centre finite; if it holds the optimum back, a weaker one is tried.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -18,24 +19,39 @@ from crosscheck.hints.repair import Estimate
 
 _PENALTY = 100  # bits: the cost of loosening, beside the objective
 _FIRST, _LAST = 36, 150  # bits: the gaps at which estimates begin and end
-_STEPS = 600
+_STEPS = 1000
 
 
 def follow(cones: Cones, deadline: float) -> Iterator[tuple[str, Estimate]]:
     """Yield ever better estimates, each with "feasible", "infeasible" or "unbounded"."""
     spread = min(exponent_range(cones), 200)
-    with ctx.workprec(bits := 768 + 4 * spread):
-        path = _Path(cones, spread, deadline)
-    while path.steps < _STEPS and not path.ended:
-        with ctx.workprec(bits):
-            found = path.advance()
-        if found:
-            state, (z, duals, tight) = found
-            yield state, Estimate([(+e).mid() for e in z], [(+y).mid() for y in duals], tight)
+    for reach in (10, 60 + spread, 200 + 4 * spread):
+        with ctx.workprec(bits := 768 + 4 * spread + 4 * reach):
+            path = _Path(cones, spread, reach, deadline)
+        state = ""
+        while path.steps < _STEPS and not path.ended:
+            with ctx.workprec(bits):
+                found = path.advance()
+            if found:
+                state, (z, duals, tight) = found
+                yield state, Estimate([(+e).mid() for e in z], [(+y).mid() for y in duals], tight)
+        if state != "unbounded":
+            return
+
+
+class _Centre(NamedTuple):
+    z: list[arb]
+    mu: arb
+    values: list[arb]
+    duals: list[arb]
+    correction: list[arb]
+    onward: list[arb]
+    """The step to where the tangent ends, at μ = 0."""
 
 
 class _Path:
-    def __init__(self, cones: Cones, spread: int, deadline: float) -> None:
+    def __init__(self, cones: Cones, spread: int, reach: int, deadline: float) -> None:
+        self.last: _Centre | None = None
         self.cones, self.deadline, self.loose = cones, deadline, cones.width
         self.steps, self.ended, self.stride = 0, False, 4.0
         forms = [
@@ -56,7 +72,7 @@ class _Path:
         self.unit = max(map(abs, self.cost.values()), default=arb(1)).mid()
         self.cost[self.loose] = self.unit * 2 ** (_PENALTY + spread)
         largest = max(abs(line.get(0, arb(0))).mid() for line in self.lines)
-        self.reach = 2**10 * max(largest, arb(1))
+        self.reach = 2**reach * max(largest, arb(1))
         self.z = [arb(1), *[arb(0)] * (cones.width - 1), self.reach]
         self.mu, self.end = self.cost[self.loose] * self.reach, self.unit / 2 ** (_LAST + spread)
 
@@ -144,15 +160,14 @@ class _Path:
     def _move(self, d: Sequence[arb], length: arb) -> None:
         self.z = [(entry + length * change).mid() for entry, change in zip(self.z, d, strict=True)]
 
-    def advance(self) -> tuple[str, Estimate] | None:
-        """Find the centre, then stride along the tangent."""
-        began = self.steps
-        while True:
+    def _centre(self, patience: int) -> _Centre | None:
+        for _ in range(patience):
             self.steps += 1
             values = [dot(line, self.z) for line in self.lines]
             d, tangent, duals, decrement = self._newton(values)
-            if decrement < 1e-3 or self.steps >= _STEPS:
-                break
+            if decrement < 1e-3:
+                onward = [t + c for t, c in zip(tangent, d, strict=True)]
+                return _Centre(self.z, self.mu, values, duals, d, onward)
             rates = [dot(line, d) for line in self.lines]
             length = arb(1) if decrement < 0.1 else 1 / (1 + decrement.sqrt()).mid()
             best = self._merit(values, d, rates, length)
@@ -162,15 +177,23 @@ class _Path:
                 while (merit := self._merit(values, d, rates, length * factor)) < best:
                     best, length = merit, length * factor
             self._move(d, length)
-        found = self._report(values, duals)
+        return None
 
-        effort = self.steps - began
-        self.stride = min(self.stride * (2 if effort <= 3 else 1 if effort <= 6 else 0.6), 24)
-        values = [dot(line, self.z) for line in self.lines]
+    def advance(self) -> tuple[str, Estimate] | None:
+        """Find the next centre. If that is hard, the stride was too long: take a shorter one."""
+        began = self.steps
+        centre = self._centre(10 if self.last and self.stride > 1 else _STEPS // 4)
+        if centre is None and not (self.last and self.stride > 1):
+            raise ArithmeticError("the path was lost")
+        effort, self.last = self.steps - began, centre or self.last
+        self.stride *= 0.3 if centre is None else 2 if effort <= 3 else 1 if effort <= 7 else 0.7
+        self.stride = min(self.stride, 24)
+        assert self.last is not None
+        self.z, self.mu, values, duals, d, onward = self.last
+        found = self._report(values, list(duals)) if centre else None
         while self.stride > 0.1:
-            # The tangent is only as good as the centring, whose error is the decrement.
             ratio = arb(2.0**-self.stride)
-            aim = [(1 - ratio) * (t + c) + ratio * c for t, c in zip(tangent, d, strict=True)]
+            aim = [(1 - ratio) * t + ratio * c for t, c in zip(onward, d, strict=True)]
             rates = [dot(line, aim) for line in self.lines]
             if self._merit(values, aim, rates, 1 + ratio / 2).is_finite():
                 self._move(aim, arb(1))
@@ -184,10 +207,8 @@ class _Path:
         cones, z, gap = self.cones, self.z[:-1], self.mu * self.count
         size, state = max(abs(entry) for entry in self.z[1:]), "feasible"
         self.ended = bool(self.mu < self.end)
-        if size > 4 * self.reach * self.count**0.5:
-            self.reach = size * 2**10
-            self.ended = bool(self.reach > 2**300)
-            state = "unbounded"
+        if size > self.reach * self.count**0.5:  # more than the barrier's own push explains
+            self.ended, state = True, "unbounded"
         elif self.cost[self.loose] * self.z[-1] > 2**20 * gap:
             state = "infeasible"
         elif gap * 2**_FIRST > abs(dot(self.cost, self.z)) and self.mu > self.end * 2**70:

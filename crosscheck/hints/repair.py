@@ -93,7 +93,7 @@ def duals(
     given = [rational(dual) for dual in estimate.duals]
     loose = set(cones.inequalities).difference(estimate.tight)
     cleaned = [ZERO if i in loose else dual for i, dual in enumerate(given)]
-    confined = len(cones.program.reach) == cones.program.first_atom
+    confined = len(cones.program.ends) == 2 * cones.program.first_atom
     for y in [given, cleaned][: 1 + (given != cleaned)][:: 1 if confined else -1]:
         yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
 
@@ -126,7 +126,8 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
     for first, order in cones.matrices:
         rows = range(first, first + order * order)
         room |= {i + 1: 1e-9 * max(size[first : rows.stop]) for i in rows if i not in twin}
-    needed = (form for j, form in enumerate(columns) if j not in cones.program.reach)
+    ends = cones.program.ends
+    needed = (form for j, form in enumerate(columns) if not ((j, True) in ends and (j, False) in ends))
     forms = [{i: c for i, c in form.items() if c} for form in needed]
     y = satisfy(forms, [ONE, *y], room, deadline)[1:]
     return [y[twin.get(i, i)] for i in range(len(y))]

@@ -69,11 +69,11 @@ def minorant(program: Program, dual: Dual) -> tuple[Form, Number]:
 
 
 def lower_bound(program: Program, dual: Dual) -> Number:
-    """Return a number that no feasible point is below. What does not cancel must be confined."""
+    """Return a number that no feasible point is below. What does not cancel must be bounded."""
     left, bound = minorant(program, dual)
-    if left and not left.keys() <= program.reach.keys():
+    if not all((j, c < 0) in program.ends for j, c in left.items()):
         return -INFINITY
-    bound -= sum(abs(c) * arb(program.reach[j]) for j, c in left.items())
+    bound += sum(c * arb(program.ends[j, c < 0]) for j, c in left.items())
     return bound if finite(bound) else -INFINITY
 
 

@@ -157,10 +157,12 @@ class Trial:
         witness = self.witness(bounds)
         return witness is not None and self._reaches(witness, bounds, self.tol)
 
-    def passes_nearby(self, anchor: Point, nearby: Bounds, exact: Bounds) -> bool:
-        """Whether it is right for `anchor.nearby()`, which differs in the last bits of its data."""
-        alike = all(anchor.sizes[j] <= 2 * size for j, size in self.sizes.items())
-        if not (alike and self.passes(nearby) and (witness := self.witness(nearby))):
+    def passes_nearby(self, nearby: Bounds, exact: Bounds) -> bool:
+        """Whether it is right for a `Point.nearby` program, which differs only by rounding."""
+        if not (self.passes(nearby) and (witness := self.witness(nearby))):
+            return False
+        own = self.point if witness.x == self.point.x else Point(self.program, witness.x, witness)
+        if not own.nearly_feasible:
             return False
         return exact.infeasible or self._reaches(witness, exact, max(self.tol, FAR))
 

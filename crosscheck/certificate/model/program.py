@@ -65,9 +65,9 @@ class Program:
         return slots
 
     @cached_property
-    def reach(self) -> dict[int, fmpq]:
-        """A bound on |x_j| for each entry that the linear constraints plainly confine."""
-        ends: dict[tuple[int, bool], fmpq] = {(0, False): ONE, (0, True): ONE}  # True: the upper
+    def ends(self) -> dict[tuple[int, bool], fmpq]:
+        """The bounds that the linear constraints plainly put on entry j: (j, True) is the upper."""
+        ends: dict[tuple[int, bool], fmpq] = {(0, False): ONE, (0, True): ONE}
         linear = [row for row in self.rows if max(row.form, default=0) < self.first_atom]
         forms = [row.form for row in linear]
         forms += [{j: -c for j, c in row.form.items()} for row in linear if row.equality]
@@ -78,8 +78,7 @@ class Program:
                 for j in form.keys() - most.keys() or form:
                     if (j, form[j] < 0) not in ends:  # c x_j ≥ −(the most that the others give)
                         ends[j, form[j] < 0] = (most.get(j, ZERO) - total) / form[j]
-        confined = (j for j, upper in ends if upper and (j, False) in ends)
-        return {j: max(abs(ends[j, False]), abs(ends[j, True])) for j in confined}
+        return ends
 
 
 class Point:
