@@ -10,10 +10,13 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-MODULES = ("stationary", "closed_forms", "reduction", "audit", "files", "detection")
+MODULES = (
+    *("stationary", "closed_forms", "reduction", "audit", "files", "detection"),
+    *("certifying", "formulations", "balls", "proving"),
+)
 PACKAGES = (
     *("numpy", "scipy", "cvxpy", "clarabel", "scs", "highspy", "hypothesis", "python-flint"),
-    *("quantecon", "deeptime", "pydtmc"),
+    *("quantecon", "deeptime", "pydtmc", "z3-solver"),
 )
 MARKS = {True: "met", False: "**missed**", None: ""}
 

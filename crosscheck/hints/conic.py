@@ -12,8 +12,14 @@ from crosscheck.hints.repair import Estimate, tight_rows
 _TOLERANCE = 1e-12  # more than it can always reach; it then returns its best point
 
 
-def solve(cones: Cones, deadline: float, margin: float = 0.0) -> tuple[str, Estimate]:
-    """Return Clarabel's status and estimate. `margin` keeps both inside the curved cones."""
+def solve(
+    cones: Cones, deadline: float, earlier: Estimate | None = None, margin: float = 0.0
+) -> tuple[str, Estimate]:
+    """Return Clarabel's status and estimate.
+
+    Powers are scaled to suit an `earlier` one. `margin` keeps both sides inside the curved cones.
+    """
+    values = cones.table @ np.array(earlier.z) if earlier else None
     picks = [(i, row, 1.0) for i, row in enumerate([*cones.equalities, *cones.inequalities])]
     kinds = [clarabel.ZeroConeT(len(cones.equalities))]
     kinds.append(clarabel.NonnegativeConeT(len(cones.inequalities)))
@@ -32,7 +38,11 @@ def solve(cones: Cones, deadline: float, margin: float = 0.0) -> tuple[str, Esti
         else:
             kind, order = clarabel.PowerConeT(1 / (1 - power)), [(0, r, 1), (1, t, 1), (2, y, 1)]
         kinds.append(kind)
-        picks += [(height + i, row, c) for i, row, c in order]
+        stretch = {}
+        if values is not None and p is not None and values[y] > 0:
+            tau = np.clip(abs(values[t] / values[y]), 1 if power > 1 else 1e-9, 1e9)
+            stretch = {t: 1 / tau, r: tau**-power}
+        picks += [(height + i, row, c * stretch.get(row, 1)) for i, row, c in order]
         height, inward[[r, y]] = height + 3, 1
     for first, size in cones.matrices:
         kinds.append(clarabel.PSDTriangleConeT(size))

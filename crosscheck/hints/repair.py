@@ -28,10 +28,11 @@ class Estimate(NamedTuple):
 
 def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
     """Return the inequalities whose dual exceeds their slack, when both are freed of units."""
-    rows, table = cones.inequalities, cones.table
+    rows, table, x = cones.inequalities, cones.table, slice(1, cones.program.first_atom)
     sizes = abs(table) @ np.append(0, np.ones(cones.width - 1))
-    slacks = (table @ z)[rows] * (sizes[-1] or 1)
-    weights = duals[rows] * sizes[rows] ** 2 * (abs(z[1:]).max(initial=0) or 1) * cones.width
+    force = (abs(np.append(duals, 1)) @ abs(table))[x].max(initial=0) or 1
+    slacks = (table @ z)[rows] * force
+    weights = duals[rows] * sizes[rows] ** 2 * (abs(z[x]).max(initial=0) or 1)
     return [row for row, tight in zip(rows, weights > slacks, strict=True) if tight]
 
 

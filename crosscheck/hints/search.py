@@ -74,15 +74,20 @@ class Search:
         status, estimate = conic.solve(cones, deadline)
         if "PrimalInfeasible" in status:
             yield from repair.duals(cones, estimate, deadline, farkas=True)
-        elif "DualInfeasible" in status:
+            return
+        if "DualInfeasible" in status:
             yield from self._escape(estimate)
-        else:
-            yield from self._exact(estimate)
-            yield from self._polished(estimate)
-            if not self.bounds.points:
-                yield from repair.rounded(cones, estimate, deadline)
-            for margin in (1e-11, 1e-9, 1e-7) if cones.matrices or cones.width > 200 else ():
-                yield from self._exact(conic.solve(cones, deadline, margin)[1])
+            return
+        yield from self._exact(estimate)
+        # On a large model another solve costs far less than Newton's method.
+        large = cones.matrices or cones.width > 100
+        for margin in (0, 1e-11) if large else ():
+            yield from self._exact(estimate := conic.solve(cones, deadline, estimate, margin)[1])
+        yield from self._polished(estimate)
+        if not self.bounds.points:
+            yield from repair.rounded(cones, estimate, deadline)
+        for margin in (1e-9, 1e-7) if large else ():
+            yield from self._exact(conic.solve(cones, deadline, estimate, margin)[1])
 
     def _along_the_path(self) -> Iterator[Hint]:
         for state, estimate in barrier.follow(self.cones, self.deadline):

@@ -13,13 +13,15 @@ import numpy as np
 from flint import fmpq
 
 from crosscheck.certificate.model.bounds import Hint, Primal, Ray
-from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at, combine
 from crosscheck.hints.cones import Cones, Floats, approximate, tabulate
 from crosscheck.hints.elimination import check_time, satisfy
 from crosscheck.hints.repair import as_hint
 
 _ROUNDS = 40  # each gains about nine digits, and doubles span 600
-_HUGE = 1e7  # magnified costs and bounds are cut off here, where HiGHS still resolves 1e-9
+_HUGE = 1e7  # beside a larger cost or bound, HiGHS could not resolve 1e-9
+_PIVOTS = 500
+_ANY = math.inf  # room for a pivot: each is as good as another, so the sparsest is taken
 _Status = highspy.HighsModelStatus
 _OPTIONS = {
     "output_flag": False,
@@ -38,6 +40,10 @@ def search(cones: Cones, deadline: float) -> Iterator[Hint]:
         yield Primal(z[1:end])
     if solved.optimal:
         return
+    if solved.seen:
+        z, y, farkas = solved.pivot(*solved.seen[-1], z)
+        yield Primal(z[1:end])
+        yield as_hint(cones, y, farkas)
     # The least violation that every row can be held to is positive just if there is no point.
     slack = {cones.width: ONE}
     mirrored = [{j: -c for j, c in rows[i].items()} for i in equal]
@@ -60,6 +66,7 @@ class _Simplex:
     ) -> None:
         self.rows, self.cost, self.width, self.deadline = rows, cost, width, deadline
         self.optimal = False
+        self.seen: list[tuple[list[int], list[int]]] = []
         self.fixed = np.zeros(len(rows), bool)
         self.fixed[list(equal)] = True
         table = tabulate([{j: c for j, c in form.items() if j} for form in rows], width)
@@ -85,7 +92,7 @@ class _Simplex:
     def __iter__(self) -> Generator[tuple[list[fmpq], list[fmpq]], None, None]:
         """Yield ever better bases, each as its exact point and duals."""
         z, y = [ONE, *[ZERO] * (self.width - 1)], [ZERO] * len(self.rows)
-        seen = []
+        seen, scales = self.seen, (1.0, 1.0)
         for _ in range(_ROUNDS):
             reduced = [self.cost.get(j, ZERO) for j in range(self.width)]
             for dual, form in zip(y, self.rows, strict=True):
@@ -99,48 +106,92 @@ class _Simplex:
             if seen and not (primal or dual):
                 self.optimal = True
                 return
-            typical = abs(slacks).max(initial=0) or 1, abs(costs).max(initial=0) or 1
-            primal = (seen and primal) or typical[0]
-            basis = self._correct(slacks / primal, costs / (dual or typical[1]))
+            # A side that is exactly right keeps its scale, or it would be let go wrong again.
+            primal = primal if seen else abs(slacks).max(initial=0)
+            scales = primal or scales[0], dual or scales[1]
+            basis = self._correct((slacks / scales[0]).clip(max=1e300), (costs / scales[1]).clip(max=1e300))
             if basis is None or seen.count(basis) > 1:
                 return
             seen.append(basis)
-            z, y = self._solve(*basis, z)
+            z, y = self._vertex(*basis, z), self._express(self.cost, *basis)
             yield z, list(y)
 
     def _correct(self, slacks: Floats, costs: Floats) -> tuple[list[int], list[int]] | None:
-        """Return the basic columns and the tight rows of the best step."""
-        check_time(self.deadline)
+        """Return the basic columns and the tight rows of the best step.
+
+        A row with a huge slack is dropped, and one with a huge dual stays tight. If that leaves
+        no optimum, the step is longer than it seemed, and is sought with less magnification.
+        """
         highs, free = self.highs, np.full(self.width - 1, math.inf)
-        low = np.maximum(-slacks, -_HUGE)
         places = np.arange(len(costs), dtype=np.int32)
-        high = np.append(free, np.where(self.fixed, low, math.inf))
-        highs.changeColsBounds(len(places), places, np.append(-free, low), high)
-        highs.changeColsCost(len(places), places, np.minimum(costs, _HUGE))
-        highs.setOptionValue("time_limit", highs.getRunTime() + self.deadline - time.monotonic())
-        highs.run()
-        if highs.getModelStatus() != _Status.kOptimal:
-            return None
+        while True:
+            check_time(self.deadline)
+            dropped = (slacks > _HUGE) & ~self.fixed
+            pinned = costs > _HUGE
+            low = np.where(dropped, -math.inf, -slacks)
+            high = np.where(self.fixed | pinned[self.width - 1 :], low, math.inf)
+            highs.changeColsBounds(len(places), places, np.append(-free, low), np.append(free, high))
+            highs.changeColsCost(len(places), places, np.where(pinned, 0, costs))
+            highs.setOptionValue("time_limit", highs.getRunTime() + self.deadline - time.monotonic())
+            highs.run()
+            if (status := highs.getModelStatus()) == _Status.kOptimal:
+                break
+            if dropped.any() and status != _Status.kInfeasible:
+                slacks = slacks * (_HUGE / 1e3 / slacks[dropped].min())
+            elif pinned.any() and status != _Status.kUnbounded:
+                costs = costs * (_HUGE / 1e3 / costs[pinned].min())
+            else:
+                return None
         basis, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic.value
         columns = [status.value == basic for status in basis.col_status]
         logical = zip(columns[self.width - 1 :], basis.row_status, strict=True)
         tight = [i for i, (slack, row) in enumerate(logical) if not slack and row.value != basic]
+        tight = [i for i in tight if not dropped[i]]
         return [j for j in range(1, self.width) if columns[j - 1]], tight
 
-    def _solve(
+    def pivot(
         self, basic: list[int], tight: list[int], z: list[fmpq]
-    ) -> tuple[list[fmpq], list[fmpq]]:
-        anywhere = math.inf  # every pivot is as good as another, so the sparsest is taken
+    ) -> tuple[list[fmpq], list[fmpq], bool]:
+        """Go on by the dual simplex method, exactly: floats cannot tell nearly dependent rows apart.
+
+        Returns a point, duals, and whether they show that there is no point.
+        """
+        y = [dual if self.fixed[i] or dual > 0 else ZERO for i, dual in enumerate(self._express(self.cost, basic, tight))]
+        for _ in range(_PIVOTS):
+            slacks = [at(form, z) for form in self.rows]
+            misses = [abs(s) if fixed else -s for s, fixed in zip(slacks, self.fixed, strict=True)]
+            if (worst := max(misses)) <= 0:
+                break
+            sign = ONE if slacks[row := misses.index(worst)] < 0 else -ONE
+            ray = self._express(combine([(-sign, self.rows[row])]), basic, tight)
+            ray[row] = sign
+            left = combine((c, form) for c, form in zip(ray, self.rows, strict=True) if c)
+            blocking = [i for i in tight if ray[i] < 0 and not self.fixed[i]]
+            if any(left):
+                basic = [*basic, max(left)]
+            elif not blocking:
+                return z, ray, True
+            else:
+                leaving = min(blocking, key=lambda i: (y[i] / -ray[i], ray[i]))
+                step = y[leaving] / -ray[leaving]
+                y = [dual + step * c for dual, c in zip(y, ray, strict=True)]
+                tight = [i for i in tight if i != leaving]
+            z = self._vertex(basic, tight := [*tight, row], z)
+        return z, y, False
+
+    def _vertex(self, basic: list[int], tight: list[int], z: list[fmpq]) -> list[fmpq]:
         forms = [self.rows[i] for i in tight]
-        z = satisfy(forms, z, dict.fromkeys(basic, anywhere), self.deadline)
-        columns: dict[int, Form] = {j: {0: -self.cost.get(j, ZERO)} for j in basic}
+        return satisfy(forms, z, dict.fromkeys(basic, _ANY), self.deadline)
+
+    def _express(self, form: Form, basic: list[int], tight: list[int]) -> list[fmpq]:
+        """Return the weights of the tight rows that add up to `form` on the basic columns."""
+        columns: dict[int, Form] = {j: {0: -form.get(j, ZERO)} for j in basic}
         for i in tight:
             for j, c in self.rows[i].items():
                 if j in columns:
                     columns[j][i + 1] = c
-        room = {i + 1: anywhere for i in tight}
-        y = satisfy(list(columns.values()), [ONE, *[ZERO] * len(self.rows)], room, self.deadline)
-        return z, y[1:]
+        room, zeros = {i + 1: _ANY for i in tight}, [ZERO] * len(self.rows)
+        return satisfy(list(columns.values()), [ONE, *zeros], room, self.deadline)[1:]
 
 
 def _floats(values: Sequence[fmpq]) -> Floats:

@@ -9,6 +9,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from crosscheck.certifying.api import Certifier, certify_model
+
 MODELS = {}
 Min, Max, V = cp.Minimize, cp.Maximize, cp.Variable
 B = np.array([3.0, -4.0, 12.0])
@@ -506,3 +508,31 @@ def inside_a_cone(k):
 def slow_growth(k):
     x = V()
     return Max(cp.log(x)), [x >= k], "unbounded"
+
+
+def trial(name, k, tol):
+    """Return "right", "undecided" or "wrong", for the bounds and for three answers."""
+    model, known = problem(name, k)
+    certifier = Certifier(model, tol, 60)
+    proof = certifier.judge(None)
+    if proof.status == "unknown":
+        return "undecided"
+    if isinstance(known, str):
+        return "right" if proof.status == known else "wrong"
+    low, high = proof.optimum
+    rounding = 4e-15 * abs(known)  # of the formula
+    if proof.status != "optimal" or not low - rounding <= known <= high + rounding:
+        return "wrong"
+    best = certifier.prover.exact.points[0]
+    point = {
+        variable: np.reshape([float(best.slots[j]) for j in slots], variable.shape)
+        for variable, _, slots in best.program.blocks
+    }
+    verdicts = [certify_model(model, point, tol=tol).verdict]
+    # No optimum here is flat enough in this direction to forgive a move of 1%.
+    for shift in (0.01, -0.01):
+        moved = {v: x + shift * (abs(x).max() or k) * np.cos(np.arange(v.size) + v.size).reshape(v.shape) for v, x in point.items()}
+        verdicts.append(certify_model(model, moved, tol=tol).verdict)
+    if verdicts[0] == "fail" or "pass" in verdicts[1:]:
+        return "wrong"
+    return "undecided" if "inconclusive" in verdicts else "right"
