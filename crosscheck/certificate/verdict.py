@@ -87,7 +87,9 @@ def decide(
         else:
             value, violations = checker.value(answer), checker.violations(answer)
             gap = upper - value
-            impossible = any(amount > tol for amount in violations.values())
+            # Tiny violations can be worth a great deal. A value that far ahead proves them real.
+            ahead = value > upper + arb(tol).sqrt() * checker.scale
+            impossible = ahead or any(amount > tol for amount in violations.values())
         beaten = value < lower - slack
 
         verdict: Verdict = "inconclusive"

@@ -14,7 +14,7 @@ from crosscheck.certificate.verdict import Verdict
 from crosscheck.certifying.api import TIME_LIMIT, Certifier
 from crosscheck.certifying.findings import ModelCertificate
 from crosscheck.output.text import printable
-from lp_reference.solvers import at_defaults
+from lp_reference.defaults import at_defaults
 
 FORMAT_VERSION = 1
 _TRUTH = {"pass": "true", "fail": "false", "inconclusive": "undecided"}
@@ -84,7 +84,9 @@ class Hearing:
         names = [claim.solver for claim in self.claims if claim.verdict == self.verdict]
         summary = self.proof.reason
         if self.named:
-            summary = f"What {' and '.join(names)} said is {_TRUTH[self.verdict]}, at tol {self.tol:g}."
+            summary = (
+                f"What {' and '.join(names)} said is {_TRUTH[self.verdict]}, at tol {self.tol:g}."
+            )
         return "\n".join(map(printable, [*lines, f"{self.verdict}: {summary}"]))
 
 

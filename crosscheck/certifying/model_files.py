@@ -66,7 +66,9 @@ def _read(path: Path) -> Any:
         highs.setOptionValue("log_file", "")
         lines = log.read_text(errors="replace").replace(str(copy), str(path)).splitlines()
     complaints = [line for line in lines if line.startswith(("WARNING", "ERROR"))]
-    complaints = [" ".join(line.split()[1:]) for line in complaints if "inconsistent bou" not in line]
+    complaints = [
+        " ".join(line.split()[1:]) for line in complaints if "inconsistent bou" not in line
+    ]
     if complaints or status == highspy.HighsStatus.kError or not highs.getNumCol():
         cause = complaints[0] if complaints else "HiGHS finds no model in it"
         raise InputError(f"cannot read {path} exactly: {cause}")
@@ -80,13 +82,17 @@ def _check_numbers(path: Path, text: bytes) -> None:
         fields = line.split()
         if not fields or line.startswith(b"*") or b"'MARKER'" in fields:
             continue
-        if len(fields) == 1 or (not line[:1].isspace() and fields[0].upper() in (b"NAME", b"OBJSENSE")):
+        if len(fields) == 1 or (
+            not line[:1].isspace() and fields[0].upper() in (b"NAME", b"OBJSENSE")
+        ):
             section = fields[0].upper()
         elif section in (b"COLUMNS", b"RHS", b"RANGES", b"QUADOBJ", b"QMATRIX") or (
             section == b"BOUNDS" and fields[0].upper() in (b"UP", b"LO", b"FX", b"UI", b"LI")
         ):
             for field in fields[-3::2] if len(fields) == 5 else fields[-1:]:
-                if not re.fullmatch(rb"(?i)[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", field):
+                if not re.fullmatch(
+                    rb"(?i)[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", field
+                ):
                     shown = field.decode(errors="replace")
                     raise InputError(f"{path}, line {number}: {shown!r} is not a number")
 
@@ -113,7 +119,9 @@ def _as_problem(model: Any) -> lp.Model:
     return lp.Model(x, (cp.Maximize if maximise else cp.Minimize)(objective), constraints)
 
 
-def _between(name: str, table: Any, x: cp.Variable, low: Any, high: Any) -> dict[str, cp.Constraint]:
+def _between(
+    name: str, table: Any, x: cp.Variable, low: Any, high: Any
+) -> dict[str, cp.Constraint]:
     low, high, found = np.array(low), np.array(high), {}
     if (fixed := low == high).any():
         found[f"fixed {name}"] = table[fixed] @ x == low[fixed]

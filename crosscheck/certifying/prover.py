@@ -1,14 +1,15 @@
 """Which proofs to try, in which order. Every verdict here is one that the checker has returned."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from flint import fmpq
 
 from crosscheck.certificate.model.bounds import Bounds, Primal
 from crosscheck.certificate.model.judging import Trial, judge_value, settled, unit
-from crosscheck.certificate.model.numbers import ZERO, Number, at, finite, rational
+from crosscheck.certificate.model.numbers import INFINITY, ZERO, Number, at, finite, rational
 from crosscheck.certificate.model.program import Point, Program
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.hints.search import QUICK, THOROUGH, Search
@@ -26,6 +27,17 @@ class Ruling:
     broken: list[str] = field(default_factory=list)
     stranded: bool = False
     """Whether each constraint may hold near the answer, but not all at once."""
+
+
+def _ruling(trial: Trial, bounds: Bounds, boxed: Bounds | None = None) -> Ruling | None:
+    if trial.passes(bounds):
+        return Ruling("pass", bounds, trial)
+    stranded = bool(boxed and boxed.loosened_low == INFINITY)
+    return (
+        Ruling("fail", bounds, trial, trial.broken, stranded)
+        if trial.fails(bounds, boxed)
+        else None
+    )
 
 
 class Prover:
@@ -76,18 +88,18 @@ class Prover:
             return Ruling("pass", exact, trial)
         whole = len(given) == self.program.first_atom - 1
         if whole and trial.point.nearly_feasible:
-            ruling = self._rule_nearby(trial, trial.point, QUICK)
+            ruling = self._rule(trial, self._through(trial.point), QUICK)
             if ruling.verdict == "pass" or (ruling.verdict == "fail" and ruling.bounds is exact):
                 return ruling
         self.start_from(given)
         search.until(lambda: exact.points or (exact.near and exact.dual), QUICK)
         if not exact.points and exact.near and not trial.broken:
-            ruling = self._rule_nearby(trial, exact.near, QUICK)
+            ruling = self._rule(trial, self._through(exact.near), QUICK)
             if ruling.verdict == "pass":
                 return ruling
         search.until(lambda: exact.points or (exact.near and trial.broken), THOROUGH)
         if not exact.points and exact.near:
-            ruling = self._rule_nearby(trial, exact.near, THOROUGH)
+            ruling = self._rule(trial, self._through(exact.near), THOROUGH)
             sure = ruling.verdict == "pass" or ruling.broken or exact.infeasible
             return ruling if sure else Ruling("inconclusive", exact, trial)
         if exact.infeasible:
@@ -100,79 +112,70 @@ class Prover:
             self.exact.add(anchor)
             self._search.guess = self._search.guess or anchor.x
             return self._search
-        search = Search(Bounds(nearby), anchor.x, self.deadline)
+        search = Search(Bounds(nearby, anchor), anchor.x, self.deadline)
         search.bounds.add(Point(nearby, anchor.x, anchor))
         if self.exact.dual:
             search.bounds.offer(self.exact.dual)
         return search
 
-    def _rule_nearby(self, trial: Trial, anchor: Point, effort: int) -> Ruling:
-        search, exact = self._through(anchor), self.exact
-        ruling = self._rule(trial, search, effort)
-        if ruling.verdict == "pass" and search.bounds is not exact:
-            assert search.bounds.dual is not None
-            exact.offer(search.bounds.dual)
-            final = ruling.trial or trial
-            self._search.until(lambda: final.passes_nearby(search.bounds, exact), effort)
-            if not final.passes_nearby(search.bounds, exact):
-                ruling.verdict = "inconclusive"
-        return ruling
+    def _rule(self, trial: Trial, search: Search, effort: int, retry: bool = True) -> Ruling:
+        """Judge on the program of one search."""
+        bounds, aim = search.bounds, min(self.tol, _AIM)
 
-    def _rule(self, trial: Trial, search: Search, effort: int) -> Ruling:
-        bounds, boxed = search.bounds, None
-        search.until(lambda: trial.passes(bounds) or settled(bounds, min(self.tol, _AIM)), QUICK)
+        def spent() -> bool:
+            """Whether better bounds cannot help. With a witness, a humbler dual still may."""
+            return settled(bounds, aim) and (trial.fails(bounds) or not trial.witness(bounds))
+
+        search.until(lambda: trial.passes(bounds) or spent(), QUICK)
         if not trial.passes(bounds) and (vanishing := self._vanishing(trial)):
             self.settle(search, effort)
             for best in bounds.points[:1]:
-                bounds.offer(
-                    Primal([ZERO if j in vanishing else c for j, c in enumerate(best.x, 1)])
-                )
+                zeroed = [ZERO if j in vanishing else c for j, c in enumerate(best.x, 1)]
+                bounds.offer(Primal(zeroed))
             trial = Trial(self.program, trial.given, self.tol, bounds)
-
-        def decided() -> bool:
-            return trial.passes(bounds) or trial.fails(bounds, boxed)
+        if ruling := _ruling(trial, bounds):
+            return ruling
 
         # Any feasible point in the box may be enough, and one is far easier to find than the best.
-        if not decided():
-            within = trial.within(bounds.program)
-            searches = []
-            for program in (replace(within, objective={}), within):
-                searches.append(
-                    Search(Bounds(program), self._completed(trial, bounds), self.deadline)
-                )
-        for level in () if decided() else range(QUICK, effort + 1):
-            for inner in searches:
-                boxed = inner.bounds
-                self._fill_box(inner, bounds, decided, level)
-                if decided():
-                    break
-            else:
-                search.until(
-                    lambda: decided() or settled(bounds, self.tol / 2**10, strictly=True), level
-                )
-            if decided():
-                break
-        if trial.passes(bounds):
-            return Ruling("pass", bounds, trial)
-        if not decided():
-            return Ruling("inconclusive", bounds, trial)
-        return Ruling("fail", bounds, trial, trial.broken, bool(boxed and boxed.infeasible))
+        within, gauge = (
+            trial.within(bounds.program),
+            Point(self.program, self._completed(trial, bounds)),
+        )
+        programs = replace(within, objective={}), within
+        inside = [Search(Bounds(program, gauge), gauge.x, self.deadline) for program in programs]
+        decided = partial(_ruling, trial, bounds, inside[-1].bounds)
+        for level in range(QUICK, effort + 1):
+            for inner in inside:
+                if ruling := self._search_box(trial, bounds, inner, level):
+                    return ruling
+                # The box may hold no point, and yet one that misses only by rounding.
+                if retry and (near := inner.bounds.near) and not inner.bounds.points:
+                    anchor = Point(self.program, near.x, near)
+                    ruling = self._rule(trial, self._through(anchor), level, retry=False)
+                    if ruling.verdict == "pass":
+                        return ruling
+            search.until(lambda: decided() or self._exhausted(bounds), level)
+            if ruling := decided():
+                return ruling
+        return Ruling("inconclusive", bounds, trial)
 
-    def _fill_box(
-        self, inner: Search, bounds: Bounds, decided: Callable[[], bool], effort: int
-    ) -> None:
-        """Search the box, and pass on the points that are found there."""
-        boxed, passed = inner.bounds, set()
+    def _search_box(
+        self, trial: Trial, bounds: Bounds, inner: Search, effort: int
+    ) -> Ruling | None:
+        boxed, passed_on = inner.bounds, set()
 
-        def enough() -> bool:
-            for point in boxed.points:
-                if point not in passed:
-                    passed.add(point)
-                    bounds.add(Point(bounds.program, point.x, point))
-            complete = boxed.program.objective and settled(boxed, self.tol / 2**10, strictly=True)
-            return bool(decided() or complete or (boxed.points and not boxed.program.objective))
+        def ruling() -> Ruling | None:
+            for point in set(boxed.points) - passed_on:
+                passed_on.add(point)
+                bounds.add(Point(bounds.program, point.x, point))
+            return _ruling(trial, bounds, boxed)
 
-        inner.until(enough, effort)
+        inner.until(lambda: ruling() or self._exhausted(boxed), effort)
+        return ruling()
+
+    def _exhausted(self, bounds: Bounds) -> bool:
+        """Whether the bounds are so close that closer ones would hardly decide more."""
+        return settled(bounds, self.tol / 2**10, strictly=True)
 
     def _completed(self, trial: Trial, bounds: Bounds) -> list[fmpq]:
         """Return the answer, with the best known values for the variables that it lacks."""

@@ -128,7 +128,9 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
         rows = range(first, first + order * order)
         room |= {i + 1: 1e-9 * max(size[first : rows.stop]) for i in rows if i not in twin}
     ends = cones.program.ends
-    needed = (form for j, form in enumerate(columns) if not ((j, True) in ends and (j, False) in ends))
+    needed = (
+        form for j, form in enumerate(columns) if not ((j, True) in ends and (j, False) in ends)
+    )
     forms = [{i: c for i, c in form.items() if c} for form in needed]
     y = satisfy(forms, [ONE, *y], room, deadline)[1:]
     return [y[twin.get(i, i)] for i in range(len(y))]

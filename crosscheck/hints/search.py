@@ -69,6 +69,8 @@ class Search:
     def _in_floats(self) -> Iterator[Hint]:
         cones, deadline = self.cones, self.deadline
         if cones.linear:
+            if len(cones.forms) > 2000:  # the simplex method takes a pivot or so for each
+                yield from self._exact(conic.solve(cones, deadline)[1])
             yield from simplex.search(cones, deadline)
             return
         status, estimate = conic.solve(cones, deadline)

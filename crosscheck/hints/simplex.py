@@ -109,7 +109,9 @@ class _Simplex:
             # A side that is exactly right keeps its scale, or it would be let go wrong again.
             primal = primal if seen else abs(slacks).max(initial=0)
             scales = primal or scales[0], dual or scales[1]
-            basis = self._correct((slacks / scales[0]).clip(max=1e300), (costs / scales[1]).clip(max=1e300))
+            basis = self._correct(
+                (slacks / scales[0]).clip(max=1e300), (costs / scales[1]).clip(max=1e300)
+            )
             if basis is None or seen.count(basis) > 1:
                 return
             seen.append(basis)
@@ -130,9 +132,13 @@ class _Simplex:
             pinned = costs > _HUGE
             low = np.where(dropped, -math.inf, -slacks)
             high = np.where(self.fixed | pinned[self.width - 1 :], low, math.inf)
-            highs.changeColsBounds(len(places), places, np.append(-free, low), np.append(free, high))
+            highs.changeColsBounds(
+                len(places), places, np.append(-free, low), np.append(free, high)
+            )
             highs.changeColsCost(len(places), places, np.where(pinned, 0, costs))
-            highs.setOptionValue("time_limit", highs.getRunTime() + self.deadline - time.monotonic())
+            highs.setOptionValue(
+                "time_limit", highs.getRunTime() + self.deadline - time.monotonic()
+            )
             highs.run()
             if (status := highs.getModelStatus()) == _Status.kOptimal:
                 break
@@ -156,7 +162,10 @@ class _Simplex:
 
         Returns a point, duals, and whether they show that there is no point.
         """
-        y = [dual if self.fixed[i] or dual > 0 else ZERO for i, dual in enumerate(self._express(self.cost, basic, tight))]
+        y = [
+            dual if self.fixed[i] or dual > 0 else ZERO
+            for i, dual in enumerate(self._express(self.cost, basic, tight))
+        ]
         for _ in range(_PIVOTS):
             slacks = [at(form, z) for form in self.rows]
             misses = [abs(s) if fixed else -s for s, fixed in zip(slacks, self.fixed, strict=True)]

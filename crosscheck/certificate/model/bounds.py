@@ -77,6 +77,12 @@ def lower_bound(program: Program, dual: Dual) -> Number:
     return bound if finite(bound) else -INFINITY
 
 
+def worth(program: Program, dual: Dual, gauge: Point) -> Number:
+    """Return how much lower the bound would be, were each constraint loosened by its rounding."""
+    prices = zip(map(rational, dual.multipliers), program.rows, strict=True)
+    return sum((abs(y) * gauge.rounding(row.form) for y, row in prices if y), ZERO)
+
+
 def escapes(start: Point, ray: Ray) -> bool:
     """Whether start + θd stays feasible for all θ ≥ 0, while its objective tends to −∞."""
     program, rates = start.program, [ZERO, *map(rational, ray.d)]
@@ -110,11 +116,15 @@ def escapes(start: Point, ray: Ray) -> bool:
 
 
 class Bounds:
-    """All that the hints so far have proven of one program."""
+    """All that the hints so far have proven of one program.
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    Given a point to take sizes from, it also bounds the program loosened by the rounding there.
+    """
+
+    def __init__(self, program: Program, gauge: Point | None = None) -> None:
+        self.program, self.gauge = program, gauge
         self.low: Number = -INFINITY
+        self.loosened_low: Number = -INFINITY
         self.dual: Dual | None = None
         """The hint that gave `low`."""
         self.points: list[Point] = []
@@ -137,12 +147,21 @@ class Bounds:
                 self._rays.append(hint)
             elif isinstance(hint, Primal):
                 self.add(Point(self.program, hint.x))
-            elif hint.farkas:
-                self.infeasible |= bool(lower_bound(self.program, hint) > 0)
-            elif (bound := lower_bound(self.program, hint)) > self.low:
-                self.low, self.dual = bound, hint
+            else:
+                self._bound(hint)
             while self.points and self._rays:
                 self.unbounded |= escapes(self.points[0], self._rays.pop())
+
+    def _bound(self, dual: Dual) -> None:
+        bound = lower_bound(self.program, dual)
+        loosened = bound - worth(self.program, dual, self.gauge) if self.gauge else -INFINITY
+        if dual.farkas:
+            self.infeasible |= bool(bound > 0)
+            loosened = INFINITY if loosened > 0 else -INFINITY
+        elif bound > self.low:
+            self.low, self.dual = bound, dual
+        if loosened > self.loosened_low:
+            self.loosened_low = loosened
 
     def add(self, point: Point) -> None:
         """Take note of a point of this program."""

@@ -12,8 +12,9 @@ from functools import cached_property
 
 from flint import arb, fmpq
 
-from crosscheck.certificate.model.bounds import Bounds, minorant
+from crosscheck.certificate.model.bounds import Bounds, minorant, worth
 from crosscheck.certificate.model.numbers import (
+    INFINITY,
     ONE,
     UNKNOWN,
     ZERO,
@@ -22,14 +23,16 @@ from crosscheck.certificate.model.numbers import (
     at,
     combine,
     maximum,
-    rational,
 )
 from crosscheck.certificate.model.program import ROUNDING, Block, Point, Program, Row
 from crosscheck.certificate.verdict import Verdict
 
-FAR = fmpq(1, 2**13)
-"""Rounding the data of a set with no interior moves an optimum by about √ROUNDING, which is 2^-25.
-It excuses no answer that is further than this from the optimum of the model as written."""
+_ROOT = fmpq(1, 2**23)
+"""Rounding the data of a set with no interior moves an optimum by a few times √ROUNDING."""
+
+FAR = fmpq(1, 2**11)
+"""Rounding excuses no answer that a point which is feasible but for rounding beats by this. It is
+what multipliers of 2^34, which prove 1e-9 on a set with no interior, can still show."""
 
 
 def leeway(point: Point, tol: fmpq) -> Number:
@@ -56,9 +59,9 @@ def judge_value(bounds: Bounds, claimed: fmpq, tol: fmpq) -> Verdict:
         return "fail"
     if not bounds.points or bounds.dual is None:
         return "inconclusive"
-    best, prices = bounds.points[0], zip(bounds.dual.multipliers, bounds.program.rows, strict=True)
-    worth = sum(abs(rational(y)) * best.rounding(row.form) for y, row in prices if y)
-    room = leeway(best, tol) - maximum([-worth - ZERO, -leeway(best, FAR * FAR * 8)])
+    best = bounds.points[0]
+    rounding = -maximum([-worth(bounds.program, bounds.dual, best), -leeway(best, _ROOT)])
+    room = leeway(best, tol) + rounding
     if bounds.high - room <= claimed <= bounds.low + room:
         return "pass"
     return "fail" if claimed < bounds.low - room or claimed > bounds.high + room else "inconclusive"
@@ -153,23 +156,21 @@ class Trial:
         return min(inside, key=lambda point: arb(point.value).mid(), default=None)
 
     def passes(self, bounds: Bounds) -> bool:
-        """Whether the answer is right for the program of these bounds."""
-        witness = self.witness(bounds)
-        return witness is not None and self._reaches(witness, bounds, self.tol)
-
-    def passes_nearby(self, nearby: Bounds, exact: Bounds) -> bool:
-        """Whether it is right for a `Point.nearby` program, which differs only by rounding."""
-        if not (self.passes(nearby) and (witness := self.witness(nearby))):
+        """Whether the answer is right: for the program, or for a `Point.nearby` one."""
+        if not (witness := self.witness(bounds)) or not self._reaches(
+            witness, bounds, bounds.low, self.tol
+        ):
             return False
+        if bounds.program is self.program:
+            return True
         own = self.point if witness.x == self.point.x else Point(self.program, witness.x, witness)
-        if not own.nearly_feasible:
-            return False
-        return exact.infeasible or self._reaches(witness, exact, max(self.tol, FAR))
+        far = max(self.tol, FAR)
+        return own.nearly_feasible and self._reaches(witness, bounds, bounds.loosened_low, far)
 
-    def _reaches(self, witness: Point, bounds: Bounds, tol: fmpq) -> bool:
+    def _reaches(self, witness: Point, bounds: Bounds, low: Number, tol: fmpq) -> bool:
         if bounds.dual is None:
             return False
-        bar = bounds.low + tol * abs(bounds.low)
+        bar = low + tol * abs(low)
         if witness.value <= bar:
             return True
         bar += self.point.rounding(self.program.objective)
@@ -189,6 +190,7 @@ class Trial:
             return bool(self.broken) or bounds.unbounded or bounds.infeasible
         objective = self.program.objective
         bar = bounds.high + self.tol * abs(bounds.high) + self.point.rounding(objective)
-        if boxed and boxed.program.objective is objective and boxed.low > bar:
+        floor = boxed.loosened_low if boxed else -INFINITY
+        if floor == INFINITY or (boxed and boxed.program.objective is objective and floor > bar):
             return True
-        return bool(at(objective, self._box) > bar or (boxed and boxed.infeasible))
+        return bool(at(objective, self._box) > bar)

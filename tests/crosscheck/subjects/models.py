@@ -531,8 +531,11 @@ def trial(name, k, tol):
     verdicts = [certify_model(model, point, tol=tol).verdict]
     # No optimum here is flat enough in this direction to forgive a move of 1%.
     for shift in (0.01, -0.01):
-        moved = {v: x + shift * (abs(x).max() or k) * np.cos(np.arange(v.size) + v.size).reshape(v.shape) for v, x in point.items()}
-        verdicts.append(certify_model(model, moved, tol=tol).verdict)
+        moved = {}
+        for variable, x in point.items():
+            size = abs(x).max() if abs(x).max() > 1e-6 * min(k, 1) else k
+            moved[variable] = x + shift * size * np.cos(np.arange(x.size) + x.size).reshape(x.shape)
+        verdicts.append(certifier.judge(moved).verdict)
     if verdicts[0] == "fail" or "pass" in verdicts[1:]:
         return "wrong"
     return "undecided" if "inconclusive" in verdicts else "right"
