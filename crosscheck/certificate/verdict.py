@@ -110,5 +110,11 @@ def decide(
         )
 
 
+def violations(checker: Checker, x: Table) -> dict[str, float]:
+    """Return by how much at most `x` breaks each constraint."""
+    with ctx.workprec(PRECISION), np.errstate(all="ignore"):
+        return {name: _at_most(amount) for name, amount in checker.violations(x).items()}
+
+
 def _at_most(amount: arb) -> float:
     return max(0.0, float(amount.upper())) if amount.is_finite() else float("inf")

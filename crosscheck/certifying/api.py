@@ -64,9 +64,10 @@ class Certifier:
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
         deadline = time.monotonic() + min(float(time_limit), 1e9)
-        self.model, self.statement = model, Statement.of(model)
+        self.model: cp.Problem | lp.Model = model
+        self.statement: Statement = Statement.of(model)
         with ctx.workprec(BITS):
-            self.prover = Prover(self.statement.read(deadline), float(tol), deadline)
+            self.prover: Prover = Prover(self.statement.read(deadline), float(tol), deadline)
 
     def last_claim(self) -> Any:
         """Return the point or the status that the last solve left, or None."""
@@ -108,7 +109,7 @@ class Certifier:
                 findings.optimum(prover.exact),
                 {name: amount for name, (amount, _) in amounts.items()},
                 findings.gap(ruling, value),
-                findings.better(statement, ruling),
+                findings.better(statement, ruling, shown),
                 status=findings.status(prover),
                 reason=f"The answer {findings.about_answer(prover, ruling, shown)}.",
             )

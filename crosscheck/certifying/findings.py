@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from flint import arb, fmpq
 
-from crosscheck.certificate.model.bounds import Bounds
+from crosscheck.certificate.model.bounds import Bounds, lower_bound
 from crosscheck.certificate.model.judging import Trial, leeway, settled
 from crosscheck.certificate.model.numbers import ONE, ZERO, Number, at, finite, outward
 from crosscheck.certificate.model.program import Point
@@ -17,6 +17,8 @@ from crosscheck.certifying.prover import Prover, Ruling
 from crosscheck.hints.cones import approximate
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "unknown"]
+
+_NOISE = 1e-14  # a violation this small beside its terms is rounding, and explains no failure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,7 +94,7 @@ def violations(trial: Trial, passed: bool) -> dict[str, tuple[float, float]]:
             worst[name] = max(worst.get(name, (0.0, 0.0)), (shown, shown / (size or 1)))
     for name, j in program.integers:
         if j in trial.given:
-            off = float(abs(trial.given[j] - trial.given[j].round()))
+            off = abs(math.remainder(float(trial.given[j]), 1))
             worst[name] = max(worst.get(name, (0.0, 0.0)), (off, off))
     return worst
 
@@ -107,9 +109,21 @@ def gap(ruling: Ruling, value: Number) -> float:
     return outward(off / size if size > 0 else off, 1)
 
 
-def better(statement: Statement, ruling: Ruling) -> Any:
+def _infeasible(ruling: Ruling, value: float) -> bool:
+    """Whether a failure is down to the constraints. It is, if no known point has a better value."""
+    bounds = ruling.bounds
+    short = bounds.program.sign * value > approximate(bounds.high)
+    refuted = ruling.verdict == "fail" and ruling.trial is not None
+    return refuted and bool(ruling.broken or ruling.stranded or not short)
+
+
+def better(statement: Statement, ruling: Ruling, value: float) -> Any:
     """Return the best feasible point in the form of an answer, if it beats the one given."""
-    if ruling.verdict != "fail" or not ruling.bounds.points or ruling.broken or ruling.stranded:
+    if ruling.trial is None and ruling.bounds.program.sign * value <= approximate(
+        ruling.bounds.high
+    ):
+        return None
+    if ruling.verdict != "fail" or not ruling.bounds.points or _infeasible(ruling, value):
         return None
     return as_answer(statement, ruling.bounds.points[0])
 
@@ -131,15 +145,17 @@ def about_answer(prover: Prover, ruling: Ruling, value: float) -> str:
         return f"is optimal to {float(prover.tol):g}, with the value {value:.12g}{remark}"
     if bounds.infeasible or bounds.unbounded:
         return f"cannot be optimal, as {about_model(prover)}"
-    if trial and (ruling.broken or ruling.stranded):
-        amounts = {name: v for name, (v, _) in violations(trial, False).items() if v > 0}
-        names = ruling.broken or sorted(amounts, key=amounts.__getitem__)[-1:]
-        listed = [
-            f'"{name}"' + f" by {amounts.get(name, 0):.3g}" * (name in amounts) for name in names
-        ]
-        if not listed:
-            return "is infeasible, whatever the other variables are"
-        return f"violates the constraint {' and '.join(listed[:3])}"
+    if trial and _infeasible(ruling, value):
+        amounts = violations(trial, passed=False)
+        involved = ruling.broken or _involved(ruling.stranded) or list(amounts)
+        missed = [name for name in involved if amounts.get(name, (0, 0))[1] > _NOISE]
+        if names := ruling.broken or sorted(missed, key=lambda name: amounts[name][1])[-1:]:
+            parts = [f'"{k}" by {amounts[k][0]:.3g}' if k in missed else f'"{k}"' for k in names]
+            return f"violates the constraint {' and '.join(parts[:3])}"
+        listed = ", ".join(f'"{name}"' for name in involved)
+        if len(trial.given) < bounds.program.first_atom - 1:
+            return f"is infeasible: no values of the other variables meet all of {listed}"
+        return f"is infeasible: no point near it meets all of {listed}"
     if ruling.verdict == "inconclusive":
         return f"could be neither proven nor refuted: {about_model(prover)}"
     if trial is None:
@@ -147,6 +163,28 @@ def about_answer(prover: Prover, ruling: Ruling, value: float) -> str:
     return (
         f"is not optimal: its value is {value:.12g}, but the optimum is {bracket(bounds)}{remark}"
     )
+
+
+def _involved(boxed: Bounds | None) -> list[str]:
+    """Return the constraints that together leave the box empty."""
+    rows = (
+        zip(boxed.farkas.multipliers, boxed.program.rows, strict=True)
+        if boxed and boxed.farkas
+        else ()
+    )
+    return list(dict.fromkeys(row.name for y, row in rows if y and row.name))
+
+
+def remoteness(ruling: Ruling) -> dict[str, float]:
+    """Return the least tolerance at which an empty box could come to hold a feasible point."""
+    trial, boxed = ruling.trial, ruling.stranded
+    if not (trial and boxed and boxed.farkas):
+        return {}
+    # Widening the box by one size is worth this much to the proof that it is empty.
+    walls = zip(boxed.farkas.multipliers, boxed.program.rows, strict=True)
+    rate = sum(abs(y) * trial.sizes[max(row.form)] for y, row in walls if not row.name)
+    margin = lower_bound(boxed.program, boxed.farkas)
+    return {"feasible set": outward(trial.tol + margin / rate, 1) if rate else math.inf}
 
 
 def in_users_sense(prover: Prover, value: Number | fmpq) -> float:

@@ -7,13 +7,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from flint import fmpq
-from scipy import sparse
 
 import lp_reference as lp
 from closedform import InputError
+from crosscheck.certificate.model.affine import ModelError, dense
 from crosscheck.certificate.model.numbers import rational
 from crosscheck.certificate.model.program import Block, Program
-from crosscheck.certificate.model.reading import ModelError, read
+from crosscheck.certificate.model.reading import read
 
 MOST_ENTRIES = 500_000
 """Of all subexpressions together; a sparse constant counts its nonzeros. That is some seconds."""
@@ -112,8 +112,8 @@ def _check_size(nodes: list[Any]) -> None:
             inner = node
             while len(inner.args) == 1 and type(inner).__name__.endswith(("wrap", "transpose")):
                 inner = inner.args[0]
-            if isinstance(inner, cp.Constant | cp.Parameter) and sparse.issparse(inner.value):
-                total += inner.value.nnz
+            if isinstance(inner, cp.Constant | cp.Parameter):
+                total += getattr(inner.value, "nnz", node.size)
             elif isinstance(node, cp.Expression):
                 total += node.size
     if total > MOST_ENTRIES:
@@ -139,7 +139,7 @@ def _names(key: object, variable: cp.Variable) -> bool:
 def _floats(block: Block, value: Any) -> Any:
     shape = block.variable.shape
     try:
-        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        array = dense(value)
         if array.dtype.kind not in "biufO" or value is None:
             raise TypeError
         array = array.astype(np.float64)

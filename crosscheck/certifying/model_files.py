@@ -55,7 +55,7 @@ def _read(path: Path) -> Any:
         raise InputError(f"{path} has no {last} line, so it is cut short or is not a model")
     if suffix == ".mps":
         _check_numbers(path, text)
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     with tempfile.TemporaryDirectory() as folder:
         copy, log = Path(folder, f"model{suffix}"), Path(folder, "log")
         copy.write_bytes(text)

@@ -25,14 +25,14 @@ class Ruling:
     bounds: Bounds
     trial: Trial | None = None
     broken: list[str] = field(default_factory=list)
-    stranded: bool = False
-    """Whether each constraint may hold near the answer, but not all at once."""
+    stranded: Bounds | None = None
+    """Those of the box, if each constraint may hold there but not all at once."""
 
 
 def _ruling(trial: Trial, bounds: Bounds, boxed: Bounds | None = None) -> Ruling | None:
     if trial.passes(bounds):
         return Ruling("pass", bounds, trial)
-    stranded = bool(boxed and boxed.loosened_low == INFINITY)
+    stranded = boxed if boxed and boxed.loosened_low == INFINITY else None
     return (
         Ruling("fail", bounds, trial, trial.broken, stranded)
         if trial.fails(bounds, boxed)
@@ -162,7 +162,7 @@ class Prover:
     def _search_box(
         self, trial: Trial, bounds: Bounds, inner: Search, effort: int
     ) -> Ruling | None:
-        boxed, passed_on = inner.bounds, set()
+        boxed, passed_on = inner.bounds, set[Point]()
 
         def ruling() -> Ruling | None:
             for point in set(boxed.points) - passed_on:

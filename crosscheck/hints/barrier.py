@@ -122,9 +122,9 @@ class _Path:
             dual = self.mu * root * (force - dot(line, d))
             for c, i in rows:
                 duals[i] += dual * c
-        for (first, n), inverse in zip(self.cones.matrices, inverses, strict=True):
+        for (first, n), g in zip(self.cones.matrices, inverses, strict=True):
             change = arb_mat(n, n, [dot(line, d) for line in lines[first : first + n * n]])
-            matrix = inverse - inverse * change * inverse
+            matrix = g - g * change * g
             duals[first : first + n * n] = ((matrix + matrix.transpose()) * (self.mu / 2)).entries()
         return d, tangent, duals, dot(dict(enumerate(push)), d)
 
@@ -155,7 +155,8 @@ class _Path:
         if barrier is None:
             return arb("inf")
         z = [entry + length * change for entry, change in zip(self.z, d, strict=True)]
-        return (dot(self.cost, z) / self.mu + barrier + sum(e * e for e in z) / self.reach**2).mid()
+        pull = sum(entry * entry for entry in z) / self.reach**2
+        return arb(dot(self.cost, z) / self.mu + barrier + pull).mid()
 
     def _move(self, d: Sequence[arb], length: arb) -> None:
         self.z = [(entry + length * change).mid() for entry, change in zip(self.z, d, strict=True)]

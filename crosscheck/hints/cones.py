@@ -119,17 +119,17 @@ class Cones:
                 for i in places:
                     self._positive(u, (_MINUS, i))
             case atoms.Largest(k):
-                cut = self._extra(lambda t, _: sorted(arb(e).mid() for e in t)[-int(k.ceil())])
-                for_each = [self._extra(lambda i, t, _: ZERO, i) for i in places]
-                for i, excess in enumerate(for_each):
+                cut = self._extra(_cut, k)
+                excesses = [self._extra(_excess, k, i) for i in places]
+                for i, excess in enumerate(excesses):
                     self._positive((ONE, excess))
                     self._positive((ONE, excess), (_MINUS, i), (ONE, cut))
-                self._positive(u, (-k, cut), *((_MINUS, excess) for excess in for_each))
+                self._positive(u, (-k, cut), *((_MINUS, excess) for excess in excesses))
             case atoms.Power(p):
                 self._piece(p, [u], [(ONE, 0)], _UNIT)
             case atoms.SquareOver() | atoms.RelativeEntropy():
-                p = _TWO if isinstance(atom, atoms.SquareOver) else None
-                self._piece(p, [u], [(ONE, 0)], [(ONE, 1)])
+                squared = isinstance(atom, atoms.SquareOver)
+                self._piece(_TWO if squared else None, [u], [(ONE, 0)], [(ONE, 1)])
             case atoms.Exp():
                 self._piece(None, [(_MINUS, 0)], _UNIT, [u])
             case atoms.LogSumExp():
@@ -161,6 +161,14 @@ class Cones:
                 self.matrices.append((len(self.forms), order))
                 for i in places:
                     self._row([(_MINUS, i), u] if i % (order + 1) == 0 else [(_MINUS, i)])
+
+
+def _cut(count: fmpq, t: Sequence[Number], _: Number) -> Number:
+    return sorted(arb(entry).mid() for entry in t)[-int(count.ceil())]
+
+
+def _excess(count: fmpq, i: int, t: Sequence[Number], total: Number) -> Number:
+    return arb(t[i] - _cut(count, t, total)).max(arb(0))
 
 
 def _share(p: fmpq, i: int, t: Sequence[Number], norm: Number) -> Number:

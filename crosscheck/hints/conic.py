@@ -2,7 +2,7 @@
 
 import time
 
-import clarabel
+import clarabel  # type: ignore[import-untyped]
 import numpy as np
 from scipy import sparse
 
@@ -47,7 +47,7 @@ def solve(
     for first, size in cones.matrices:
         kinds.append(clarabel.PSDTriangleConeT(size))
         inward[first : first + size * size : size + 1] = 1
-        for i, j in zip(*np.tril_indices(size), strict=True):
+        for i, j in np.transpose(np.tril_indices(size)).tolist():
             c = 0.5 if i == j else 0.5**0.5
             picks += [(height, first + i * size + j, c), (height, first + j * size + i, c)]
             height += 1

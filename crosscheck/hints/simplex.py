@@ -7,6 +7,7 @@ iterative refinement of Gleixner, Steffy and Wolter.
 import math
 import time
 from collections.abc import Generator, Iterator, Sequence
+from typing import Any
 
 import highspy
 import numpy as np
@@ -73,7 +74,7 @@ class _Simplex:
         i, j = np.repeat(np.arange(len(rows)), np.diff(table.indptr)), table.indices - 1
         self.by_row, self.by_column = _scales(i, j, table.data, len(rows), width - 1)
         values = table.data * self.by_row[i] * self.by_column[j]
-        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option in _OPTIONS.items():
             self.highs.setOptionValue(*option)
         if len(values) < 2000:
@@ -82,7 +83,8 @@ class _Simplex:
         self.highs.addVars(size, np.zeros(size), np.zeros(size))
         self.highs.addRows(
             len(rows),
-            *np.zeros((2, len(rows))),
+            np.zeros(len(rows)),
+            np.zeros(len(rows)),
             len(values) + len(rows),
             (table.indptr[:-1] + np.arange(len(rows))).astype(np.int32),
             np.insert(j, ends, np.arange(width - 1, size)).astype(np.int32),
@@ -158,7 +160,7 @@ class _Simplex:
     def pivot(
         self, basic: list[int], tight: list[int], z: list[fmpq]
     ) -> tuple[list[fmpq], list[fmpq], bool]:
-        """Go on by the dual simplex method, exactly: floats cannot tell nearly dependent rows apart.
+        """Go on by the dual simplex method, exactly: nearly dependent rows defeat floats.
 
         Returns a point, duals, and whether they show that there is no point.
         """
@@ -207,7 +209,7 @@ def _floats(values: Sequence[fmpq]) -> Floats:
     return np.array([approximate(value) for value in values]).clip(-1e300, 1e300)
 
 
-def _scales(i: Floats, j: Floats, values: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
+def _scales(i: Any, j: Any, values: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
     """Return powers of 2 for the rows and the columns that bring the entries near 1."""
     logs, by_row, by_column = np.log2(abs(values).clip(1e-300)), np.zeros(rows), np.zeros(columns)
     if abs(logs).max(initial=0) > 10:

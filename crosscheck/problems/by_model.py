@@ -70,9 +70,9 @@ def judge_by_model(
             "inconclusive" if excused else ruling.verdict,
             shown,
             findings.optimum(ruling.bounds),
-            _relative(ruling.trial, passed),
+            _relative(ruling.trial, passed) | findings.remoteness(ruling),
             findings.gap(ruling, value),
-            findings.better(statement, ruling),
+            findings.better(statement, ruling, shown),
         )
         reason = "" if passed else excused or findings.about_answer(prover, ruling, shown)
         witnesses = {name: _witness(statement, ruling, name, solve) for name in solvers}

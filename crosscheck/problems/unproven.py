@@ -43,13 +43,15 @@ def judge_by_solvers(
     names = [*(solvers or ("clarabel", "scs"))]
     names = ["highs"] if problem.is_mixed_integer() else names
     sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
-    value, size, violations = answer.result, 0.0, {}
+    value, size, violations = answer.result, 0.0, dict[str, float]()
     if trial is not None:
         value, size, violations = _Box(statement, trial, names[0]).measure(tol)
     assert isinstance(value, float)
     size += abs(value) if math.isfinite(value) else 0
 
-    witnesses, optima, refuted, better = {}, [], False, None
+    witnesses: dict[str, Witness] = {}
+    optima: list[float] = []
+    refuted, better = False, None
     for name in names:
         result = statement.model(size or 1.0).solve(name, time_limit=TIME_LIMIT)
         if result.x is None:

@@ -1,5 +1,5 @@
 """The checker for any CVXPY model. docs/mathematics.md proves what it relies on.
 
-`reading` turns the user's expressions into a `program` of exact affine forms and `atoms`. `bounds`
-brackets its optimum from hints, and `judging` holds an answer against that bracket.
+`affine`, `curved` and `reading` turn the user's model into a `program` of exact forms and `atoms`.
+`bounds` brackets its optimum from hints, and `judging` holds an answer against that bracket.
 """

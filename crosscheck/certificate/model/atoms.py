@@ -194,7 +194,7 @@ class Exp(Atom):
 class LogSumExp(Atom):
     def value(self, t: Vector) -> Number:
         top = arb(maximum(t)).mid()
-        return top + sum((entry - top).exp() for entry in t).log()
+        return top + arb(sum((entry - top).exp() for entry in t)).log()
 
     def conjugate(self, s: Vector) -> Number:
         return sum(map(_x_log_x, s)) if min(s) >= 0 and sum(s) == 1 else INFINITY
@@ -243,7 +243,7 @@ class TopEigenvalue(Atom):
             arb_mat(vectors[:, -1:].tolist()),
         )
         rest = matrix - arb_mat((top * np.eye(size)).tolist()) + w * w.transpose()
-        high = top + sum(arb(abs(entry).upper()) ** 2 for entry in rest.entries()).sqrt()
+        high = top + arb(sum(abs(entry).upper() ** 2 for entry in rest.entries())).sqrt()
         low = (v.transpose() * matrix * v)[0, 0] / (v.transpose() * v)[0, 0]
         if not (low > 0 or high < 0) and semidefinite([-entry for entry in t]):
             return ZERO if low == 0 else -_up_to(-low.lower() * unit)

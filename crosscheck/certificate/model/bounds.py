@@ -127,16 +127,22 @@ class Bounds:
         self.loosened_low: Number = -INFINITY
         self.dual: Dual | None = None
         """The hint that gave `low`."""
+        self.farkas: Dual | None = None
+        """The hint that proved that there is no point."""
         self.points: list[Point] = []
         """Exactly feasible points, the best first."""
         self.near: Point | None = None
         """The last point that was feasible but for rounding."""
-        self.infeasible = self.unbounded = False
+        self.unbounded = False
         self._rays: list[Ray] = []
 
     @property
     def high(self) -> Number:
         return self.points[0].value if self.points else INFINITY
+
+    @property
+    def infeasible(self) -> bool:
+        return self.farkas is not None
 
     def offer(self, hint: Hint) -> None:
         """Learn what can be proven from a hint. A malformed one proves nothing."""
@@ -156,7 +162,7 @@ class Bounds:
         bound = lower_bound(self.program, dual)
         loosened = bound - worth(self.program, dual, self.gauge) if self.gauge else -INFINITY
         if dual.farkas:
-            self.infeasible |= bool(bound > 0)
+            self.farkas = dual if bound > 0 else self.farkas
             loosened = INFINITY if loosened > 0 else -INFINITY
         elif bound > self.low:
             self.low, self.dual = bound, dual

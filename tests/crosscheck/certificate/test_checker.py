@@ -16,14 +16,14 @@ from crosscheck import Instance, certify, strategies
 from crosscheck.certificate.balls import Entropy
 from crosscheck.certificate.stationary import exact_stationary
 from crosscheck.certificate.verdict import decide
-from crosscheck.problems import BUILT_IN
+from crosscheck.problems import BUILT_IN, PAPER
 
 P = np.array(
     [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]]
 )
 TOL = 1e-9
 nudges = pytest.mark.parametrize(("nudge", "verdict"), [(0.99 * TOL, "pass"), (1.01 * TOL, "fail")])
-every_problem = pytest.mark.parametrize("name", BUILT_IN)
+every_problem = pytest.mark.parametrize("name", PAPER)
 linear_problems = pytest.mark.parametrize("name", ["occupancy", "transition", "transition-rowwise"])
 
 

@@ -130,7 +130,7 @@ def image_variation(k):
 def _ball(p, dual):
     def build(k):
         x = V(3)
-        return Max(B @ x), [cp.norm(x, p) <= k], k * np.linalg.norm(B, dual)
+        return Max(B @ x), [cp.norm(x, p) <= k], k * float(np.linalg.norm(B, dual))
 
     return build
 

@@ -1,0 +1,204 @@
+"""Each of CVXPY's other atoms, composed of ours. Its domain becomes a constraint."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from flint import fmpq
+from scipy import sparse
+
+from crosscheck.certificate.model import atoms
+from crosscheck.certificate.model.affine import (
+    UNIT,
+    AffineWalk,
+    Forms,
+    ModelError,
+    NoProofError,
+    along,
+    constant,
+    each,
+    kind_of,
+    minus,
+    negated,
+    times,
+    total,
+)
+from crosscheck.certificate.model.numbers import (
+    ONE,
+    ZERO,
+    Form,
+    combine,
+    finite,
+    rational,
+    squares,
+)
+from crosscheck.certificate.model.program import ROUNDING, Row
+
+_HALF = fmpq(1, 2)
+
+
+def _symmetric(matrix: Forms) -> Forms:
+    if matrix.ndim != 2:
+        raise NoProofError("no proof for a stack of matrices")
+    return each(lambda a, b: a if a == b else combine([(_HALF, a), (_HALF, b)]), matrix, matrix.T)
+
+
+class CurvedWalk(AffineWalk):
+    def __init__(self, variables: Sequence[Any], deadline: float) -> None:
+        super().__init__(variables, deadline)
+        self.atoms: list[tuple[atoms.Atom, Sequence[Form]]] = []
+        self.rows: list[Row] = []
+
+    def expand(self, node: Any) -> Forms:
+        if kind_of(node) == "QuadForm":  # its matrix may be sparse, and is not to be spread out
+            return np.array(self.quadratic(self.walk(node.args[0]).ravel(), node.args[1]))
+        return super().expand(node)
+
+    def curved(self, kind: str, node: Any, args: list[Forms]) -> Forms:
+        x, apply = args[0], self.apply
+        match kind.lower().replace("_", ""):  # the spelling differs between versions of CVXPY
+            case "abs":
+                return each(self.magnitude, x)
+            case "maximum":
+                return each(self.largest, *args)
+            case "minimum":
+                return each(self.smallest, *args)
+            case "max":
+                return along(node, x, lambda t: self.largest(*t))
+            case "min":
+                return along(node, x, lambda t: self.smallest(*t))
+            case "norm1":
+                return along(node, x, lambda t: total(map(self.magnitude, t)))
+            case "norminf":
+                return along(node, x, lambda t: self.largest(*t, *map(negated, t)))
+            case "sumlargest":
+                k = self.setting(node.k)
+                return along(node, x, lambda t: apply(atoms.Largest(min(k, fmpq(len(t)))), *t))
+            case "pnorm":
+                norm = atoms.Norm(rational(node.p))
+                if norm.p > 1:
+                    return along(node, x, lambda t: apply(norm, *t))
+                return along(node, x, lambda t: negated(apply(norm, *self.domain(kind, *t))))
+            case "geomean":
+                kept = np.flatnonzero(getattr(node, "_keep", np.ones(len(node.w))))
+                weights = {i: rational(w) for i, w in zip(kept.tolist(), node.w, strict=True) if w}
+                whole = sum(weights.values(), ZERO)
+                mean = atoms.GeometricMean(tuple(w / whole for w in weights.values()))
+                along(node, x, lambda t: self.domain("geo_mean", *(t[i] for i in kept))[0])
+                return along(node, x, lambda t: negated(apply(mean, *(t[i] for i in weights))))
+            case "power":
+                return each(lambda t: self.power(t, self.setting(node.p)), x)
+            case "quadoverlin":
+                (y,) = self.domain(kind, args[1].item())
+                return along(node, x, lambda line: total(self.square_over(t, y) for t in line))
+            case "huber":
+                return each(lambda t: apply(atoms.Huber(self.setting(node.M)), t), x)
+            case "exp":
+                return each(lambda t: apply(atoms.Exp(), t), x)
+            case "log":
+                return each(lambda t: negated(self.entropy(UNIT, t, kind)), x)
+            case "log1p":
+                return each(lambda t: negated(self.entropy(UNIT, total([UNIT, t]), kind)), x)
+            case "entr":
+                return each(lambda t: negated(self.entropy(t, UNIT, kind)), x)
+            case "relentr":
+                return each(lambda s, t: self.entropy(s, t, kind), *args)
+            case "kldiv":
+                return each(lambda s, t: total([self.entropy(s, t, kind), minus(t, s)]), *args)
+            case "logistic":
+                return each(lambda t: apply(atoms.LogSumExp(), {}, t), x)
+            case "logsumexp":
+                return along(node, x, lambda t: apply(atoms.LogSumExp(), *t))
+            case "lambdamax":
+                self.mirror(f"the domain of {kind}", x)
+                return np.array(apply(atoms.TopEigenvalue(), *_symmetric(x).flat))
+            case "sigmamax" if x.ndim == 2:
+                blank = [np.full((side, side), {}) for side in x.shape]
+                dilation = np.block([[blank[0], x], [x.T, blank[1]]])
+                return np.array(apply(atoms.TopEigenvalue(), *dilation.flat))
+        return super().curved(kind, node, args)
+
+    def apply(self, atom: atoms.Atom, *arguments: Form) -> Form:
+        """Give an atom a slot. Of constants it is a constant, to `BITS` bits if irrational."""
+        if any(map(any, arguments)):
+            self.atoms.append((atom, arguments))
+            self.slots += 1
+            return {self.slots - 1: ONE}
+        if not finite(value := atom.value([constant(form) for form in arguments])):
+            raise ModelError(f"{self.part} applies a function to a constant outside its domain")
+        return times({0: rational(value)}, UNIT)
+
+    def require(self, name: str, forms: Iterable[Form], equality: bool = False) -> None:
+        for form in forms:
+            if form and (equality or any(form) or form[0] < 0):  # or else it plainly holds
+                self.rows.append(Row(name, form, equality))
+
+    def domain(self, kind: str, *arguments: Form) -> tuple[Form, ...]:
+        self.require(f"the domain of {kind}", arguments)
+        return arguments
+
+    def mirror(self, name: str, matrix: Forms) -> None:
+        pairs = each(minus, matrix, np.swapaxes(matrix, -1, -2))
+        self.require(name, pairs[(..., *np.triu_indices(matrix.shape[-1], 1))].flat, equality=True)
+
+    def setting(self, value: Any) -> fmpq:
+        return constant(
+            (self.walk if isinstance(value, cp.Expression) else self.data)(value).item()
+        )
+
+    def largest(self, *t: Form) -> Form:
+        return self.apply(atoms.Largest(), *t)
+
+    def smallest(self, *t: Form) -> Form:
+        return negated(self.largest(*map(negated, t)))
+
+    def magnitude(self, t: Form) -> Form:
+        return self.largest(t, negated(t))
+
+    def least_eigenvalue(self, matrix: Forms) -> Form:
+        return negated(self.apply(atoms.TopEigenvalue(), *map(negated, _symmetric(matrix).flat)))
+
+    def entropy(self, x: Form, y: Form, kind: str = "ExpCone") -> Form:
+        self.domain(kind, x, y)
+        if not (x and y):  # x log(x/0) is finite only where x is 0
+            self.require(f"the domain of {kind}", [x], equality=True)
+            return {}
+        return self.apply(atoms.RelativeEntropy(), x, y)
+
+    def power(self, t: Form, p: fmpq) -> Form:
+        if p in (0, 1):
+            return t if p else UNIT
+        if not (p > 1 and p.q == 1 and int(p.p).bit_count() == 1):  # CVXPY's rule: 2, 4, 8, ...
+            self.domain("power", t)
+        return times({0: fmpq(atoms.Power(p).sign)}, self.apply(atoms.Power(p), t))
+
+    def square_over(self, t: Form, y: Form) -> Form:
+        if any(y) or not y:
+            return self.apply(atoms.SquareOver(), t, y)
+        return self.divided(self.power(t, fmpq(2)), y)
+
+    def quadratic(self, x: Forms, matrix: Any) -> Form:
+        """Write xᵀPx as a sum of squares, by an exact LDLᵀ of P or of −P."""
+        rows: list[Form] = [{} for _ in x]
+        for i, j, c in self.entries(matrix):
+            i, j = sorted((i, j))
+            rows[i][j] = rows[i].get(j, ZERO) + (c if i == j else c / 2)
+        sign = -1 if any(row.get(i, ZERO) < 0 for i, row in enumerate(rows)) else 1
+        terms = []
+        try:
+            for weight, line in squares([{j: sign * c for j, c in row.items()} for row in rows]):
+                self.spend(len(line))
+                # Denominators that are powers of 2 keep later sums short.
+                common = math.lcm(*(int(c.q) for c in line.values()))
+                stretch = fmpq(common, 1 << (common.bit_length() - 1))
+                inner = combine((stretch * c, x[j]) for j, c in line.items())
+                terms.append((sign * weight / stretch**2, self.power(inner, fmpq(2))))
+        except ArithmeticError:
+            values = np.linalg.eigvalsh(sparse.coo_array(matrix.value).toarray()) * sign
+            words = f"the matrix of quad_form in {self.part} is indefinite"
+            if values.min() < -len(x) * float(ROUNDING) * values.max():
+                raise ModelError(f"the model is not convex: {words}") from None
+            raise NoProofError(f"{words}, if only by rounding; write it as sum_squares") from None
+        return combine(terms)

@@ -1,0 +1,279 @@
+import math
+import time
+import warnings
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import sparse
+
+import lp_reference as lp
+from closedform import InputError
+from crosscheck import Certificate, certify_model
+from tests.crosscheck.subjects import models
+
+SLOW_AT_SCALE = ("fastest_mixing_path", "nested")
+
+
+@pytest.mark.parametrize("name", models.MODELS)
+def test_a_known_optimum_is_bracketed_and_answers_are_judged(name):
+    """benchmarks/certifying.py tries every model at every scale."""
+    place = list(models.MODELS).index(name)
+    other = () if name in SLOW_AT_SCALE else (2.0**30, 2.0**-30)[place % 2 :][:1]
+    for k in (1.0, *other):
+        assert models.trial(name, k, 1e-6 if name in SLOW_AT_SCALE else 1e-9) == "right"
+
+
+def least_squares(b=(3000.0, 4000.0)):
+    x = cp.Variable(len(b), name="x")
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - np.array(b))))
+
+
+def test_an_answer_that_is_short_fails_with_a_better_point():
+    proof = certify_model(least_squares(), [3003, 4003])
+    assert isinstance(proof, Certificate)
+    assert (proof.verdict, proof.status, proof.value) == ("fail", "optimal", 18)
+    np.testing.assert_allclose(proof.better, [3000, 4000])
+    assert certify_model(least_squares(), [3000.001, 4000]).verdict == "pass"
+
+
+def test_a_large_constant_in_the_objective_hides_nothing():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.square(x) - 200 * x + 1e4))
+    assert certify_model(problem, 100.01).verdict == "fail"
+    assert certify_model(problem, 100.00001).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("attributes", "answer"),
+    [
+        ({"PSD": True}, [[1, 7], [-5, 1]]),
+        ({"PSD": True}, [[1, 2], [2, 1]]),
+        ({"NSD": True}, [[1, 0], [0, 1]]),
+        ({"symmetric": True}, [[1, 0.5], [0, 1]]),
+        ({"diag": True}, [[1, 0.5], [0.5, 1]]),
+        ({"nonneg": True}, [[1, -0.5], [0, 1]]),
+        ({"nonpos": True}, [[1, 0], [0, 1]]),
+        ({"bounds": [-1, 2]}, [[1, 3], [0, 1]]),
+        ({"integer": True}, [[1, 0.5], [0, 1]]),
+        ({"boolean": True}, [[1, 2], [0, 1]]),
+        ({"sparsity": [(0, 1), (0, 1)]}, [[1, 0.5], [0, 1]]),
+    ],
+)
+def test_an_attribute_is_a_constraint(attributes, answer):
+    x = cp.Variable((2, 2), name="X", **attributes)
+    with warnings.catch_warnings(action="ignore"):  # CVXPY warns of reading a sparse variable
+        proof = certify_model(cp.Problem(cp.Minimize(cp.trace(x)), [cp.diag(x) >= 1]), answer)
+    assert proof.verdict == "fail"
+    assert any("X" in name for name, amount in proof.violations.items() if amount >= 0.4)
+
+
+def test_a_number_is_the_point_of_a_scalar_and_otherwise_the_value():
+    x = cp.Variable()
+    scalar = cp.Problem(cp.Minimize(cp.sum_squares(x - np.array([1.0, 2.0]))))
+    assert [certify_model(scalar, a).verdict for a in (1.5, 0.5)] == ["pass", "fail"]
+    disc, _ = models.problem("ball_2")
+    assert [certify_model(disc, a).verdict for a in (13, 13.001, 12.999)] == [
+        "pass",
+        "fail",
+        "fail",
+    ]
+
+
+@pytest.mark.parametrize("total", [1e11, 1.0, 1e-11])
+def test_no_verdict_depends_on_units(total):
+    x = cp.Variable(3)
+    shares = cp.Problem(cp.Maximize(cp.min(x)), [cp.sum(x) == total])
+    assert certify_model(shares, np.full(3, np.nextafter(total / 3, 0))).verdict == "pass"
+    assert certify_model(shares, np.full(3, total / 3 * 1.0001)).verdict == "fail"
+
+
+@pytest.mark.parametrize("k", [1.0, 2.0**30, 2.0**-30])
+def test_noise_about_an_optimum_of_zeros_passes(k):
+    x = cp.Variable(2, nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [x <= k])
+    assert certify_model(problem, k * np.array([1e-10, -1e-10])).verdict == "pass"
+    assert certify_model(problem, k * np.array([1e-3, 0])).verdict == "fail"
+
+
+def test_a_small_optimum_is_not_taken_for_zero():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(1e9 * x - cp.log(x)), [x <= 1])
+    assert [certify_model(problem, a).verdict for a in (1e-9, 5e-7)] == ["pass", "fail"]
+
+
+def test_each_constraint_holding_nearby_is_not_enough():
+    """Moving ν by 1e-6 changes the divergence by 1e-6, but only off the simplex."""
+    problem, known = models.problem("small_kl_ball")
+    proof = certify_model(problem, [0.4995, 0.5005])
+    assert proof.verdict == "fail"
+    assert proof.value > 50 * known
+    assert '"constraint 3"' in proof.reason
+
+
+def test_auxiliary_variables_are_solved_for():
+    x, t = cp.Variable(2, name="x"), cp.Variable(name="t")
+    model = lp.Model(x, cp.Minimize(t), {"cap": x <= t, "sum": cp.sum(x) == 3.2})
+    right, short = certify_model(model, [1.6, 1.6]), certify_model(model, [1.2, 2])
+    assert (right.verdict, right.value) == ("pass", 1.6)
+    assert (short.verdict, short.value) == ("fail", 2)
+    assert certify_model(model.problem, {"x": [1.6, 1.6]}).verdict == "pass"
+    assert certify_model(model.problem, {x: [1.6, 1.6], t: 2}).better[t] == pytest.approx(1.6)
+    with pytest.raises(InputError, match="several variables"):
+        certify_model(model.problem, [1.6, 1.6])
+
+
+def test_an_answer_that_no_auxiliary_value_completes_fails():
+    model = lp.occupancy_model([0.2, 0.8], 0.1, [1, 0], ball="wasserstein", cost=1 - np.eye(2))
+    assert certify_model(model, [0.3, 0.7]).verdict == "pass"
+    assert "no values of the other variables" in certify_model(model, [0.4, 0.6]).reason
+
+
+def kl_ball(mu, radius):
+    nu = cp.Variable(len(mu), nonneg=True)
+    constraints = [cp.sum(nu) == 1, cp.sum(cp.rel_entr(nu, np.array(mu))) <= radius]
+    return cp.Problem(cp.Maximize(np.arange(len(mu)) @ nu), constraints)
+
+
+@pytest.mark.parametrize("mu", [[0.1, 0.2, 0.7], [0.1, 0.1, 0.8], [1 / 3] * 3])
+def test_a_radius_of_0_around_floats_that_miss_1(mu):
+    empty = sum(map(Fraction, mu)) < 1
+    right = certify_model(kl_ball(mu, 0), mu, tol=1e-9)
+    assert (right.verdict, right.status) == ("pass", "infeasible" if empty else "optimal")
+    assert ("rounding" in right.reason) == empty
+    assert certify_model(kl_ball(mu, 0), [0, 0, 1]).verdict == "fail"
+
+
+def test_a_model_that_is_empty_by_rounding_does_not_pass_every_answer():
+    x = cp.Variable(3, nonneg=True)
+    problem = cp.Problem(cp.Minimize(x[2]), [x[0] == 0.1, x[1] == 0.2, x[0] + x[1] == 0.3])
+    assert certify_model(problem, [0.1, 0.2, 0]).verdict == "pass"
+    proof = certify_model(problem, [0.1, 0.2, 0.5])
+    assert (proof.verdict, proof.status) == ("fail", "infeasible")
+    assert "is not optimal" in proof.reason
+
+
+def test_no_answer_passes_on_a_model_that_is_barely_infeasible():
+    problem, _ = models.problem("barely_infeasible")
+    assert certify_model(problem, [0.5, 0.5]).verdict == "fail"
+
+
+@pytest.mark.parametrize("name", ["free_lp", "not_semidefinite", "inside_a_cone", "most_entropy"])
+def test_the_last_solve_is_judged_and_left_as_it_was(name):
+    problem, _ = models.problem(name)
+    problem.solve(cp.CLARABEL)
+
+    def state():
+        values = [v.value for v in problem.variables()] + [
+            c.dual_value for c in problem.constraints
+        ]
+        return repr((problem.status, problem.value, values))
+
+    before = state()
+    assert certify_model(problem).verdict == "pass"
+    assert state() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("free_lp", cp.INFEASIBLE),
+        ("free_lp", cp.UNBOUNDED),
+        ("infeasible_with_a_ray", cp.UNBOUNDED),
+    ],
+)
+def test_a_false_status_fails(name, said):
+    problem, _ = models.problem(name)
+    problem._status = said
+    assert certify_model(problem).verdict == "fail"
+
+
+def test_the_last_solve_of_one_of_our_models_is_judged():
+    model = lp.occupancy_model([0.5, 0.5], 0.2, [30, 10])
+    assert certify_model(model).reason == "The optimum is 22."
+    model.solve("clarabel")
+    assert certify_model(model).reason.startswith("The answer is optimal")
+
+
+def test_what_has_no_proof_is_named():
+    x = cp.Variable((2, 2), symmetric=True)
+    problem = cp.Problem(cp.Maximize(cp.log_det(x)), [cp.trace(x) <= 2])
+    proof = certify_model(problem, np.eye(2))
+    assert (proof.verdict, proof.status) == ("inconclusive", "unknown")
+    assert proof.optimum == (-math.inf, math.inf)
+    assert "no proof for log_det" in proof.reason
+    assert certify_model(problem, 2 * np.eye(2)).verdict == "fail"
+    n = cp.Variable(2, integer=True, name="x")
+    proof = certify_model(cp.Problem(cp.Maximize(cp.sum(n)), [n <= 1]), [1, 1])
+    assert proof.verdict == "inconclusive"
+    assert "x is integer, so only feasibility was checked" in proof.reason
+
+
+def test_a_subclass_of_an_atom_is_not_taken_for_it():
+    class abs(cp.abs):
+        def numeric(self, values):
+            return np.abs(values[0]) + 1
+
+    assert "no proof for" in certify_model(cp.Problem(cp.Minimize(abs(cp.Variable())))).reason
+
+
+def test_an_infinite_limit_is_no_limit():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Maximize(x[0] - x[1]), [x <= np.array([1, np.inf]), x >= 0])
+    assert certify_model(problem).optimum == (1, 1)
+
+
+X = cp.Variable(2, name="x")
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "words"),
+    [
+        (cp.sum(X), [X >= 0, cp.norm2(X) >= 1], "constraint 2 is not convex"),
+        (cp.sqrt(X[0]), [], "the objective is not convex"),
+        (X[0] * X[1], [], "the objective is not convex"),
+        (cp.quad_form(X, cp.psd_wrap(np.diag([1, -1e-5]))), [], "not convex.*quad_form"),
+        (cp.sum(X), [np.array([0, np.nan]) <= X], "constraint 1 holds NaN"),
+        (cp.Parameter(2, name="c") @ X, [], "the parameter c in the objective has no value"),
+        (cp.sum(X), [X / 0 >= 1], "constraint 1 divides by 0"),
+        (cp.sum(cp.Variable(10**8)), [], "too large"),
+    ],
+)
+def test_a_bad_model_is_refused(objective, constraints, words):
+    with pytest.raises(InputError, match=words):
+        certify_model(cp.Problem(cp.Minimize(objective), constraints))
+
+
+@pytest.mark.parametrize(
+    ("answer", "options", "words"),
+    [
+        ([1, 2, 3], {}, "shape"),
+        ([1, math.nan], {}, "NaN"),
+        ("12", {}, "real numbers"),
+        ([1j, 2], {}, "real numbers"),
+        ({"y": [1, 2]}, {}, "variables are x"),
+        ({}, {}, "no variable"),
+        (None, {"tol": 0}, "tol"),
+        (None, {"time_limit": -1}, "time_limit"),
+    ],
+)
+def test_a_bad_answer_or_option_is_refused(answer, options, words):
+    with pytest.raises(InputError, match=words):
+        certify_model(least_squares(), answer, **options)
+
+
+def test_a_large_sparse_constant_counts_by_its_entries():
+    x = cp.Variable(1000)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [sparse.eye(1000, format="csr") @ x >= 2])
+    assert certify_model(problem).optimum == (2000, 2000)
+
+
+def test_the_time_limit_returns_the_bounds_so_far(monkeypatch):
+    problem, known = models.problem("fastest_mixing_path")
+    ticks = iter(range(10**9))
+    monkeypatch.setattr(time, "monotonic", lambda: next(ticks))
+    proof = certify_model(problem, tol=1e-14, time_limit=300)
+    assert (proof.verdict, proof.status) == ("inconclusive", "unknown")
+    assert proof.optimum[0] <= known <= proof.optimum[1]
+    assert "time limit" in proof.reason
