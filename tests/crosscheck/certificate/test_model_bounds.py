@@ -57,9 +57,13 @@ def false_claims(name):
     slopes = [[ZERO] * len(arguments) for _, arguments in program.atoms]
     dual = good.dual or good.farkas or Dual([ZERO] * len(program.rows), slopes)
     x = good.points[0].x if good.points else [fmpq(1)] * (program.first_atom - 1)
-    for _ in range(30):
+    for _ in range(20):
         wrong = [spoiled(s, rng) for s in dual.slopes] if rng.integers(2) else dual.slopes
         bounds.offer(Dual(spoiled(dual.multipliers, rng), wrong, farkas=rng.integers(3) == 0))
+        # Random errors seldom cancel, and so prove nothing. These still do.
+        factor = fmpq(int(rng.integers(-4, 9)) or 1, 4)
+        traded = [[slope / factor for slope in s] for s in dual.slopes]
+        bounds.offer(Dual([y * factor for y in dual.multipliers], traded, rng.integers(3) == 0))
         bounds.offer(Primal(spoiled(x, rng)))
         bounds.offer(Ray(spoiled(rng.integers(-1, 2, len(x)).tolist(), rng)))
     claims = []
@@ -88,7 +92,7 @@ def test_a_flipped_sign_in_a_conjugate_is_noticed(monkeypatch):
 
 def test_a_conjugate_without_its_condition_is_noticed(monkeypatch):
     monkeypatch.setattr(atoms.Norm, "conjugate", lambda atom, s: ZERO)
-    assert false_claims("ball_2") or false_claims("touching_discs")
+    assert false_claims("ball_2")
 
 
 def test_a_dropped_domain_is_noticed(monkeypatch):
