@@ -42,7 +42,7 @@ def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
     # A model is slow to refute. Shares of this keep a failure within twice the time of a pass.
     effort = math.inf if job.problem.checker else max(len(plan), 300)
     if (failed := tally.failed) is None:
-        return tally.undecided and Finding(_simplest_undecided(job, plan, tally.undecided))
+        return Finding(_simplest_undecided(job, plan, tally.undecided)) if tally.undecided else None
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
     if unsteady := _flakiness(job, failed) or _wear(job, islice(plan, min(tally.cases - 1, 500))):

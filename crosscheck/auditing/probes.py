@@ -110,7 +110,7 @@ def _changes(job: Job, plan: Plan, tally: Tally) -> Iterator[Caveat]:
 def _forgets(job: Job, passed: Sequence[Instance]) -> Caveat | None:
     failed = _first_failure(job, sample(passed, 3))
     words = f"{_HISTORY} Asked again a case that it had passed, it"
-    return failed and Caveat("history", f"{words} {failed.reason}.", failed)
+    return Caveat("history", f"{words} {failed.reason}.", failed) if failed else None
 
 
 def _remembers_nearby(job: Job, plan: Plan, passed: Sequence[Instance]) -> Caveat | None:

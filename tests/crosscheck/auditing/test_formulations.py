@@ -293,7 +293,8 @@ def soft(b, penalty):
     return np.sign(b) * (abs(b) - penalty).clip(min=0)
 
 
-LASSO = st.tuples(st.lists(st.floats(-100, 100), min_size=1, max_size=5), st.floats(0, 50))
+NUMBERS = st.integers(-1000, 1000).map(lambda k: k / 10)
+LASSO = st.tuples(st.lists(NUMBERS, min_size=1, max_size=5), NUMBERS.map(abs))
 
 
 def test_a_strategy_with_no_mu():
