@@ -86,7 +86,7 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
     try:
         import_module("z3")
     except ImportError as error:
-        advice = "pip install 'markov-crosscheck[prove]'"
+        advice = "pip install 'path/to/markov-crosscheck[prove]'"
         raise MissingExtraError(f"a proof needs z3-solver; install it with: {advice}") from error
     from crosscheck.symbolic.worker import Worker
 
