@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from loky import get_reusable_executor
@@ -92,17 +92,21 @@ def _detection() -> Iterator[Row]:
 
 
 def _refutations(entry: tuple) -> tuple[int, int]:
-    """Return on how many seeds an audit finds a small case, and its random cases find any."""
+    """Return on how many seeds an audit's small cases refute it, and the random ones alone."""
     warnings.simplefilter("ignore", RuntimeWarning)  # the faulty solvers divide by zero
     name, solver, options = entry
-    problem, audits, alone = BUILT_IN[name], 0, 0
+    problem, domain, whole, alone = BUILT_IN[name], Domain(**options), 0, 0
     job = Job(problem, Function(solver), problem.tol, (), timeout=10)
+
+    @cache  # every seed has the same corners
+    def refutes(case: crosscheck.Instance) -> bool:
+        return len(case.mu) <= 4 and job.run(case).verdict == "fail"
+
     for seed in SEEDS:
-        report = crosscheck.audit(solver, name, seed=seed, solvers=(), **options)
-        audits += report.verdict == "fail" and len(report.counterexample.mu) <= 4
-        drawn = plans.generated(problem, Domain(**options), ["max"], 200, seed).batches[-1]
-        alone += any(job.run(case).verdict == "fail" for case, _ in drawn)
-    return audits, alone
+        plan = plans.generated(problem, problem.cases, domain, ["max"], 200, seed)
+        whole += any(map(refutes, plan))
+        alone += any(refutes(case) for case, _ in plan.batches[-1])
+    return whole, alone
 
 
 def _widest(solver, name: str) -> crosscheck.Report:
