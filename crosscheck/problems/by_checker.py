@@ -8,7 +8,7 @@ import numpy as np
 import lp_reference as lp
 from closedform.arrays import Floats, Matrix
 from crosscheck.candidates.answer import Answer
-from crosscheck.certificate.verdict import Certificate, Checker, decide
+from crosscheck.certificate.verdict import Certificate, Checker, decide, violations
 from crosscheck.instance import Instance
 from crosscheck.problems.unproven import windfall
 from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
@@ -54,11 +54,11 @@ def _missing_step(case: Instance, phi: Any) -> str:
 def _witness(checker: Checker, proof: Certificate, result: lp.Result) -> Witness:
     if result.x is None:
         return Witness("unsupported" if result.status == "unsupported" else "unconverged")
-    violations = decide(checker, result.x, [], [], SOLVER_ACCURACY).violations
+    broken = violations(checker, result.x)
     low, high = proof.optimum
     scale = checker.scale or 1
     gap = max(low - result.value, result.value - high, 0) / scale
-    explained = 0 < gap - SOLVER_ACCURACY <= windfall(result, violations) / scale
-    if max(violations.values()) > SOLVER_ACCURACY or explained:
-        return Witness("infeasible", violations)
-    return Witness("agrees" if gap <= SOLVER_ACCURACY else "contradicts", violations, gap)
+    explained = 0 < gap - SOLVER_ACCURACY <= windfall(result, broken) / scale
+    if max(broken.values()) > SOLVER_ACCURACY or explained:
+        return Witness("infeasible", broken)
+    return Witness("agrees" if gap <= SOLVER_ACCURACY else "contradicts", broken, gap)

@@ -69,6 +69,13 @@ def test_an_infinite_rate_names_its_entry():
     assert "Φ[0, 1] is 0" in reason
 
 
+def test_an_answer_that_beats_the_optimum_is_told_why():
+    case = Instance(matrix=[[0.5, 0.5]] * 2, partition=[0, 1], invariant=[1 - 1e-12, 1e-12])
+    report = quick(lambda *_: [[1 - 9e-10, 9e-10], [0.5, 0.5]], "lumping", instances=[case])
+    assert report.verdict == "fail"
+    assert "beats the proven optimum: its value is 4.86" in report.problems[0].reason
+
+
 def test_a_failure_after_many_calls_is_said_to_depend_on_history():
     report = quick(awkward.wears_out(100))
     assert (report.verdict, report.problems[0].flaky) == ("fail", True)
