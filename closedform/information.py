@@ -9,6 +9,9 @@ from scipy.special import entr
 from closedform.arrays import Floats, Indices, Matrix
 from closedform.rows import normalise_rows
 
+SMALL = 50
+"""Up to this many states, building a sparse table costs more than it saves on a dense chain."""
+
 
 def indicator(partition: Indices, weights: Floats | None = None) -> "sparse.csr_array[np.float64]":
     """Return U, with a 1 (or the state's weight) in row i and column φ(i)."""
@@ -32,6 +35,12 @@ def shares(weights: Floats, partition: Indices) -> Floats:
 
 def lump(matrix: Matrix, weights: Floats, partition: Indices) -> Matrix:
     """Return the chain on the blocks whose rows are weighted averages of P's. Sparse stays so."""
+    if isinstance(matrix, np.ndarray) and len(matrix) <= SMALL:
+        size = int(partition.max()) + 1
+        rows, table = np.zeros((size, len(matrix))), np.zeros((size, size))
+        np.add.at(rows, partition, shares(weights, partition)[:, None] * matrix)
+        np.add.at(table.T, partition, rows.T)
+        return normalise_rows(table)
     average = indicator(partition, shares(weights, partition)).T.tocsr()
     return normalise_rows(cast(Matrix, average @ matrix @ indicator(partition)))
 

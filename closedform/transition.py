@@ -7,7 +7,7 @@ from scipy import sparse
 
 from closedform.arrays import Ball, Floats, Indices, Matrix, Sense
 from closedform.chain import ChainLike, as_chain, by_state
-from closedform.information import indicator
+from closedform.information import SMALL, indicator
 from closedform.labels import ByState
 from closedform.occupancy import drain, kept_share
 from closedform.rows import running_sums
@@ -17,7 +17,6 @@ from closedform.validation import as_radius, check_choice
 
 # Sharing among tied best columns may add this many entries to a sparse Φ, or as many as P has.
 _FILL_ALLOWED = 100_000
-_SMALL = 100  # states; up to here, building a sparse table costs more than it saves
 
 
 def solve_transition(
@@ -89,7 +88,7 @@ def _rowwise_shares(matrix: Matrix, radius: float, level: Indices) -> Floats:
 
 def _by_level(matrix: Matrix, level: Indices) -> tuple[Floats, Any, Any, Floats]:
     """Return each row's mass at each level, as the three arrays of CSR, and its running sums."""
-    if isinstance(matrix, np.ndarray) and len(matrix) <= _SMALL:
+    if isinstance(matrix, np.ndarray) and len(matrix) <= SMALL:
         order = np.argsort(level, kind="stable")
         starts = level[order].searchsorted(np.arange(level.max() + 1))
         table = np.add.reduceat(matrix[:, order], starts, axis=1)

@@ -74,7 +74,10 @@ def chain(values: MatrixLike, mu: ArrayLike | None) -> tuple[Floats, Floats]:
     matrix = numbers(values, "the matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"the matrix must be square and not empty; its shape is {matrix.shape}")
-    matrix = np.array([distribution(row, f"row {i}") for i, row in enumerate(matrix)])
+    sums = matrix.sum(axis=1)
+    for i in np.flatnonzero((matrix.min(axis=1) < 0) | (abs(sums - 1) > _SUM_NOISE)):
+        distribution(matrix[i], f"row {i}")  # which says what is wrong
+    matrix = matrix / sums[:, None]
     return matrix, _stationary(matrix) if mu is None else distribution(mu, size=len(matrix))
 
 

@@ -71,8 +71,11 @@ def solve_transition(
     inputs.same_order(matrix=matrix, mu=mu, payoff=payoff)
     matrix, mu = inputs.chain(matrix, mu)
     payoff, scale = inputs.payoff(payoff, mu)
-    data = _data(matrix, mu, radius, payoff / scale)
-    return templates.solve(_formulate, data, (_ball(ball), sense), solver, time_limit, scale)
+    # The least ℓ is the most −ℓ, with the same multipliers; so one compilation serves both.
+    sign = 1 if inputs.choice(sense, "sense", ("max", "min")) == "max" else -1
+    data = _data(matrix, mu, radius, sign * payoff / scale)
+    result = templates.solve(_formulate, data, (_ball(ball), "max"), solver, time_limit, scale)
+    return replace(result, value=sign * result.value)
 
 
 def _ball(ball: str) -> str:

@@ -4,8 +4,6 @@ Shards are merged in order and each stops at its first failure, so a report does
 many workers there were.
 """
 
-import os
-import signal
 import threading
 import time
 from collections import deque
@@ -21,10 +19,9 @@ from closedform import InputError
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.auditing.trial import Job
 from crosscheck.candidates.command import Command
-from crosscheck.candidates.guard import Guard, hang_up_blocked, join
+from crosscheck.candidates.workers import UNAVAILABLE, executor
 from crosscheck.results.tally import Tally
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECTING = 5.0  # seconds to wait for a scheduler to answer
 _PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers
 # Solver templates, the arithmetic's precision and redirected output belong to a whole process.
@@ -112,8 +109,8 @@ def _run_with_help(job: Job, plan: Plan, pool: "_Processes") -> Iterator[Tally]:
         while head not in futures or not futures[head].done():
             sent = [number for number, future in futures.items() if not future.done()]
             mine = unclaimed.popleft() if unclaimed else sent[-1] if sent else head
-            with suppress(OSError, NotImplementedError):  # as where there are no semaphores
-                for _ in range(min(3 * pool.helpers - len(sent), len(unclaimed) - 1)):
+            with suppress(*UNAVAILABLE):  # queues shorten toward the end, so all finish together
+                for _ in range(min(3 * pool.helpers, len(unclaimed)) - len(sent)):
                     future = pool.submit(_pickled(job, shards[unclaimed[0]]))
                     futures[unclaimed.popleft()] = future
             run_here(mine)
@@ -153,15 +150,8 @@ def _run_pickled(shard: bytes) -> Tally:
                 job.candidate.close()
 
 
-def _settle_worker(group: int) -> None:
-    """Leave Ctrl-C to the parent, and stdout too, where a model's print would spoil JSON."""
-    join(group)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(2, 1)
-
-
 class _Processes:
-    """Local processes. loky needs no ``__main__`` guard, and notices a worker that dies."""
+    """Local processes, started by the first shard: `helpers` of them."""
 
     def __init__(self, workers: int) -> None:
         self.workers = self.helpers = workers
@@ -174,7 +164,8 @@ class _Processes:
         if self._executor is not None:
             with suppress(BrokenProcessPool):
                 return self._executor.submit(_run_pickled, shard)
-        self._start()
+        self.close()
+        self._executor = self._started.enter_context(executor(self.helpers))
         return self._executor.submit(_run_pickled, shard)
 
     def result(self, future: Any) -> Tally:
@@ -184,17 +175,6 @@ class _Processes:
     def close(self) -> None:
         self._executor = None
         self._started.close()
-
-    def _start(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        self.close()
-        guard = self._started.enter_context(closing(Guard()))
-        with hang_up_blocked():  # for the process that loky starts here, to clean up after us
-            self._executor = ProcessPoolExecutor(
-                self.helpers, initializer=_settle_worker, initargs=(guard.group,), env=_ONE_THREAD
-            )
-        self._started.callback(self._executor.shutdown, kill_workers=True)
 
 
 class _Cluster:

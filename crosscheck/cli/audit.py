@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from closedform import InputError
+from crosscheck.candidates.workers import ahead
 from crosscheck.cli import judging
 from crosscheck.cli.chain_options import ChainReader, PayoffOption, payoff_file, reads_chain
 from crosscheck.cli.output import JsonFlag, note, working
@@ -96,14 +97,11 @@ def audit(
         "sense": sense,
         "payoff": values,
     }
-    if workers is None:
-        from loky import cpu_count
-
-        # Other code may not bear being run twice at once, and a chain may fill the memory.
-        alone = candidate not in (None, "closedform") or command or path or scheduler is not None
-        workers = 1 if alone else min(cpu_count(), _MOST_WORKERS)
+    # Other code may not bear being run twice at once, and a chain may fill the memory.
+    alone = candidate not in (None, "closedform") or command or path or scheduler is not None
+    helpers = 0 if alone or workers is not None else _cores() - 1
     seed = secrets.randbelow(10**6) if seed is None else seed
-    with judging.auditing(seed) as progress:
+    with judging.auditing(seed) as progress, ahead(helpers, "crosscheck.auditing.shards"):
         from crosscheck.auditing import api
         from crosscheck.candidates.loading import load
 
@@ -122,7 +120,7 @@ def audit(
             chain=chain,
             timeout=timeout,
             strict=strict,
-            workers=workers,
+            workers=1 + helpers if workers is None else workers,
             scheduler=scheduler,
             progress=progress,
             **{name: value for name, value in given.items() if value is not None},
@@ -144,3 +142,9 @@ def audit(
             write_page(html, page)
 
     judging.deliver(report, junit, as_json, verbose, save_case, draw_page)
+
+
+def _cores() -> int:
+    from loky import cpu_count  # which heeds a container's limits
+
+    return min(int(cpu_count()), _MOST_WORKERS)

@@ -40,6 +40,14 @@ def test_a_kept_compilation_gives_the_model_s_value_and_multipliers(name, argume
             np.testing.assert_allclose(kept.duals[constraint], dual, atol=1e-3)
 
 
+def test_minimising_a_transition_gives_the_model_s_multipliers():
+    given = {"matrix": P, "radius": 0.1, "payoff": [4, 3, 2, 1], "sense": "min"}
+    kept, fresh = lp.solve_transition(**given), lp.transition_model(**given).solve()
+    assert kept.value == pytest.approx(fresh.value, abs=1e-7)
+    for constraint, dual in fresh.duals.items():
+        np.testing.assert_allclose(kept.duals[constraint], dual, atol=1e-5)
+
+
 def test_both_solvers_share_one_compilation():
     templates._template.cache_clear()
     for solver, radius in [("scs", 0.1), ("clarabel", 0.2)]:
