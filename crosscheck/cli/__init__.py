@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from closedform import AccuracyError, InputError
-from crosscheck.cli import audit, inspect, paper, prove, reduce, verify
+from crosscheck.cli import audit, certify, inspect, paper, prove, reduce, verify
 from crosscheck.cli.help import Command, Group
 from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note
 from crosscheck.cli.streams import Stream
@@ -25,6 +25,7 @@ app = typer.Typer(
 for _command in (
     audit.audit,
     verify.verify,
+    certify.certify,
     prove.prove,
     reduce.reduce,
     inspect.inspect,

@@ -42,9 +42,15 @@ def model(mu, radius):
     return lp.entropy_model(mu, radius)
 """
 OWN = """
-import crosscheck, lp_reference as lp
+import crosscheck, cvxpy as cp, lp_reference as lp
+
+def unprovable(mu, radius):  # the checker has no rule for this atom, and HiGHS no cone
+    model = lp.entropy_model(mu, radius)
+    entropy = cp.von_neumann_entr(cp.diag(model.variable))
+    return lp.Model(model.variable, cp.Maximize(entropy), model.constraints)
+
 cases = crosscheck.strategies.instances("entropy", max_states=3)
-MINE = crosscheck.Problem("mine", lp.entropy_model, cases)
+MINE = crosscheck.Problem("mine", unprovable, cases)
 """
 QUICK = ("--problem", "entropy", "--examples", "5", "--solver", "none", "--max-states", "3")
 
