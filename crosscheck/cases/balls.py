@@ -1,6 +1,6 @@
 """The cases of the balls other than L1. As with `breakpoints`, no verdict rests on these."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,14 @@ from crosscheck.cases.families import Balls, spaced
 from crosscheck.cases.vectors import draw_distribution, draw_payoff, draw_radius
 from crosscheck.instance import Instance
 
-_CENTRES = (*corners.DISTRIBUTIONS, [1, 0], [0, 0.5, 0.5], [0.2, 0.8, 0], [0, 1, 0])
-_PAYOFFS = (
+_CENTRES: Sequence[list[float]] = (
+    *corners.DISTRIBUTIONS,
+    [1, 0],
+    [0, 0.5, 0.5],
+    [0.2, 0.8, 0],
+    [0, 1, 0],
+)
+_PAYOFFS: Sequence[list[float]] = (
     *corners.PAYOFFS,
     [100, 1, 2, 0, 3],  # the first state is often one where μ is 0
     [1e6, 2, 1, 3, 0],
