@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
-import clarabel
+import clarabel  # type: ignore[import-untyped]
 import cvxpy as cp
 import scs  # type: ignore[import-untyped]
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, scs_conif

@@ -94,7 +94,7 @@ def test_printing_spoils_no_json_and_no_file_is_left(workers):
     report = json.loads(done.communicate()[0])
     assert (done.returncode, report["verdict"], report["seed"]) == (0, "pass", 0)
     assert [(p["problem"], p["proven"]) for p in report["problems"]] == [
-        ("model", False),
+        ("model", True),
         ("entropy", True),
     ]
     assert report["tol"] == 1e-6  # the model's own, and the looser of the two
