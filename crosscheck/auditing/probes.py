@@ -153,7 +153,9 @@ def _outside(job: Job, plan: Plan, edge: Beyond, seconds: float) -> Caveat | Non
     assert plan.family is not None
     cases, large = edge.cases, edge.kind == "states"
     if large:
-        cases = _while_quick(iter(cases), max(_SHARE * seconds, _LEAST_SECONDS / 4))
+        # The wall clock also sees another process, but a busy machine can stall it.
+        cases = _while_quick(cases, time.monotonic, max(_SHARE * seconds, 2 * _LEAST_SECONDS))
+        cases = _while_quick(cases, time.process_time, max(_SHARE * seconds, _LEAST_SECONDS / 4))
     failed = _first_failure(job, cases)
     if failed is None or (large and failed.answer.hung):  # slow is not wrong
         return None
@@ -169,13 +171,15 @@ def _outside(job: Job, plan: Plan, edge: Beyond, seconds: float) -> Caveat | Non
     return Caveat(edge.kind, f"With {edge.words}, it {failed.reason}.", failed, option)
 
 
-def _while_quick(cases: Iterator[Instance], seconds: float) -> Iterator[Instance]:
+def _while_quick(
+    cases: Iterable[Instance], clock: Callable[[], float], seconds: float
+) -> Iterator[Instance]:
     """Yield growing cases while the next, at four times the cost of the last, fits in the time."""
-    deadline = time.monotonic() + seconds
+    deadline = clock() + seconds
     for case in cases:
-        start = time.monotonic()
+        start = clock()
         yield case
-        if start + 5 * (time.monotonic() - start) > deadline:
+        if start + 5 * (clock() - start) > deadline:
             return
 
 

@@ -35,8 +35,12 @@ import closedform as cf, crosscheck, lp_reference as lp
 def raises(mu, radius):
     raise ValueError("</pre><script>alert(1)</script>\x1b[2J" + "w" * 300)
 
+def model(mu, radius):
+    base = lp.entropy_model(mu, radius)
+    return base.subject_to(impossible=base.variable >= 2)
+
 cases = crosscheck.strategies.instances("entropy", max_states=3)
-MINE = crosscheck.Problem(r"<b>$\oops$", lp.entropy_model, cases)
+MINE = crosscheck.Problem(r"<b>$\oops$", model, cases)
 """
 QUICK = "audit --problem entropy --examples 3 --max-states 3"
 COMMANDS = {  # the arguments, the exit status, the heading, and words that must be on the page
@@ -52,7 +56,7 @@ COMMANDS = {  # the arguments, the exit status, the heading, and words that must
         "--solver highs --seed=7",
         3,
         "Inconclusive",
-        [r"<b>$\oops$", "This is not a pass", "There is no certificate"],
+        [r"<b>$\oops$", "This is not a pass", "infeasible"],
     ),
     "reduce": ("reduce 'my chain.csv' --states 3", 0, "4 states reduced to 3", LABELS),
     "paper": (
