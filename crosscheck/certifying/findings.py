@@ -157,7 +157,9 @@ def about_answer(prover: Prover, ruling: Ruling, value: float) -> str:
             return f"is infeasible: no values of the other variables meet all of {listed}"
         return f"is infeasible: no point near it meets all of {listed}"
     if ruling.verdict == "inconclusive":
-        return f"could be neither proven nor refuted: {about_model(prover)}"
+        late = prover.out_of_time and status(prover) == "optimal"
+        when = " within the time limit" if late else ""
+        return f"could be neither proven nor refuted{when}: {about_model(prover)}"
     if trial is None:
         return f"returned the number {value:.12g}, but the optimal value is {bracket(bounds)}"
     return (

@@ -67,7 +67,8 @@ class Statement:
         return lp.Model(main, self.problem.objective, self.constraints, scale)
 
     def values(self) -> dict[cp.Variable, Any]:
-        return {variable: variable.value for variable in self.problem.variables()}
+        """Return what the last solve left. A complex variable has no proof, and gives nothing."""
+        return {v: v.value for v in self.problem.variables() if v.size and not v.is_complex()}
 
     def read(self, deadline: float) -> Program:
         """Return the program, or raise an InputError that says which part is at fault."""
@@ -108,7 +109,8 @@ def _check_size(nodes: list[Any]) -> None:
     while nodes:
         if id(node := nodes.pop()) not in seen:
             seen.add(id(node))
-            nodes += node.args
+            if not isinstance(node, cp.Problem):  # as in partial_optimize, which has no proof
+                nodes += node.args
             inner = node
             while len(inner.args) == 1 and type(inner).__name__.endswith(("wrap", "transpose")):
                 inner = inner.args[0]

@@ -13,7 +13,7 @@ from flint import arb, arb_mat, ctx
 
 from crosscheck.certificate.model.numbers import squares
 from crosscheck.hints.cones import Cones
-from crosscheck.hints.elimination import Line, Quadratic, dot, mix
+from crosscheck.hints.elimination import Line, Quadratic, check_time, dot, mix
 from crosscheck.hints.newton import exponent_range
 from crosscheck.hints.repair import Estimate
 
@@ -132,6 +132,7 @@ class _Path:
         self, system: Quadratic, push: list[arb], values: Sequence[arb], first: int, n: int
     ) -> arb_mat:
         """Add the terms of −log det X, and return the inverse of X."""
+        check_time(self.deadline)
         lines = self.lines[first : first + n * n]
         identity = arb_mat(np.eye(n).tolist())
         inverse = arb_mat(n, n, values[first : first + n * n]).solve(identity, algorithm="approx")

@@ -82,6 +82,11 @@ class Cones:
         return not (self.pieces or self.matrices)
 
     @cached_property
+    def dense(self) -> bool:
+        """Whether there are so many long rows that a step in high precision is slow."""
+        return sum(len(form) > 8 for form in self.forms) > 8
+
+    @cached_property
     def table(self) -> "sparse.csr_array[np.float64]":
         """The rows in floats, with the objective last."""
         return tabulate([*self.forms, self.objective], self.width)
@@ -156,6 +161,8 @@ class Cones:
                 self._piece(_TWO, [(ONE, square)], [(ONE, inner)], _UNIT)
                 for slope in (2 * bend, -2 * bend):
                     self._positive(u, (_MINUS, square), (slope, 0), (-slope, inner))
+            case atoms.Remainder():
+                self.equalities.append(self._row([u]))
             case _:
                 order = math.isqrt(count)
                 self.matrices.append((len(self.forms), order))

@@ -15,6 +15,7 @@ from crosscheck.hints.cones import Cones, Floats, approximate
 from crosscheck.hints.elimination import satisfy
 
 _INSIDE = fmpq(1, 2**200)  # a margin that the checker's precision can still see
+_FLAT = fmpq(1, 2**16)
 _TINY = fmpq(1, 2**1100)  # below every double
 
 
@@ -99,6 +100,16 @@ def duals(
         yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
 
 
+def flattened(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
+    """Yield the duals with every small slope at 0, as an infimum that is not attained needs."""
+    hint = as_hint(cones, [rational(dual) for dual in estimate.duals])
+    slopes = [
+        _admissible(atom, [s if abs(s) > _FLAT else ZERO for s in given], arguments)
+        for (atom, arguments), given in zip(cones.program.atoms, hint.slopes, strict=True)
+    ]
+    yield Dual([y if abs(y) > _FLAT else ZERO for y in hint.multipliers], slopes)
+
+
 def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> list[fmpq]:
     """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move."""
     columns: list[Form] = [{} for _ in range(cones.width)]
@@ -167,7 +178,7 @@ def _admissible(atom: atoms.Atom, s: list[fmpq], arguments: Sequence[Form]) -> l
         case atoms.SquareOver():
             return [s[0], min(s[1], -s[0] * s[0] / 4)]
         case atoms.Power(p) if p < 1:
-            return [min(s[0], -_TINY)]
+            return [min(s[0], -_TINY if p > 0 else ZERO)]
         case atoms.Exp():
             return [max(s[0], ZERO)]
         case atoms.Huber(bend):

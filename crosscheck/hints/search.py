@@ -63,7 +63,7 @@ class Search:
     def _from_guess(self) -> Iterator[Hint]:
         if not any(self.cones.objective):  # exactly, where a solver would leave noise about 0
             yield repair.as_hint(self.cones, [ZERO] * len(self.cones.forms))
-        if self.guess is not None and self.cones.pieces:
+        if self.guess is not None and self.cones.pieces and not self.cones.dense:
             yield from self._polished(newton.start(self.cones, self.guess))
 
     def _in_floats(self) -> Iterator[Hint]:
@@ -82,13 +82,14 @@ class Search:
             return
         yield from self._exact(estimate)
         # On a large model another solve costs far less than Newton's method.
-        large = cones.matrices or cones.width > 100
+        large = cones.matrices or cones.width > 100 or cones.dense
         for margin in (0, 1e-11) if large else ():
             yield from self._exact(estimate := conic.solve(cones, deadline, estimate, margin)[1])
         yield from self._polished(estimate)
         if not self.bounds.points:
             yield from repair.rounded(cones, estimate, deadline)
-        for margin in (1e-9, 1e-7) if large else ():
+        yield from repair.flattened(cones, estimate)
+        for margin in (1e-9, 1e-7) if large else (1e-11,):
             yield from self._exact(conic.solve(cones, deadline, estimate, margin)[1])
 
     def _along_the_path(self) -> Iterator[Hint]:

@@ -103,12 +103,13 @@ class AffineWalk:
         self.deadline, self.spent, self.part = deadline, 0, ""
         self.blocks: list[Block] = []
         self.seen: dict[int, tuple[Any, Forms]] = {}  # the node is held, so its id is not reused
-        self.slots = 1
+        self.slots, self.slots_of = 1, dict[int, range]()
         for place, variable in enumerate(variables, 1):
             unnamed = "the variable" if len(variables) == 1 else f"variable {place}"
             name = unnamed if variable.name() == f"var{variable.id}" else variable.name()
-            self.blocks.append(Block(variable, name, range(self.slots, self.slots + variable.size)))
-            self.slots += variable.size
+            slots = range(self.slots, self.slots + variable.size)
+            self.blocks += [Block(variable, name, slots)] if slots else []
+            self.slots_of[variable.id], self.slots = slots, slots.stop
 
     def spend(self, coefficients: int) -> None:
         self.spent += coefficients
@@ -123,7 +124,7 @@ class AffineWalk:
     def walk(self, node: Any) -> Forms:
         if id(node) not in self.seen:
             self.spend(node.size)
-            forms = self.expand(node)
+            forms = self.expand(node) if node.size else np.empty(0, object)
             if forms.size != node.size:
                 raise NoProofError(f"no proof for this use of {kind_of(node)}")
             self.seen[id(node)] = node, forms.reshape(node.shape)
@@ -184,12 +185,13 @@ class AffineWalk:
     def expand(self, node: Any) -> Forms:
         kind = kind_of(node)
         if kind == "Variable":
-            slots = next(block.slots for block in self.blocks if block.variable.id == node.id)
-            return array_of(({slot: ONE} for slot in slots), node.shape)
+            return array_of(({slot: ONE} for slot in self.slots_of[node.id]), node.shape)
         if kind in ("Constant", "Parameter", "CallbackParam"):
             if node.value is None:
                 raise ModelError(f"the parameter {node.name()} in {self.part} has no value")
             return self.data(node.value)
+        if kind == "MulExpression" and not all(side.size for side in node.args):
+            return np.full(node.shape, {})
         if kind == "MulExpression" and all(side.ndim for side in node.args):
             return self.product(*node.args)
         if not hasattr(node, "numeric"):
@@ -219,7 +221,7 @@ class AffineWalk:
                 return along(node, x, total)
             case "Trace" | "trace" if x.ndim == 2:
                 return np.array(total(x.diagonal()))
-            case "cumsum":
+            case "cumsum" if x.ndim:
                 lines = x.ravel() if node.axis is None else np.moveaxis(x, node.axis, 0)
                 self.spend(x.size * len(lines) // 2)
                 running = np.frompyfunc(lambda *pair: total(pair), 2, 1).accumulate(lines)

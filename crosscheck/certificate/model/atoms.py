@@ -227,6 +227,27 @@ class Huber(Atom):
         return 2 * self.bend * abs(d[0])
 
 
+@dataclass(frozen=True)
+class Remainder(Atom):
+    """tᵀEt, for the tiny E that a rounded LDLᵀ leaves, of which Gershgorin's discs are known."""
+
+    discs: tuple[tuple[fmpq, fmpq], ...]
+
+    def value(self, t: Vector) -> Number:
+        return sum(arb(*disc) * e * e for disc, e in zip(self.discs, t, strict=True))
+
+    def conjugate(self, s: Vector) -> Number:
+        return INFINITY
+
+    def growth(self, d: Vector) -> Number:
+        return INFINITY
+
+    def floor(self, reach: Vector) -> Number:
+        """Return at most f(t), wherever each |t| is at most its reach."""
+        pairs = zip(self.discs, reach, strict=True)
+        return sum(((c - r) * far * far for (c, r), far in pairs if c < r), ZERO)
+
+
 class TopEigenvalue(Atom):
     """The largest eigenvalue of a symmetric matrix T, given row after row."""
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, fmpq
 
+from crosscheck.certificate.model.atoms import Remainder
 from crosscheck.certificate.model.numbers import (
     INFINITY,
     ONE,
@@ -60,7 +61,9 @@ def minorant(program: Program, dual: Dual) -> tuple[Form, Number]:
         weight = total.pop()
         if weight < 0:
             return {}, -INFINITY
-        if weight:
+        if weight and isinstance(atom, Remainder):
+            offset += weight * atom.floor([program.reach(form) for form in arguments])
+        elif weight:
             slopes = [rational(slope) for slope in hint]
             for slope, form in zip(slopes, arguments, strict=True):
                 add(weight * slope, form)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from flint import fmpq
-from scipy import sparse
+from flint import arb, fmpq
 
 from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.affine import (
@@ -37,6 +37,9 @@ from crosscheck.certificate.model.numbers import (
 from crosscheck.certificate.model.program import ROUNDING, Row
 
 _HALF = fmpq(1, 2)
+_SKEW = 2**10 * ROUNDING  # what a product of matrices may leave of asymmetry, relatively
+_SLIVER = fmpq(1, 2**100)  # of a diagonal: far above the rounding to `BITS`, far below a double's
+_LONGEST = 2**13  # bits in a long line of an exact LDLᵀ, past which the rest takes too long
 
 
 def _symmetric(matrix: Forms) -> Forms:
@@ -54,7 +57,12 @@ class CurvedWalk(AffineWalk):
     def expand(self, node: Any) -> Forms:
         if kind_of(node) == "QuadForm":  # its matrix may be sparse, and is not to be spread out
             return np.array(self.quadratic(self.walk(node.args[0]).ravel(), node.args[1]))
-        return super().expand(node)
+        before = len(self.rows)
+        forms = super().expand(node)
+        if len(self.rows) > before and not node.variables():  # as log(0) is, to CVXPY
+            del self.rows[before:]
+            raise NoProofError(f"no proof for {kind_of(node)} of a constant outside its domain")
+        return forms
 
     def curved(self, kind: str, node: Any, args: list[Forms]) -> Forms:
         x, apply = args[0], self.apply
@@ -76,7 +84,7 @@ class CurvedWalk(AffineWalk):
             case "sumlargest":
                 k = self.setting(node.k)
                 return along(node, x, lambda t: apply(atoms.Largest(min(k, fmpq(len(t)))), *t))
-            case "pnorm":
+            case "pnorm" if node.p != 1:
                 norm = atoms.Norm(rational(node.p))
                 if norm.p > 1:
                     return along(node, x, lambda t: apply(norm, *t))
@@ -89,7 +97,10 @@ class CurvedWalk(AffineWalk):
                 along(node, x, lambda t: self.domain("geo_mean", *(t[i] for i in kept))[0])
                 return along(node, x, lambda t: negated(apply(mean, *(t[i] for i in weights))))
             case "power":
-                return each(lambda t: self.power(t, self.setting(node.p)), x)
+                p = self.setting(node.p)
+                # CVXPY solves its exact powers over the whole line if even; others if 2, 4, 8, ...
+                even = type(node).__name__ == "Power" or int(p.p).bit_count() == 1
+                return each(lambda t: self.power(t, p, even and p > 0 and (p / 2).q == 1), x)
             case "quadoverlin":
                 (y,) = self.domain(kind, args[1].item())
                 return along(node, x, lambda line: total(self.square_over(t, y) for t in line))
@@ -122,7 +133,7 @@ class CurvedWalk(AffineWalk):
 
     def apply(self, atom: atoms.Atom, *arguments: Form) -> Form:
         """Give an atom a slot. Of constants it is a constant, to `BITS` bits if irrational."""
-        if any(map(any, arguments)):
+        if any(map(any, arguments)) or isinstance(atom, atoms.TopEigenvalue):  # known to 50 bits
             self.atoms.append((atom, arguments))
             self.slots += 1
             return {self.slots - 1: ONE}
@@ -141,7 +152,13 @@ class CurvedWalk(AffineWalk):
 
     def mirror(self, name: str, matrix: Forms) -> None:
         pairs = each(minus, matrix, np.swapaxes(matrix, -1, -2))
-        self.require(name, pairs[(..., *np.triu_indices(matrix.shape[-1], 1))].flat, equality=True)
+        above = pairs[(..., *np.triu_indices(matrix.shape[-1], 1))].ravel()
+        # Data that are symmetric but for rounding are symmetric to CVXPY, and constrain nothing.
+        noise: Form = {}
+        for form in matrix.flat:
+            noise |= {j: max(noise.get(j, ZERO), _SKEW * abs(c)) for j, c in form.items()}
+        uneven = (form for form in above if any(abs(c) > noise[j] for j, c in form.items()))
+        self.require(name, uneven, equality=True)
 
     def setting(self, value: Any) -> fmpq:
         return constant(
@@ -167,10 +184,10 @@ class CurvedWalk(AffineWalk):
             return {}
         return self.apply(atoms.RelativeEntropy(), x, y)
 
-    def power(self, t: Form, p: fmpq) -> Form:
+    def power(self, t: Form, p: fmpq, even: bool = True) -> Form:
         if p in (0, 1):
             return t if p else UNIT
-        if not (p > 1 and p.q == 1 and int(p.p).bit_count() == 1):  # CVXPY's rule: 2, 4, 8, ...
+        if not even:
             self.domain("power", t)
         return times({0: fmpq(atoms.Power(p).sign)}, self.apply(atoms.Power(p), t))
 
@@ -180,25 +197,62 @@ class CurvedWalk(AffineWalk):
         return self.divided(self.power(t, fmpq(2)), y)
 
     def quadratic(self, x: Forms, matrix: Any) -> Form:
-        """Write xᵀPx as a sum of squares, by an exact LDLᵀ of P or of −P."""
+        """Write xᵀPx as a sum of squares, by an LDLᵀ of P or of −P: an exact one, if possible."""
         rows: list[Form] = [{} for _ in x]
         for i, j, c in self.entries(matrix):
             i, j = sorted((i, j))
             rows[i][j] = rows[i].get(j, ZERO) + (c if i == j else c / 2)
-        sign = -1 if any(row.get(i, ZERO) < 0 for i, row in enumerate(rows)) else 1
+        sign = -1 if sum(row.get(i, ZERO) for i, row in enumerate(rows)) < 0 else 1
+        diagonal = [sign * row.get(i, ZERO) for i, row in enumerate(rows)]
+        lift = len(x) * ROUNDING * max(diagonal, default=ZERO)
+        for kept in (None, [_SLIVER * c for c in diagonal], [-lift] * len(x)):
+            with suppress(ArithmeticError):
+                signed = [{j: sign * c for j, c in row.items()} for row in rows]
+                terms = self.exactly(signed) if kept is None else self.roughly(signed, kept)
+                break
+        else:
+            raise ModelError(
+                f"the model is not convex: the matrix of quad_form in {self.part} is indefinite"
+            )
+        parts = [
+            (weight, self.power(combine((c, x[j]) for j, c in line.items()), fmpq(2)))
+            for weight, line in terms
+        ]
+        if kept is not None:
+            radii = [ZERO] * len(x)
+            for i, row in enumerate(signed):
+                for j in row.keys() - {i}:
+                    radii[i], radii[j] = radii[i] + abs(row[j]), radii[j] + abs(row[j])
+            discs = [(row.get(i, ZERO), radii[i]) for i, row in enumerate(signed)]
+            parts.append((ONE, self.apply(atoms.Remainder(tuple(discs)), *x)))
+        return times({0: fmpq(sign)}, combine(parts))
+
+    def exactly(self, rows: list[Form]) -> list[tuple[fmpq, Form]]:
         terms = []
-        try:
-            for weight, line in squares([{j: sign * c for j, c in row.items()} for row in rows]):
-                self.spend(len(line))
-                # Denominators that are powers of 2 keep later sums short.
-                common = math.lcm(*(int(c.q) for c in line.values()))
-                stretch = fmpq(common, 1 << (common.bit_length() - 1))
-                inner = combine((stretch * c, x[j]) for j, c in line.items())
-                terms.append((sign * weight / stretch**2, self.power(inner, fmpq(2))))
-        except ArithmeticError:
-            values = np.linalg.eigvalsh(sparse.coo_array(matrix.value).toarray()) * sign
-            words = f"the matrix of quad_form in {self.part} is indefinite"
-            if values.min() < -len(x) * float(ROUNDING) * values.max():
-                raise ModelError(f"the model is not convex: {words}") from None
-            raise NoProofError(f"{words}, if only by rounding; write it as sum_squares") from None
-        return combine(terms)
+        for weight, line in squares(rows):
+            self.spend(len(line))
+            if len(line) > 8 and len(line) * weight.q.bit_length() > _LONGEST:
+                raise OverflowError
+            # Denominators that are powers of 2 keep later sums short.
+            common = math.lcm(*(int(c.q) for c in line.values()))
+            stretch = fmpq(common, 1 << (common.bit_length() - 1))
+            terms.append((weight / stretch**2, {j: stretch * c for j, c in line.items()}))
+        return terms
+
+    def roughly(self, rows: list[Form], kept: list[fmpq]) -> list[tuple[fmpq, Form]]:
+        """Take rounded squares out of `rows`, exactly, until little but `kept` is left."""
+        terms = []
+        for i, row in enumerate(rows):
+            self.spend(len(row))
+            if not any(row.values()):
+                continue
+            if not (weight := rational(arb(row.get(i, ZERO) - kept[i]))) > 0:
+                raise ArithmeticError
+            line = {j: rational(arb(c / weight)) for j, c in row.items() if c} | {i: ONE}
+            terms.append((weight, line))
+            for j, c in line.items():
+                below, factor = rows[j], weight * c
+                for k, entry in line.items():
+                    if k >= j:
+                        below[k] = below.get(k, ZERO) - factor * entry
+        return terms

@@ -94,6 +94,7 @@ class Trial:
     ) -> None:
         self.program, self.given, self.tol = program, given, tol
         self.sizes: dict[int, fmpq] = {}
+        self._holds: dict[Point, bool] = {}
         for block in program.blocks:
             if block.slots.start in given:
                 size = max(abs(given[j]) for j in block.slots)
@@ -146,13 +147,10 @@ class Trial:
 
     def witness(self, bounds: Bounds) -> Point | None:
         """Return the best point in the box that is known to be feasible."""
-        inside = (
-            point
-            for point in bounds.points
-            if all(
-                abs(point.slots[j] - c) <= self.tol * self.sizes[j] for j, c in self.given.items()
-            )
-        )
+        for point in set(bounds.points) - self._holds.keys():
+            moves = ((point.slots[j] - c, self.sizes[j]) for j, c in self.given.items())
+            self._holds[point] = all(abs(move) <= self.tol * size for move, size in moves)
+        inside = filter(self._holds.get, bounds.points)
         return min(inside, key=lambda point: arb(point.value).mid(), default=None)
 
     def passes(self, bounds: Bounds) -> bool:

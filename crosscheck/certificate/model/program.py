@@ -9,6 +9,7 @@ from flint import arb, fmpq
 
 from crosscheck.certificate.model.atoms import Atom
 from crosscheck.certificate.model.numbers import (
+    INFINITY,
     ONE,
     ZERO,
     Form,
@@ -79,6 +80,12 @@ class Program:
                     if (j, form[j] < 0) not in ends:  # c x_j ≥ −(the most that the others give)
                         ends[j, form[j] < 0] = (most.get(j, ZERO) - total) / form[j]
         return ends
+
+    def reach(self, form: Form) -> Number:
+        """Return at least the size of a form, at every feasible point."""
+        if not all((j, upper) in self.ends for j in form for upper in (False, True)):
+            return INFINITY
+        return sum(abs(c) * max(-self.ends[j, False], self.ends[j, True]) for j, c in form.items())
 
 
 class Point:

@@ -1,6 +1,7 @@
 """From a model's objective, constraints and variables to a `Program`."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.affine import (
     UNIT,
     Forms,
+    ModelError,
     NoProofError,
     each,
     kind_of,
@@ -23,6 +25,7 @@ from crosscheck.certificate.model.curved import CurvedWalk
 from crosscheck.certificate.model.numbers import (
     Form,
     combine,
+    finite,
 )
 from crosscheck.certificate.model.program import Block, Program
 
@@ -57,8 +60,16 @@ class _Reader(CurvedWalk):
             except NoProofError as error:
                 unproven.append(str(error))
         unproven += [f"{name}, so only feasibility was checked" for name, _ in self.integers[:1]]
-        reason = unproven[0] if unproven else ""
-        return Program(self.blocks, self.atoms, self.rows, aim, sign, self.integers, reason)
+        program = Program(self.blocks, self.atoms, self.rows, aim, sign, self.integers, "")
+        for atom, t in self.atoms:
+            if isinstance(atom, atoms.Remainder) and not finite(
+                atom.floor([*map(program.reach, t)])
+            ):
+                unproven.append(
+                    "the matrix of quad_form is indefinite or singular by rounding; "
+                    "bound its argument, or write it as sum_squares"
+                )
+        return replace(program, unproven=unproven[0]) if unproven else program
 
     def constrain(self, constraint: Any) -> None:
         kind = kind_of(constraint)
@@ -95,7 +106,7 @@ class _Reader(CurvedWalk):
         variable, x = block.variable, self.walk(block.variable)
         for key, setting in variable.attributes.items():
             name = f"{block.name} is {key}"
-            if setting is False or setting is None:
+            if not (len(setting) if np.iterable(setting) else setting):
                 continue
             if key in ("nonneg", "pos", "nonpos", "neg"):
                 self.require(name, (x if key in ("nonneg", "pos") else each(negated, x)).flat)
@@ -109,7 +120,9 @@ class _Reader(CurvedWalk):
                 outside[np.diag_indices(len(x)) if key == "diag" else variable.sparse_idx] = False
                 self.require(f"the zeros of {block.name}", x[outside], equality=True)
             elif key in ("boolean", "integer"):
-                whole = np.ravel(x if setting is True else np.atleast_1d(x)[tuple(setting)])
+                if np.iterable(setting) and np.shape(setting)[:-1] != (max(x.ndim, 1),):
+                    raise ModelError(f"{name} at places that are not one list for each axis")
+                whole = np.ravel(np.atleast_1d(x)[tuple(setting)] if np.iterable(setting) else x)
                 self.integers += [(name, max(form)) for form in whole]
                 if key == "boolean":
                     self.require(name, [*whole, *(minus(UNIT, form) for form in whole)])

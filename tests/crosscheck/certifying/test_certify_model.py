@@ -6,6 +6,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 from scipy import sparse
 
 import lp_reference as lp
@@ -277,3 +278,90 @@ def test_the_time_limit_returns_the_bounds_so_far(monkeypatch):
     assert (proof.verdict, proof.status) == ("inconclusive", "unknown")
     assert proof.optimum[0] <= known <= proof.optimum[1]
     assert "time limit" in proof.reason
+
+
+def covariance(assets, periods):
+    return np.cov(np.random.default_rng(0).normal(size=(assets, periods)))
+
+
+@pytest.mark.parametrize(("assets", "periods"), [(40, 100), (25, 8)])
+def test_a_dense_covariance_is_proven_even_if_rounding_makes_it_indefinite(assets, periods):
+    w, risk = cp.Variable(assets, nonneg=True), covariance(assets, periods)
+    objective = cp.quad_form(w, cp.psd_wrap(risk)) - w[0]
+    problem = cp.Problem(cp.Minimize(objective), [cp.sum(w) == 1])
+    proof = certify_model(problem, tol=1e-9)
+    assert proof.status == "optimal"
+    assert proof.optimum == pytest.approx([problem.solve(cp.CLARABEL)] * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_matrix_that_is_indefinite_by_rounding_gives_no_false_bound(sense):
+    x, aim = cp.Variable(2), cp.Minimize if sense > 0 else cp.Maximize
+    objective = aim(cp.quad_form(x, sense * np.diag([1, -(2.0**-60)])))
+    low, high = certify_model(cp.Problem(objective, [x >= -(2**30), x <= 1])).optimum
+    assert -math.inf < low <= -sense <= high < math.inf
+    free = certify_model(cp.Problem(objective))
+    assert free.optimum == (-math.inf, math.inf)
+    assert "bound its argument" in free.reason
+
+
+@pytest.mark.parametrize("setting", [0, np.False_, []])
+@pytest.mark.parametrize("key", ["nonneg", "integer"])
+def test_an_attribute_that_is_off_is_no_constraint(key, setting):
+    x = cp.Variable(2, **{key: setting})
+    assert certify_model(cp.Problem(cp.Minimize(cp.sum(x)), [x >= -1.5])).optimum == (-3, -3)
+
+
+def test_integer_places_that_cvxpy_cannot_read_are_refused():
+    x = cp.Variable(3, integer=[(0,), (2,)], name="x")
+    with pytest.raises(InputError, match="x is integer at places"):
+        certify_model(cp.Problem(cp.Minimize(cp.sum(x))))
+
+
+def test_a_constant_outside_a_domain_is_not_infeasibility():
+    x = cp.Variable()
+    proof = certify_model(cp.Problem(cp.Minimize(x), [x >= cp.log(0), x >= 1]), 1)
+    assert (proof.verdict, proof.status) == ("inconclusive", "unknown")
+
+
+def test_the_eigenvalue_of_a_constant_is_not_rounded():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(x - 3), [x >= cp.lambda_max(np.array([[1, 2], [2, 1]]))])
+    low, high = certify_model(problem).optimum
+    assert -1e-9 < low <= 0 <= high < 1e-9
+
+
+def test_asymmetry_counts_unless_it_is_rounding():
+    x = cp.Variable()
+    for skew, optimum in ((1e-15, -2), (1, 0)):
+        matrix = x * np.array([[2, 1], [1 + skew, 2]])
+        proof = certify_model(cp.Problem(cp.Minimize(cp.lambda_max(matrix)), [x >= -2]))
+        assert proof.optimum == pytest.approx([optimum] * 2, abs=1e-8)
+
+
+@pytest.mark.skipif(cp.__version__ < "1.9", reason="older versions lack these")
+def test_exact_even_powers_and_empty_arrays():
+    x, none = cp.Variable(), cp.Variable(0)
+    objective = cp.power(x, 6, approx=False) + np.ones(0) @ none
+    assert certify_model(cp.Problem(cp.Minimize(objective), [x == -2])).optimum == (64, 64)
+
+
+def test_a_solved_model_of_an_unknown_kind_is_inconclusive():
+    x, z = cp.Variable(), cp.Variable(2, complex=True)
+    inner = partial_optimize(cp.Problem(cp.Minimize(cp.abs(x - 1))), [x])
+    for objective in (cp.norm(z - 1j), inner + cp.abs(cp.Variable())):
+        problem = cp.Problem(cp.Minimize(objective))
+        problem.solve(cp.CLARABEL)
+        assert certify_model(problem).verdict == "inconclusive"
+
+
+def test_an_infimum_that_is_not_attained_is_bracketed():
+    proof = certify_model(cp.Problem(cp.Minimize(1 + cp.inv_pos(cp.Variable()))), tol=1e-9)
+    assert (proof.verdict, proof.optimum[0]) == ("pass", 1)
+
+
+def test_a_group_lasso_with_groups_at_zero_is_settled():
+    rng, x = np.random.default_rng(0), cp.Variable(20)
+    fit = cp.sum_squares(rng.normal(size=(30, 20)) @ x - rng.normal(size=30))
+    groups = sum(cp.norm2(x[i : i + 4]) for i in range(0, 20, 4))
+    assert certify_model(cp.Problem(cp.Minimize(fit + 18 * groups)), tol=1e-9).verdict == "pass"
