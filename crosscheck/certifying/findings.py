@@ -114,7 +114,7 @@ def _infeasible(ruling: Ruling, value: float) -> bool:
     bounds = ruling.bounds
     short = bounds.program.sign * value > approximate(bounds.high)
     refuted = ruling.verdict == "fail" and ruling.trial is not None
-    return refuted and bool(ruling.broken or ruling.stranded or not short)
+    return refuted and bool(ruling.broken or ruling.stranded or (bounds.program.rows and not short))
 
 
 def better(statement: Statement, ruling: Ruling, value: float) -> Any:

@@ -8,7 +8,7 @@ from functools import partial
 from flint import fmpq
 
 from crosscheck.certificate.model.bounds import Bounds, Primal
-from crosscheck.certificate.model.judging import Trial, judge_value, settled, unit
+from crosscheck.certificate.model.judging import Trial, judge_value, settled, unit, zeros
 from crosscheck.certificate.model.numbers import INFINITY, ZERO, Number, at, finite, rational
 from crosscheck.certificate.model.program import Point, Program
 from crosscheck.certificate.verdict import Verdict
@@ -38,6 +38,13 @@ def _ruling(trial: Trial, bounds: Bounds, boxed: Bounds | None = None) -> Ruling
         if trial.fails(bounds, boxed)
         else None
     )
+
+
+def vanishing(trial: Trial) -> dict[int, fmpq]:
+    """Return the `unit` of each variable whose answer could be noise about 0, by its first slot."""
+    given = (block for block in trial.program.blocks if block.slots.start in trial.given)
+    units = {block.slots.start: unit(block, trial.point) for block in given}
+    return {j: size for j, size in units.items() if trial.sizes[j] <= trial.tol * size}
 
 
 class Prover:
@@ -82,8 +89,8 @@ class Prover:
         """Judge the entries of some or all variables, with no more search than that takes."""
         trial, exact, search = Trial(self.program, given, self.tol), self.exact, self._search
         if self.program.unproven:
-            broken = [] if self._vanishing(trial) else trial.broken
-            return Ruling("fail" if broken else "inconclusive", exact, trial, broken)
+            trial = Trial(self.program, given, self.tol, vanishing(trial))
+            return Ruling("fail" if trial.broken else "inconclusive", exact, trial, trial.broken)
         if trial.passes(exact):
             return Ruling("pass", exact, trial)
         whole = len(given) == self.program.first_atom - 1
@@ -127,12 +134,13 @@ class Prover:
             return settled(bounds, aim) and (trial.fails(bounds) or not trial.witness(bounds))
 
         search.until(lambda: trial.passes(bounds) or spent(), QUICK)
-        if not trial.passes(bounds) and (vanishing := self._vanishing(trial)):
+        if not trial.passes(bounds) and (small := vanishing(trial)):
             self.settle(search, effort)
+            noise = Trial(self.program, trial.given, self.tol, small).noise
             for best in bounds.points[:1]:
-                zeroed = [ZERO if j in vanishing else c for j, c in enumerate(best.x, 1)]
+                zeroed = [ZERO if j in noise else c for j, c in enumerate(best.x, 1)]
                 bounds.offer(Primal(zeroed))
-            trial = Trial(self.program, trial.given, self.tol, bounds)
+            trial = Trial(self.program, trial.given, self.tol, zeros(bounds, self.tol))
         if ruling := _ruling(trial, bounds):
             return ruling
 
@@ -181,12 +189,6 @@ class Prover:
         """Return the answer, with the best known values for the variables that it lacks."""
         rest = bounds.points[0].x if bounds.points else trial.point.x
         return [trial.given.get(j, c) for j, c in enumerate(rest, 1)]
-
-    def _vanishing(self, trial: Trial) -> set[int]:
-        """Return the slots of the variables whose answers could be noise about 0."""
-        given = (block for block in self.program.blocks if block.slots.start in trial.given)
-        small = (b for b in given if trial.sizes[b.slots.start] <= self.tol * unit(b, trial.point))
-        return {j for block in small for j in block.slots}
 
     def objective_at(self, ruling: Ruling, exactly: bool) -> Number:
         """Return the objective at an answer, with the best values for any other variables."""

@@ -7,6 +7,7 @@ from itertools import islice
 
 from flint import fmpq
 
+from crosscheck.certificate.model.atoms import Largest
 from crosscheck.certificate.model.bounds import Bounds, Hint, Primal
 from crosscheck.certificate.model.numbers import ZERO
 from crosscheck.hints import barrier, conic, newton, repair, simplex
@@ -25,6 +26,7 @@ class Search:
         self.bounds, self.deadline, self.guess = bounds, deadline, guess
         self.stages = [self._from_guess(), self._in_floats(), self._along_the_path()]
         self._cones: Cones | None = None
+        self._bared = False
 
     @property
     def cones(self) -> Cones:
@@ -73,24 +75,40 @@ class Search:
                 yield from self._exact(conic.solve(cones, deadline)[1])
             yield from simplex.search(cones, deadline)
             return
-        status, estimate = conic.solve(cones, deadline)
-        if "PrimalInfeasible" in status:
-            yield from repair.duals(cones, estimate, deadline, farkas=True)
-            return
-        if "DualInfeasible" in status:
-            yield from self._escape(estimate)
-            return
-        yield from self._exact(estimate)
+        solved: list[tuple[conic.Units | None, Estimate]] = []
+        for units in self._units():
+            status, estimate = conic.solve(cones, deadline, units)
+            if "PrimalInfeasible" in status:
+                yield from repair.duals(cones, estimate, deadline, farkas=True)
+                yield from self._constraints_alone()
+            elif "DualInfeasible" in status:
+                yield from self._escape(estimate)
+            else:
+                yield from self._exact(estimate)
+                solved.append((units, estimate))
+        for units, estimate in reversed(solved):
+            yield from self._refined(units, estimate)
+        if not (self.bounds.points or self.bounds.near):
+            yield from self._constraints_alone()
+
+    def _units(self) -> Iterator[conic.Units | None]:
+        yield None
+        if natural := conic.natural_units(self.cones):
+            yield natural
+
+    def _refined(self, units: conic.Units | None, estimate: Estimate) -> Iterator[Hint]:
+        cones, deadline = self.cones, self.deadline
         # On a large model another solve costs far less than Newton's method.
         large = cones.matrices or cones.width > 100 or cones.dense
         for margin in (0, 1e-11) if large else ():
-            yield from self._exact(estimate := conic.solve(cones, deadline, estimate, margin)[1])
+            estimate = conic.solve(cones, deadline, units, estimate, margin)[1]
+            yield from self._exact(estimate)
         yield from self._polished(estimate)
         if not self.bounds.points:
             yield from repair.rounded(cones, estimate, deadline)
         yield from repair.flattened(cones, estimate)
         for margin in (1e-9, 1e-7) if large else (1e-11,):
-            yield from self._exact(conic.solve(cones, deadline, estimate, margin)[1])
+            yield from self._exact(conic.solve(cones, deadline, units, estimate, margin)[1])
 
     def _along_the_path(self) -> Iterator[Hint]:
         for state, estimate in barrier.follow(self.cones, self.deadline):
@@ -101,6 +119,19 @@ class Search:
             yield from repair.rounded(self.cones, estimate, self.deadline)
             if state == "infeasible":
                 yield from repair.duals(self.cones, estimate, self.deadline, farkas=True)
+
+    def _constraints_alone(self) -> Iterator[Hint]:
+        """Seek a point or a refutation without the objective, whose atoms only blur the duals."""
+        program = self.bounds.program
+        if not program.objective or self._bared:
+            return
+        self._bared, used, kept = True, set[int]().union(*(row.form for row in program.rows)), []
+        for slot, (atom, arguments) in reversed([*enumerate(program.atoms, program.first_atom)]):
+            kept.append((atom, arguments) if slot in used else (Largest(), [{}]))
+            used.update(*kept[-1][1])
+        bare = Bounds(replace(program, atoms=kept[::-1], objective={}))
+        Search(bare, None, self.deadline).until(lambda: bare.points, QUICK)
+        yield from [bare.farkas] if bare.farkas else (Primal(point.x) for point in bare.points)
 
     def _escape(self, estimate: Estimate) -> Iterator[Hint]:
         yield from repair.rays(self.cones, estimate.z, self.deadline)

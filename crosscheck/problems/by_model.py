@@ -62,7 +62,7 @@ def judge_by_model(
             ruling = prover.point(given)
             value = prover.objective_at(ruling, exactly=ruling.verdict != "pass")
         if prover.program.unproven and ruling.verdict != "fail":
-            outcome = judge_by_solvers(statement, ruling.trial, instance, answer, tol, solvers)
+            outcome = judge_by_solvers(statement, prover, ruling.trial, instance, answer, solvers)
             return replace(outcome, unproven=prover.program.unproven)
         shown, passed = findings.in_users_sense(prover, value), ruling.verdict == "pass"
         excused = _excuse(prover, ruling)

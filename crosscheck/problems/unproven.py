@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -10,14 +11,21 @@ import numpy as np
 import lp_reference as lp
 from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
+from crosscheck.certificate.model.affine import dense
 from crosscheck.certificate.model.judging import Trial, unit
+from crosscheck.certificate.model.numbers import ONE, rational
+from crosscheck.certificate.model.program import Program
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.certifying.intake import Statement
+from crosscheck.certifying.prover import Prover, vanishing
 from crosscheck.instance import Instance
-from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
+from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Standing, Witness, explain
 
 TIME_LIMIT = 10.0
 """Seconds for one solve or one proof. Only large instances come near it."""
+
+_TAME = 1e-4, 1e7  # data of these sizes are far from the absolute tolerances of solvers
+_NOISE = rational(1e-8)  # what a solver leaves of a 0, on such data
 
 
 def windfall(result: lp.Result, violations: Mapping[str, float]) -> float:
@@ -30,62 +38,109 @@ def windfall(result: lp.Result, violations: Mapping[str, float]) -> float:
     return 10 * sum(term for term in terms if not math.isnan(term))  # integers have no multipliers
 
 
+class _Rival(NamedTuple):
+    """A solver's feasible point. The objective's size there is `least` to `most`, by its noise."""
+
+    result: lp.Result
+    windfall: float
+    least: float
+    most: float
+    answer: Any
+
+
 def judge_by_solvers(
     statement: Statement,
+    prover: Prover,
     trial: Trial | None,
     instance: Instance,
     answer: Answer,
-    tol: float,
     solvers: Sequence[str],
 ) -> Outcome:
-    """Pass what is feasible and matches a solver; fail what is infeasible or clearly beaten."""
-    problem, loose = statement.problem, max(tol, SOLVER_ACCURACY)
-    names = [*(solvers or ("clarabel", "scs"))]
-    names = ["highs"] if problem.is_mixed_integer() else names
-    sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
-    value, size, violations = answer.result, 0.0, dict[str, float]()
-    if trial is not None:
-        value, size, violations = _Box(statement, trial, names[0]).measure(tol)
-    assert isinstance(value, float)
-    size += abs(value) if math.isfinite(value) else 0
+    """Fail what is infeasible, or beaten by a feasible point. Pass what matches a trusted solver.
 
-    witnesses: dict[str, Witness] = {}
-    optima: list[float] = []
-    refuted, better = False, None
-    for name in names:
-        result = statement.model(size or 1.0).solve(name, time_limit=TIME_LIMIT)
-        if result.x is None:
-            if result.status in ("infeasible", "unbounded") and len(names) - 1 <= len(witnesses):
-                reason = f"could not be judged, as {name} finds the model {result.status}"
-                if not optima:
-                    return Outcome(instance, answer, "inconclusive", reason)
-            witnesses[name] = Witness(
-                "unsupported" if result.status == "unsupported" else "unconverged"
-            )
+    Solvers' tolerances are partly absolute, so on data far from 1 they are trusted only together.
+    """
+    problem, program, tol = statement.problem, prover.program, float(prover.tol)
+    loose, tame = max(tol, SOLVER_ACCURACY), _is_tame(problem)
+    names = ["highs"] if problem.is_mixed_integer() else solvers or ("clarabel", "scs")
+    found = {name: _consult(statement, program, name, loose, tame) for name in names}
+    rivals = {name: rival for name, rival in found.items() if isinstance(rival, _Rival)}
+    optima = [rival.result.value for rival in rivals.values()]
+    if not rivals and (said := {"infeasible", "unbounded"}.intersection(map(str, found.values()))):
+        reason = f"could not be judged, as a solver finds the model {min(said)}"
+        return Outcome(instance, answer, "inconclusive", reason)
+    trusted = tame
+    if len(rivals) > 1:
+        trusted |= max(optima) - min(optima) <= loose * min(r.least for r in rivals.values())
+
+    value, violations = answer.result, dict[str, float]()
+    if trial is not None:
+        value, violations = _Box(statement, trial).measure(next(iter(rivals), names[0]))
+    assert isinstance(value, float)
+    witnesses, refuted, better = {}, False, None
+    for name, rival in found.items():
+        if not isinstance(rival, _Rival):
+            witnesses[name] = Witness("unsupported" if rival == "unsupported" else "unconverged")
             continue
-        own = {k: _violation(c) for k, c in statement.constraints.items()}
-        lead = sign * (value - result.value) / (size or 1)
-        optima.append(result.value)
+        lead, size = program.sign * (value - rival.result.value), rival.least
         # An answer may rightly be a little ahead of a solver.
-        close = -(tol if trial is None else loose) <= lead <= tol
-        witnesses[name] = Witness("agrees" if close else "contradicts", {}, abs(lead))
-        if (abs(lead) if trial is None else lead) > loose + windfall(result, own) / (size or 1):
-            refuted, better = True, result.x if lead > 0 else None
+        close = -(tol if trial is None else loose) * size <= lead <= tol * size
+        gap = 0.0 if close and not size else abs(lead) / (size or rival.most or 1)
+        standing: Standing = "agrees" if close else "contradicts"
+        witnesses[name] = Witness(standing, {}, math.inf if math.isnan(gap) else gap)
+        if (abs(lead) if trial is None and trusted else lead) > loose * rival.most + rival.windfall:
+            refuted, better = True, rival.answer if lead > 0 else None
 
     agreed = any(witness.standing == "agrees" for witness in witnesses.values())
-    worst = max(violations.values(), default=0)
     verdict: Verdict = "inconclusive"
-    if worst > tol or (refuted and not agreed):
-        verdict = "fail"
-    elif agreed and not refuted and not math.isnan(value):
+    if max(violations.values(), default=0) > tol or (refuted and not agreed):
+        completed = trial is not None and len(trial.given) < program.first_atom - 1
+        verdict = "inconclusive" if completed and not tame else "fail"
+    elif agreed and trusted and not refuted:
         verdict = "pass"
     gap = min((w.gap for w in witnesses.values() if w.gap is not None), default=math.inf)
     optimum = (min(optima, default=-math.inf), max(optima, default=math.inf))
     evidence = Certificate(verdict, value, optimum, violations, gap, better)
     reason = explain(evidence, answer, tol)
-    if verdict == "inconclusive" and not optima:
-        reason = "could not be judged, as no solver found an optimum"
+    if verdict == "inconclusive" and not (rivals and tame):
+        hint = "" if tame else "; data nearer to 1 would help"
+        reason = f"could not be judged, as no solver found an optimum that can be trusted{hint}"
     return Outcome(instance, answer, verdict, reason, evidence, witnesses)
+
+
+def _is_tame(problem: cp.Problem) -> bool:
+    values = (dense(leaf.value) for leaf in (*problem.constants(), *problem.parameters()))
+    sizes = (abs(value[np.isfinite(value)]).max(initial=0) for value in values)
+    return all(_TAME[0] <= size <= _TAME[1] for size in sizes if size)
+
+
+def _consult(
+    statement: Statement, program: Program, solver: str, tol: float, tame: bool
+) -> _Rival | str:
+    """Return a solver's point if it is feasible, or else a status. The objective is scaled to 1."""
+    rival: _Rival | str = "unconverged"
+    scale = 1.0
+    for _ in range(3):
+        result = statement.model(scale).solve(solver, time_limit=TIME_LIMIT)
+        if result.x is None or len(point := statement.values()) < len(program.blocks):
+            return rival if scale != 1 else result.status
+        own = {name: _violation(each) for name, each in statement.constraints.items()}
+        trial = Trial(program, statement.entries(program, point), rational(tol))
+        floors = vanishing(trial)
+        for block in program.blocks if tame else ():
+            if trial.sizes[block.slots.start] < _NOISE:  # the data may suggest no size at all
+                natural = unit(block, trial.point)
+                floors[block.slots.start] = natural if natural > _NOISE else ONE
+        box = _Box(statement, Trial(program, trial.given, trial.tol, floors))
+        most = abs(result.value) + box.swing(box.objective)
+        least = most if tame else abs(result.value) + _Box(statement, trial).swing(box.objective)
+        if not box.trial.broken and max(box.violations().values(), default=0) <= tol:
+            answer = point if statement.main is None else point[statement.main]
+            rival = _Rival(result, windfall(result, own), least, most, answer)
+        if not 0 < (size := least or most) < math.inf or 1 / 64 < size / scale < 64:
+            break
+        scale = size
+    return rival
 
 
 def _violation(constraint: cp.Constraint) -> float:
@@ -101,60 +156,71 @@ def _defined(function: Callable[[], Any]) -> float:
 
 
 class _Box:
-    """An answer, set as the values of the model's variables."""
+    """A point, set as the values of the model's variables."""
 
-    def __init__(self, statement: Statement, trial: Trial, solver: str) -> None:
-        self.statement, self.solver = statement, solver
+    def __init__(self, statement: Statement, trial: Trial) -> None:
+        self.statement, self.trial, self.tol = statement, trial, float(trial.tol)
         self.given: dict[cp.Variable, tuple[Floats, float]] = {}
-        for block in trial.program.blocks:
-            if (size := trial.sizes.get(block.slots.start)) is not None:
-                natural = unit(block, trial.point)
-                x = np.reshape([float(trial.given[j]) for j in block.slots], block.variable.shape)
-                self.given[block.variable] = (
-                    x,
-                    float(natural if size <= trial.tol * natural else size),
-                )
+        for variable, _, slots in trial.program.blocks:
+            if slots.start in trial.given:
+                x = np.reshape([float(trial.given[j]) for j in slots], variable.shape)
+                size = float(trial.sizes[slots.start])
+                # -1e-17 is within tolerance of 0, but would make a logarithm undefined.
+                self.given[variable] = np.where((x < 0) & (x >= -self.tol * size), 0, x), size
 
-    def measure(self, tol: float) -> tuple[float, float, dict[str, float]]:
-        """Return the objective, its fall per unit of tolerance, and the relative violations."""
-        problem = self.statement.problem
-        sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
-        if len(self.given) < len(problem.variables()) and (apart := self._complete(tol)):
-            return math.nan, 0, {"feasible set": apart} if apart < math.inf else {}
-        value, fall = self._probe(lambda: _defined(lambda: sign * problem.objective.value), tol)
-        parts = dict(self.statement.constraints)
-        parts |= {f"domain {i}": c for i, c in enumerate(problem.objective.expr.domain, 1)}
-        violations = {}
+    def objective(self) -> float:
+        sign = self.trial.program.sign
+        return _defined(lambda: sign * self.statement.problem.objective.value)
+
+    def measure(self, solver: str) -> tuple[float, dict[str, float]]:
+        """Return the objective and the relative violations, with the best other variables."""
+        sign = self.trial.program.sign
+        if len(self.given) == len(self.trial.program.blocks):
+            self._place()
+        elif apart := self._complete(solver):
+            return math.nan, {"feasible set": apart} if apart < math.inf else {}
+        return sign * self.objective(), self.violations()
+
+    def violations(self) -> dict[str, float]:
+        """Return the tolerance that each constraint on the given variables needs."""
+        parts, violations = dict(self.statement.constraints), {}
+        domain = self.statement.problem.objective.expr.domain
+        parts |= {f"domain {i}": each for i, each in enumerate(domain, 1)}
+        self._place()
         for name, constraint in parts.items():
             if all(variable in self.given for variable in constraint.variables()):
-                amount, room = self._probe(lambda c=constraint: _violation(c), tol)  # type: ignore[misc]
-                violations[name] = amount and (amount / room if room else math.inf)
-        return sign * value, fall, violations
+                amount = _violation(constraint)
+                room = self.swing(partial(_violation, constraint)) if amount else 1
+                violations[name] = amount / room if room else math.inf
+        return violations
 
-    def _probe(self, function: Callable[[], float], tol: float) -> tuple[float, float]:
-        """Return a function at the answer, and how fast it falls as the box grows."""
-        for variable, (x, size) in self.given.items():
-            # An entry of -1e-17 is within tolerance of 0, but would make a logarithm undefined.
-            variable.save_value(np.where((x < 0) & (x >= -tol * size), 0, x))
-        here, fall = function(), 0.0
-        for variable, (x, size) in self.given.items() if 0 != here < math.inf else ():
-            centre = variable.value
-            for step in np.eye(x.size).reshape(-1, *x.shape) * tol * size:
-                drops = [0.0]
-                for moved in (centre + step, centre - step):
+    def _place(self) -> None:
+        for variable, (x, _) in self.given.items():
+            variable.save_value(x)
+
+    def swing(self, function: Callable[[], float]) -> float:
+        """Return how much a function changes over the box, for each unit of tolerance."""
+        self._place()
+        here, total = function(), 0.0
+        for variable, (x, size) in self.given.items() if here < math.inf else ():
+            for index in np.ndindex(x.shape):
+                changes = [0.0]
+                for step in (self.tol * size, -self.tol * size):
+                    (moved := x.copy())[index] += step
                     variable.save_value(moved)
-                    drops.append(here - function())
-                fall += max(drops) / tol
-            variable.save_value(centre)
-        return here, fall
+                    changes.append(abs(function() - here))
+                total += max(filter(math.isfinite, changes)) / self.tol
+            variable.save_value(x)
+        return total
 
-    def _complete(self, tol: float) -> float:
+    def _complete(self, solver: str) -> float:
         """Solve for the other variables. Return how far the feasible set is, if that is too far."""
-        model = self.statement.model(1.0)
+        model, limit = self.statement.model(1.0), TIME_LIMIT
         away = cp.max(cp.hstack([cp.max(cp.abs(v - x)) / s for v, (x, s) in self.given.items()]))
-        nearest = lp.Model(model.variable, cp.Minimize(away), model.constraints).solve(self.solver)
-        if not nearest.converged or nearest.value > max(tol, SOLVER_ACCURACY):
+        closest = lp.Model(model.variable, cp.Minimize(away), model.constraints)
+        nearest = closest.solve(solver, time_limit=limit)
+        if not nearest.converged or nearest.value > max(self.tol, SOLVER_ACCURACY):
             return nearest.value if nearest.converged else math.inf
         # Just enough room for the solver to find the nearest point again.
-        best = model.subject_to(_near=away <= abs(nearest.value) + tol / 100).solve(self.solver)
-        return 0 if best.converged else math.inf
+        near = model.subject_to(_near=away <= abs(nearest.value) + self.tol / 100)
+        return 0 if near.solve(solver, time_limit=limit).converged else math.inf

@@ -6,7 +6,7 @@ The answer passes if the box holds a feasible point, and a point whose objective
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -86,28 +86,34 @@ def unit(block: Block, optimum: Point) -> fmpq:
     return min(found, default=max(sizes[1:]) or ONE)
 
 
+def zeros(bounds: Bounds, tol: fmpq) -> dict[int, fmpq]:
+    """Return the `unit` of each variable that is 0 at a point which is optimal to `tol`."""
+    optimal = [point for point in bounds.points if point.value - bounds.low <= leeway(point, tol)]
+    sizes = ((b.slots.start, p, unit(b, p)) for p in optimal[::-1] for b in p.program.blocks)
+    return {j: size for j, point, size in sizes if point.sizes[j] <= ROUNDING * size}
+
+
 class Trial:
     """An answer, which gives the entries of some of the variables, and its box."""
 
     def __init__(
-        self, program: Program, given: Mapping[int, fmpq], tol: fmpq, bounds: Bounds | None = None
+        self,
+        program: Program,
+        given: Mapping[int, fmpq],
+        tol: fmpq,
+        floors: Mapping[int, fmpq] = {},
     ) -> None:
+        """`floors` has a size for each variable that is 0 at the optimum, by its first slot."""
+        self.noise: set[int] = set()
         self.program, self.given, self.tol = program, given, tol
         self.sizes: dict[int, fmpq] = {}
         self._holds: dict[Point, bool] = {}
         for block in program.blocks:
             if block.slots.start in given:
                 size = max(abs(given[j]) for j in block.slots)
-                floors = self._floors(block, bounds) if bounds else ()
-                self.sizes |= dict.fromkeys(block.slots, max([size, *floors]))
-
-    def _floors(self, block: Block, bounds: Bounds) -> Iterator[fmpq]:
-        for point in bounds.points:
-            size = unit(block, point)
-            optimal = point.value - bounds.low <= leeway(point, self.tol)
-            if optimal and point.sizes[block.slots.start] <= ROUNDING * size:
-                yield size
-                return
+                if (floor := floors.get(block.slots.start, ZERO)) > size:
+                    self.noise.update(block.slots)
+                self.sizes |= dict.fromkeys(block.slots, max(size, floor))
 
     @cached_property
     def point(self) -> Point:
@@ -177,9 +183,10 @@ class Trial:
         )
         downhill = list(witness.x)
         for j, c in self.given.items():
-            downhill[j - 1] = c - tol * self.sizes[j] * (
-                (slope.get(j, 0) > 0) - (slope.get(j, 0) < 0)
-            )
+            step, rate = tol * self.sizes[j], slope.get(j, ZERO)
+            # Noise about 0 may be taken away. The size that it borrowed must buy nothing more.
+            aim = ZERO if j in self.noise else c - step * ((rate > 0) - (rate < 0))
+            downhill[j - 1] = max(c - step, min(aim, c + step))
         return bool(witness.value <= bar or Point(self.program, downhill).value <= bar)
 
     def fails(self, bounds: Bounds, boxed: Bounds | None = None) -> bool:

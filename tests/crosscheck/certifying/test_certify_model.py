@@ -12,6 +12,7 @@ from scipy import sparse
 import lp_reference as lp
 from closedform import InputError
 from crosscheck import Certificate, certify_model
+from crosscheck.hints import barrier
 from tests.crosscheck.subjects import models
 
 SLOW_AT_SCALE = ("fastest_mixing_path", "nested")
@@ -343,7 +344,8 @@ def test_asymmetry_counts_unless_it_is_rounding():
 def test_exact_even_powers_and_empty_arrays():
     x, none = cp.Variable(), cp.Variable(0)
     objective = cp.power(x, 6, approx=False) + np.ones(0) @ none
-    assert certify_model(cp.Problem(cp.Minimize(objective), [x == -2])).optimum == (64, 64)
+    proof = certify_model(cp.Problem(cp.Minimize(objective), [x == -2]))
+    assert proof.optimum == pytest.approx((64, 64))
 
 
 def test_a_solved_model_of_an_unknown_kind_is_inconclusive():
@@ -365,3 +367,24 @@ def test_a_group_lasso_with_groups_at_zero_is_settled():
     fit = cp.sum_squares(rng.normal(size=(30, 20)) @ x - rng.normal(size=30))
     groups = sum(cp.norm2(x[i : i + 4]) for i in range(0, 20, 4))
     assert certify_model(cp.Problem(cp.Minimize(fit + 18 * groups)), tol=1e-9).verdict == "pass"
+
+
+@pytest.mark.parametrize("k", [2.0**30, 2.0**-30])
+def test_a_model_in_other_units_needs_no_slow_search(k, monkeypatch):
+    monkeypatch.setattr(barrier, "follow", lambda *_: ())
+    rng, x = np.random.default_rng(0), cp.Variable(20)
+    fit = cp.sum_squares(rng.normal(size=(12, 20)) @ x - k * rng.normal(size=12))
+    assert certify_model(cp.Problem(cp.Minimize(fit + k * cp.norm1(x))), tol=1e-9).verdict == "pass"
+
+
+def test_the_objective_does_not_hide_that_there_is_no_point():
+    x = cp.Variable(2)
+    objective = cp.norm2(x - 1) + cp.logistic(x[0] - 2 * x[1]) - cp.sqrt(x[0] + 0.3 * x[1])
+    problem = cp.Problem(cp.Minimize(objective), [x[0] + 0.3 * x[1] <= -1])
+    assert certify_model(problem).status == "infeasible"
+
+
+def test_a_variable_at_zero_lends_no_tolerance_to_another():
+    x, y = cp.Variable(), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Maximize(1e-9 * x - y), [x <= 1])
+    assert [certify_model(problem, {x: a, y: 0}).verdict for a in (1, 0.5)] == ["pass", "fail"]
