@@ -28,6 +28,10 @@ class _Solver:
 
 
 _CLARABEL_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+_HIGHS_TOLERANCES = (
+    *("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
+    *("mip_rel_gap", "mip_abs_gap"),  # by default, an integer point 1e-4 short is called optimal
+)
 _SOLVERS = {
     # At its default of 1e-5, SCS calls points optimal that leave the ball by 2e-4. A case that it
     # has not solved in this many iterations seldom converges in twenty times as many.
@@ -44,7 +48,7 @@ _SOLVERS = {
     "highs": _Solver(
         cp.HIGHS,
         "time_limit",
-        {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+        dict.fromkeys(_HIGHS_TOLERANCES, 1e-9),
         cones=False,
     ),
 }

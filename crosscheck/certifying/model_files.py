@@ -16,6 +16,9 @@ from closedform import InputError
 from crosscheck.candidates.loading import describe, load
 
 _LARGEST = 50 * 2**20  # bytes of text; more than any model within the size limit needs
+_LIMITS = {"large_matrix_value": np.inf, "infinite_cost": np.inf, "infinite_bound": 1e30}
+_NUMBER = re.compile(rb"(?i)[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)")
+_TITLED = b"NAME", b"QCMATRIX", b"QSECTION", b"CSECTION"  # sections with more on their first line
 _LAST_WORDS = {".mps": b"endata", ".lp": b"end"}
 
 
@@ -54,13 +57,14 @@ def _read(path: Path) -> Any:
         last = _LAST_WORDS[suffix].decode().upper()
         raise InputError(f"{path} has no {last} line, so it is cut short or is not a model")
     if suffix == ".mps":
-        _check_numbers(path, text)
+        text = re.sub(rb"(?im)^OBJSENSE[ \t]+(?=\S)", b"OBJSENSE\n ", text)  # or it may be ignored
+        _check_mps(path, text)
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     with tempfile.TemporaryDirectory() as folder:
         copy, log = Path(folder, f"model{suffix}"), Path(folder, "log")
         copy.write_bytes(text)
         options = {"log_to_console": False, "log_file": str(log), "small_matrix_value": 1e-12}
-        for option in (options | {"large_matrix_value": np.inf}).items():
+        for option in (options | _LIMITS).items():
             highs.setOptionValue(*option)
         status = highs.readModel(str(copy))
         highs.setOptionValue("log_file", "")
@@ -75,26 +79,40 @@ def _read(path: Path) -> Any:
     return highs.getModel()
 
 
-def _check_numbers(path: Path, text: bytes) -> None:
-    """HiGHS reads "1,5" as 1 and "abc" as 0."""
-    section = b""
+def _check_mps(path: Path, text: bytes) -> None:
+    """Refuse what HiGHS would misread in silence, as "1,5" for 1, or what readers disagree on."""
+    section, columns = b"", set[bytes]()
+    negative, floored = dict[bytes, str](), set[bytes]()
     for number, line in enumerate(text.splitlines(), 1):
-        fields = line.split()
+        fields, place = line.split(), f"{path}, line {number}"
         if not fields or line.startswith(b"*") or b"'MARKER'" in fields:
             continue
-        if len(fields) == 1 or (
-            not line[:1].isspace() and fields[0].upper() in (b"NAME", b"OBJSENSE")
-        ):
-            section = fields[0].upper()
-        elif section in (b"COLUMNS", b"RHS", b"RANGES", b"QUADOBJ", b"QMATRIX") or (
-            section == b"BOUNDS" and fields[0].upper() in (b"UP", b"LO", b"FX", b"UI", b"LI")
-        ):
-            for field in fields[-3::2] if len(fields) == 5 else fields[-1:]:
-                if not re.fullmatch(
-                    rb"(?i)[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", field
-                ):
-                    shown = field.decode(errors="replace")
-                    raise InputError(f"{path}, line {number}: {shown!r} is not a number")
+        word, numbers = fields[0].upper(), []
+        if word == b"OBJNAME" and line.startswith(fields[0]):
+            raise InputError(f"{place}: OBJNAME is not read; make the objective the first N row")
+        if len(fields) == 1 or (word in _TITLED and line.startswith(fields[0])):
+            section = word
+        elif section == b"ROWS" and len(fields) > 2:
+            raise InputError(f"{place}: a name holds a space; write the file in free format")
+        elif section in (b"COLUMNS", b"RHS", b"RANGES", b"QUADOBJ", b"QMATRIX"):
+            columns.update(fields[:1] if section == b"COLUMNS" else ())
+            numbers = fields[::-2][: len(fields) // 2]
+        elif section == b"BOUNDS":
+            numbers = fields[-1:] if word in (b"UP", b"LO", b"FX", b"UI", b"LI") else []
+            if not (named := columns.intersection(fields[1:3])):
+                raise InputError(f"{place}: the bound is on no column of the model")
+            if word not in (b"UP", b"UI", b"PL"):
+                floored |= named
+            elif numbers and re.match(rb"-[0.]*[1-9]", numbers[0]):
+                negative[fields[-2]] = place
+        for field in numbers:
+            if not _NUMBER.fullmatch(field):
+                raise InputError(f"{place}: {field.decode(errors='replace')!r} is not a number")
+    for column in negative.keys() - floored:
+        raise InputError(
+            f"{negative[column]}: solvers differ on the lower bound of a column whose upper "
+            "bound is negative; give it, with MI or LO"
+        )
 
 
 def _as_problem(model: Any) -> lp.Model:

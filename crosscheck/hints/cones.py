@@ -70,12 +70,16 @@ class Cones:
         """The first row and the order of each matrix, whose entries come row after row."""
         self.links: list[list[tuple[int, int, fmpq]]] = []
         """For each atom: a row, the place of an argument in it or -1, and its coefficient."""
+        self.spans: list[range] = []
+        """The rows of each atom."""
         self.width = program.first_atom + len(program.atoms)
         self._extras: list[tuple[int, Callable[[Any, Number], Number]]] = []
         for atom, arguments in program.atoms:
             self._parts = [*arguments, {program.first_atom + len(self.links): ONE}]
             self.links.append([])
+            first = len(self.forms)
             self._lay_out(atom, len(arguments))
+            self.spans.append(range(first, len(self.forms)))
 
     @property
     def linear(self) -> bool:

@@ -10,12 +10,11 @@ from flint import arb, fmpq
 
 from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.bounds import Dual, Primal, Ray
-from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at, rational, semidefinite
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at, finite, rational, semidefinite
 from crosscheck.hints.cones import Cones, Floats, approximate
 from crosscheck.hints.elimination import satisfy
 
 _INSIDE = fmpq(1, 2**200)  # a margin that the checker's precision can still see
-_FLAT = fmpq(1, 2**16)
 _TINY = fmpq(1, 2**1100)  # below every double
 
 
@@ -53,6 +52,11 @@ def rounded(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Prima
     for most in (2**24, 2**8):
         yield Primal([unit * _simple(entry / approximate(unit), most) for entry in x])
     yield Primal([0] * len(x))
+    z = np.array([*map(approximate, estimate.z)])
+    small = abs(cones.table @ z) <= 1e-5 * (abs(cones.table) @ abs(z))
+    if tips := [piece.row + 1 for piece in cones.pieces if small[piece.row + 1]]:  # ‖Ax − b‖ ≤ 0
+        exact = _onto(cones, [ONE, *map(rational, estimate.z[1:])], tips, deadline)
+        yield Primal(exact[1 : len(x) + 1])
 
 
 def _simple(value: float, most: int) -> fmpq:
@@ -95,19 +99,30 @@ def duals(
     given = [rational(dual) for dual in estimate.duals]
     loose = set(cones.inequalities).difference(estimate.tight)
     cleaned = [ZERO if i in loose else dual for i, dual in enumerate(given)]
-    confined = len(cones.program.ends) == 2 * cones.program.first_atom
+    if not (confined := len(cones.program.ends) == 2 * cones.program.first_atom):
+        _drop_idle(cones, cleaned, farkas)
     for y in [given, cleaned][: 1 + (given != cleaned)][:: 1 if confined else -1]:
         yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
 
 
-def flattened(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
-    """Yield the duals with every small slope at 0, as an infimum that is not attained needs."""
-    hint = as_hint(cones, [rational(dual) for dual in estimate.duals])
-    slopes = [
-        _admissible(atom, [s if abs(s) > _FLAT else ZERO for s in given], arguments)
-        for (atom, arguments), given in zip(cones.program.atoms, hint.slopes, strict=True)
-    ]
-    yield Dual([y if abs(y) > _FLAT else ZERO for y in hint.multipliers], slopes)
+def _drop_idle(cones: Cones, y: list[fmpq], farkas: bool) -> None:
+    """Clear the duals of each atom that no weight reaches, since the checker leaves it out."""
+    program, rows = cones.program, range(len(cones.program.rows))
+    used = set({} if farkas else cones.objective).union(*(cones.forms[i] for i in rows if y[i]))
+    for slot, span in reversed([*enumerate(cones.spans, program.first_atom)]):
+        if slot in used:
+            used.update(*(cones.forms[i] for i in span if y[i]))
+        else:
+            y[span.start : span.stop] = [ZERO] * len(span)
+
+
+def simplified(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
+    """Yield the duals as simple fractions. An exact fit, or an infimum far away, has no others."""
+    hint, slopes = as_hint(cones, [rational(dual) for dual in estimate.duals]), []
+    for (atom, arguments), given in zip(cones.program.atoms, hint.slopes, strict=True):
+        s = [_simple(approximate(slope), 2**6) for slope in given]
+        slopes.append(s if finite(atom.conjugate(s)) else _admissible(atom, s, arguments))
+    yield Dual([_simple(approximate(y), 2**6) for y in hint.multipliers], slopes)
 
 
 def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> list[fmpq]:

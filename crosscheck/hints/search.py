@@ -106,9 +106,9 @@ class Search:
         yield from self._polished(estimate)
         if not self.bounds.points:
             yield from repair.rounded(cones, estimate, deadline)
-        yield from repair.flattened(cones, estimate)
         for margin in (1e-9, 1e-7) if large else (1e-11,):
             yield from self._exact(conic.solve(cones, deadline, units, estimate, margin)[1])
+        yield from repair.simplified(cones, estimate)
 
     def _along_the_path(self) -> Iterator[Hint]:
         for state, estimate in barrier.follow(self.cones, self.deadline):
@@ -117,6 +117,8 @@ class Search:
                 continue
             yield from self._exact(estimate)
             yield from repair.rounded(self.cones, estimate, self.deadline)
+            if self.bounds.dual is None:
+                yield from repair.simplified(self.cones, estimate)
             if state == "infeasible":
                 yield from repair.duals(self.cones, estimate, self.deadline, farkas=True)
 

@@ -13,7 +13,7 @@ from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
 from crosscheck.certificate.model.affine import dense
 from crosscheck.certificate.model.judging import Trial, unit
-from crosscheck.certificate.model.numbers import ONE, rational
+from crosscheck.certificate.model.numbers import rational
 from crosscheck.certificate.model.program import Program
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.certifying.intake import Statement
@@ -61,9 +61,9 @@ def judge_by_solvers(
     Solvers' tolerances are partly absolute, so on data far from 1 they are trusted only together.
     """
     problem, program, tol = statement.problem, prover.program, float(prover.tol)
-    loose, tame = max(tol, SOLVER_ACCURACY), _is_tame(problem)
+    loose, tame = max(tol, SOLVER_ACCURACY), bool(finest := _finest(problem))
     names = ["highs"] if problem.is_mixed_integer() else solvers or ("clarabel", "scs")
-    found = {name: _consult(statement, program, name, loose, tame) for name in names}
+    found = {name: _consult(statement, program, name, loose, finest) for name in names}
     rivals = {name: rival for name, rival in found.items() if isinstance(rival, _Rival)}
     optima = [rival.result.value for rival in rivals.values()]
     if not rivals and (said := {"infeasible", "unbounded"}.intersection(map(str, found.values()))):
@@ -108,14 +108,15 @@ def judge_by_solvers(
     return Outcome(instance, answer, verdict, reason, evidence, witnesses)
 
 
-def _is_tame(problem: cp.Problem) -> bool:
+def _finest(problem: cp.Problem) -> float:
+    """Return the size of the smallest data, up to 1; or 0 if some data are not tame."""
     values = (dense(leaf.value) for leaf in (*problem.constants(), *problem.parameters()))
-    sizes = (abs(value[np.isfinite(value)]).max(initial=0) for value in values)
-    return all(_TAME[0] <= size <= _TAME[1] for size in sizes if size)
+    sizes = [float(abs(value[np.isfinite(value)]).max(initial=0)) or 1.0 for value in values]
+    return min([*sizes, 1.0]) if all(_TAME[0] <= size <= _TAME[1] for size in sizes) else 0.0
 
 
 def _consult(
-    statement: Statement, program: Program, solver: str, tol: float, tame: bool
+    statement: Statement, program: Program, solver: str, tol: float, finest: float
 ) -> _Rival | str:
     """Return a solver's point if it is feasible, or else a status. The objective is scaled to 1."""
     rival: _Rival | str = "unconverged"
@@ -127,13 +128,13 @@ def _consult(
         own = {name: _violation(each) for name, each in statement.constraints.items()}
         trial = Trial(program, statement.entries(program, point), rational(tol))
         floors = vanishing(trial)
-        for block in program.blocks if tame else ():
+        for block in program.blocks if finest else ():
             if trial.sizes[block.slots.start] < _NOISE:  # the data may suggest no size at all
                 natural = unit(block, trial.point)
-                floors[block.slots.start] = natural if natural > _NOISE else ONE
+                floors[block.slots.start] = natural if natural > _NOISE else rational(finest)
         box = _Box(statement, Trial(program, trial.given, trial.tol, floors))
         most = abs(result.value) + box.swing(box.objective)
-        least = most if tame else abs(result.value) + _Box(statement, trial).swing(box.objective)
+        least = most if finest else abs(result.value) + _Box(statement, trial).swing(box.objective)
         if not box.trial.broken and max(box.violations().values(), default=0) <= tol:
             answer = point if statement.main is None else point[statement.main]
             rival = _Rival(result, windfall(result, own), least, most, answer)

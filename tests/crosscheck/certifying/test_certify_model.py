@@ -388,3 +388,22 @@ def test_a_variable_at_zero_lends_no_tolerance_to_another():
     x, y = cp.Variable(), cp.Variable(nonneg=True)
     problem = cp.Problem(cp.Maximize(1e-9 * x - y), [x <= 1])
     assert [certify_model(problem, {x: a, y: 0}).verdict for a in (1, 0.5)] == ["pass", "fail"]
+
+
+def test_a_residual_of_zero_is_met_exactly():
+    rng, x = np.random.default_rng(0), cp.Variable(4)
+    fits = cp.norm2(rng.normal(size=(2, 4)) @ x - rng.normal(size=2)) <= 0
+    assert certify_model(cp.Problem(cp.Minimize(cp.sum_squares(x)), [fits])).status == "optimal"
+
+
+def test_a_slack_constraint_with_a_variable_of_its_own_costs_no_bound():
+    x, y = cp.Variable(2), cp.Variable()
+    constraints = [cp.quad_over_lin(x - 0.3, 0.7 * y + x[0]) <= 3, cp.pnorm(x, 3) <= 2]
+    problem = cp.Problem(cp.Minimize(cp.log_sum_exp(x)), constraints)
+    assert certify_model(problem, tol=1e-9).status == "optimal"
+
+
+def test_an_exact_fit_by_divergence_is_settled():
+    rng, x = np.random.default_rng(0), cp.Variable(4)
+    fit = cp.kl_div(rng.normal(size=(2, 4)) @ x + 1, rng.normal(size=(2, 4)) @ x + 2)
+    assert certify_model(cp.Problem(cp.Minimize(cp.sum(fit)))).optimum[0] == 0

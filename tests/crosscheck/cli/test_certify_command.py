@@ -115,6 +115,13 @@ def test_a_file_is_read(run, name, data):
     assert (status, json.loads(printed)["optimum"]) == (0, [22.5, 22.5])
 
 
+def test_a_sense_on_one_line_a_range_and_a_large_limit_are_read(run):
+    Path("a.mps").write_text(
+        "OBJSENSE MAXIMIZE\nROWS\n N c\n G r\nCOLUMNS\n x c 1 r 1\nRANGES\n R r 1e21\nENDATA\n"
+    )
+    assert certify_model(load_model("a.mps")).optimum == (1e21, 1e21)
+
+
 def test_quadratic_and_integer_files(run):
     Path("q.lp").write_text(
         "min\n obj: - x + [ 4 x^2 + 2 x*y + 6 y^2 ] / 2\nBounds\n y free\nEnd\n"
@@ -131,6 +138,10 @@ def test_quadratic_and_integer_files(run):
         ("a.mps", MPS.replace("1.25", "1,25"), "line 11: '1,25' is not a number"),
         ("a.mps", MPS.replace("1.25", "1e-13"), "exactly"),
         ("a.mps", MPS.replace("STEEL     1.0\n    Y", "IRON      1.0\n    Y"), "IRON"),
+        ("a.mps", MPS.replace("ENDATA", "BOUNDS\n UP B Z 1\nENDATA"), "no column"),
+        ("a.mps", "ROWS\n N c\nCOLUMNS\n x c 1\nBOUNDS\n UP B x -1\nENDATA", "MI or LO"),
+        ("a.mps", MPS.replace("ROWS", "OBJNAME\n STEEL\nROWS"), "OBJNAME"),
+        ("a.mps", MPS.replace("STEEL", "ST EL"), "free format"),
         ("a.mps", "", "cut short"),
         ("a.lp", "hello\nEnd\n", "cannot read"),
         ("a.mps.gz", MPS, "cannot read"),
