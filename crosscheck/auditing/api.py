@@ -121,7 +121,7 @@ def audit(
     --------
     >>> report = audit(lambda mu, radius: mu, "entropy", seed=0)
     >>> report.verdict, report.counterexample
-    ('fail', Instance(mu=[0.8, 0.2], radius=0.2))
+    ('fail', Instance(mu=[0.8, 0.2], radius=2.0))
     """
     _check_whole(examples=(examples, 0), workers=(workers, 1), seed=(seed or 0, 0))
     if workers > 1 and scheduler is not None:

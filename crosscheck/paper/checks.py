@@ -94,14 +94,15 @@ def audited(
 
     def check(seed: int) -> Result:
         listed = None if instances is None else instances(seed)
-        how = {"examples": EXAMPLES, "seed": seed, "solvers": _WITNESSES, "workers": 1, **options}
+        how = {"examples": EXAMPLES, "seed": seed, "solvers": _WITNESSES, "strict": None, **options}
         (found,) = audit(formula, problem, where=assumed, instances=listed, **how).problems
         undecided = Result("inconclusive", found.cases, f"audit of {problem}", note=found.reason)
         if found.verdict == "pass":
             return replace(undecided, status="holds")
         if found.verdict != "fail" or found.finding is None or found.flaky:
             return undecided
-        outcome = found.finding.outcome
+        # Listed cases come simplest first, and here the simplest says more than the gravest.
+        outcome = (listed and found.tally.failed) or found.finding.outcome
         # Without a certificate the formula raised or hung, which says nothing about the paper.
         if (proof := outcome.evidence) is None:
             return undecided

@@ -4,6 +4,7 @@ This happens only in the prover's own process, and every change is undone after 
 """
 
 import builtins
+import gc
 import linecache
 import math
 import os
@@ -88,6 +89,9 @@ class Watch:
         with self._undo:
             self._put(vars(builtins), "__import__", self._import)
             function = self._adapt(function) if self._symbolic else function
+            if gc.isenabled():  # a collection runs other code, which would pass for the candidate's
+                gc.disable()
+                self._undo.callback(gc.enable)
             sys._getframe().f_trace_opcodes = True  # Python 3.12 needs this before settrace
             self._undo.callback(sys.settrace, sys.gettrace())
             sys.settrace(self._called)

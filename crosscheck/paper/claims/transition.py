@@ -1,5 +1,6 @@
 """The claims of Section III, on Method 1."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from crosscheck.instance import Instance
 from crosscheck.paper import samples
 from crosscheck.paper.checks import Assertion, Trials, audited, tried, unless
-from crosscheck.paper.exact import distribution, rational
+from crosscheck.paper.exact import distribution, rational, rationals
+from crosscheck.paper.printed import tables
 from crosscheck.paper.printed import theorem_iii_1 as theorem
 
 _DISTINCT = "The payoffs are distinct."
@@ -30,6 +32,13 @@ def _in_step(case: Instance) -> bool:
 
 def _shares_fit(case: Instance) -> bool:
     return not _distinct(case) and all(_mended(case.matrix, case.radius, case.payoff).sum(1) == 1)
+
+
+def _middle_ties(seed: int) -> Iterator[Instance]:
+    """The fault needs a tie between the top and the bottom, which few of an audit's cases have."""
+    matrix = rationals(tables.cells(tables.P)).astype(float)
+    for radius in range(1, 20):
+        yield Instance(matrix=matrix, radius=radius / 10, payoff=[4, 2, 2, 1])
 
 
 def _reduces_to_a_chain(seed: int) -> Trials:
@@ -72,7 +81,13 @@ ASSERTIONS = (
         "transition-divisor",
         "Theorem III.1",
         "The rows of Φ† sum to 1 when tied states all hold their share of the loss.",
-        _tied(theorem.phi_dagger, where=_shares_fit),
+        audited(
+            theorem.phi_dagger,
+            "transition-rowwise",
+            where=_shares_fit,
+            instances=_middle_ties,
+            constraint="total",
+        ),
         _TIES,
         kind="typo",
         correction="The formula for k ≥ 1 divides α_i/2 by |X_k|, but not the mass that lower sets "

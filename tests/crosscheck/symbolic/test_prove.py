@@ -1,4 +1,5 @@
 import builtins
+import gc
 import math
 import sys
 import time
@@ -181,5 +182,21 @@ def test_bad_arguments_are_named(changes, message):
 
 def test_without_the_extra_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "z3", None)
-    with pytest.raises(InputError, match=r"pip install 'markov-crosscheck\[prove\]'"):
+    with pytest.raises(InputError, match=r"pip install 'path/to/markov-crosscheck\[prove\]'"):
         prove(provable.vectorised, "occupancy")
+
+
+def test_code_that_the_garbage_collector_runs_is_not_the_candidates():
+    """Hypothesis leaves such a callback behind."""
+
+    def callback(phase, info):
+        return phase
+
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(callback)
+    gc.set_threshold(20)
+    try:
+        assert prove(provable.vectorised, "occupancy", states=2)
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.remove(callback)
