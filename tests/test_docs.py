@@ -8,11 +8,11 @@ import importlib
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from tests import forked
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,9 +35,7 @@ def run_console(block):
             Path(arguments[0]).write_text("\n".join(shown) + "\n", "utf-8")
             continue
         assert program == "crosscheck"
-        run = subprocess.run(
-            [sys.executable, "-m", program, *arguments], capture_output=True, encoding="utf-8"
-        )
+        run = forked.crosscheck(arguments)
         printed = outline(run.stderr + run.stdout)
         assert run.returncode in (0, 1) or any(line.startswith("error") for line in shown), printed
         for line in shown:

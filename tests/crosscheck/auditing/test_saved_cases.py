@@ -11,9 +11,10 @@ from scipy import sparse
 
 import closedform as cf
 import crosscheck
-from crosscheck import Instance, strategies
+from crosscheck import Instance
 from crosscheck.problems import PAPER
 from crosscheck.results.case_files import load_case
+from tests.crosscheck.subjects.cases import instances
 from tests.crosscheck.subjects.correct import rowwise_by_rows
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -45,7 +46,7 @@ def test_a_report_keeps_its_released_keys():
 @pytest.mark.parametrize("name", PAPER)
 @given(data=st.data())
 def test_floats_come_back_exactly(name, tmp_path, data):
-    case = data.draw(strategies.instances(name, zeros=True, stiff=True))
+    case = data.draw(instances(name, zeros=True, stiff=True))
     if case.chain is not None and data.draw(st.booleans()):
         case = case.replace(matrix=sparse.csr_array(case.matrix))
     answer = np.full(PAPER[name].shape(case), np.pi)

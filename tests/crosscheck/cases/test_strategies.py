@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import closedform as cf
 from crosscheck import Instance, strategies
 from crosscheck.cases import breakpoints
 from crosscheck.problems import BUILT_IN
+from tests.crosscheck.subjects.cases import instances
 
 
 def gaps(values):
@@ -61,13 +62,14 @@ def test_each_kind_is_what_it_says(kind, data):
     ],
 )
 def test_corners_are_reached(strategy, corner):
-    assert corner(find(strategy, corner))
+    unshrunk = settings(max_examples=2000, phases=[Phase.generate])
+    assert corner(find(strategy, corner, settings=unshrunk))
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
 @given(data=st.data())
 def test_instances_stay_in_the_papers_domain_and_print_as_python(name, data):
-    case = data.draw(strategies.instances(name))
+    case = data.draw(instances(name))
     assert case.mu.min() > 0
     assert np.min(case.data().get("payoff", 0)) >= 0
     again = eval(repr(case), {"Instance": Instance})

@@ -12,11 +12,12 @@ from scipy import sparse
 from scipy.special import entr
 
 import closedform as cf
-from crosscheck import Instance, certify, strategies
+from crosscheck import Instance, certify
 from crosscheck.certificate.balls import Entropy
 from crosscheck.certificate.stationary import exact_stationary
 from crosscheck.certificate.verdict import decide
 from crosscheck.problems import BUILT_IN, PAPER
+from tests.crosscheck.subjects.cases import instances
 
 P = np.array(
     [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]]
@@ -147,7 +148,7 @@ def test_a_negative_entry_of_a_lumping_is_seen_where_there_is_no_flow():
 @settings(max_examples=150)
 def test_hostile_hints_never_move_a_bound_past_the_optimum(name, data):
     problem = BUILT_IN[name]
-    case = data.draw(strategies.instances(name, max_states=4, zeros=True, negative_payoffs=True))
+    case = data.draw(instances(name, max_states=4, zeros=True, negative_payoffs=True))
     checker, best = problem.checker(case), problem.closed_form(case)
     dual, point = problem.hint(checker)
 
@@ -200,7 +201,7 @@ def test_bounds_that_cross_prove_nothing(monkeypatch):
 @given(data=st.data())
 @settings(max_examples=40)
 def test_any_point_is_repaired_into_a_feasible_one_that_reaches_the_bound(name, data):
-    case = data.draw(strategies.instances(name, max_states=4))
+    case = data.draw(instances(name, max_states=4))
     checker = BUILT_IN[name].checker(case)
     point = data.draw(arrays(float, BUILT_IN[name].shape(case), elements=st.floats(0.01, 2)))
     reached, repaired = checker.lower(point)

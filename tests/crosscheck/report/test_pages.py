@@ -5,8 +5,6 @@ import html
 import json
 import re
 import shlex
-import subprocess
-import sys
 import tracemalloc
 
 import matplotlib
@@ -19,6 +17,7 @@ import crosscheck
 from crosscheck import paper
 from crosscheck.pages.audit import audit_page
 from crosscheck.pages.reduction import reduce_page
+from tests import forked
 
 pytestmark = pytest.mark.xdist_group("pages")  # one worker makes each page and starts the browser
 
@@ -78,8 +77,7 @@ def folder(tmp_path_factory):
 
 
 def run(folder, arguments):
-    command = [sys.executable, "-m", "crosscheck", *shlex.split(arguments)]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", cwd=folder)
+    return forked.crosscheck(shlex.split(arguments), folder)
 
 
 @functools.cache
