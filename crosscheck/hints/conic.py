@@ -61,7 +61,7 @@ def solve(
     """
     scaled, (by_row, by_column) = cones.table, units or Units(np.ones(1), np.ones(1))
     if units:
-        scaled = sparse.diags_array(by_row) @ scaled @ sparse.diags_array(by_column)
+        scaled = sparse.csr_array(scaled * by_row[:, None] * by_column)
     values = by_row * (cones.table @ np.array(earlier.z)) if earlier else None
     picks = [(i, row, 1.0) for i, row in enumerate([*cones.equalities, *cones.inequalities])]
     kinds = [clarabel.ZeroConeT(len(cones.equalities))]

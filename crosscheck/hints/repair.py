@@ -31,7 +31,7 @@ def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
     rows, table, x = cones.inequalities, cones.table, slice(1, cones.program.first_atom)
     sizes = abs(table) @ np.append(0, np.ones(cones.width - 1))
     force = np.asarray(abs(table).T @ abs(np.append(duals, 1)))[x].max(initial=0) or 1
-    slacks = (table @ z)[rows] * force
+    slacks = np.asarray(table @ z)[rows] * force
     weights = duals[rows] * sizes[rows] ** 2 * (abs(z[x]).max(initial=0) or 1)
     return [row for row, tight in zip(rows, weights > slacks, strict=True) if tight]
 

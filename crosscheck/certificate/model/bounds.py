@@ -1,7 +1,10 @@
 """Bounds on the optimum of a program. They hold whatever the hints are."""
 
+import heapq
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, fmpq
@@ -53,22 +56,28 @@ def minorant(program: Program, dual: Dual) -> tuple[Form, Number]:
             for slot, coefficient in form.items():
                 total[slot] += weight * coefficient
 
-    add(ZERO if dual.farkas else ONE, program.objective)
-    for row, multiplier in zip(program.rows, map(rational, dual.multipliers), strict=True):
+    # Any positive factor on the whole would do. This one spares the sums a long common denominator.
+    multipliers, every = (
+        [*map(rational, dual.multipliers)],
+        [[*map(rational, s)] for s in dual.slopes],
+    )
+    longest = heapq.nlargest(8, (number.q for number in chain(multipliers, *every)))
+    scale = fmpq(math.lcm(*(int(q) for q in longest if q & (q - 1))))
+    add(ZERO if dual.farkas else scale, program.objective)
+    for row, multiplier in zip(program.rows, multipliers, strict=True):
         if row.equality or multiplier > 0:
-            add(-multiplier, row.form)
-    for (atom, arguments), hint in zip(program.atoms[::-1], dual.slopes[::-1], strict=True):
+            add(-multiplier * scale, row.form)
+    for (atom, arguments), slopes in zip(program.atoms[::-1], every[::-1], strict=True):
         weight = total.pop()
         if weight < 0:
             return {}, -INFINITY
         if weight and isinstance(atom, Remainder):
             offset += weight * atom.floor([program.reach(form) for form in arguments])
         elif weight:
-            slopes = [rational(slope) for slope in hint]
             for slope, form in zip(slopes, arguments, strict=True):
                 add(weight * slope, form)
             offset -= weight * atom.conjugate(slopes)
-    return {j: c for j, c in enumerate(total) if j and c}, offset + total[0]
+    return {j: c / scale for j, c in enumerate(total) if j and c}, (offset + total[0]) / scale
 
 
 def lower_bound(program: Program, dual: Dual) -> Number:

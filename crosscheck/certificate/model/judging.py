@@ -30,6 +30,9 @@ from crosscheck.certificate.verdict import Verdict
 _ROOT = fmpq(1, 2**23)
 """Rounding the data of a set with no interior moves an optimum by a few times √ROUNDING."""
 
+_FINEST = fmpq(1, 2**1074)
+"""The gap between the smallest doubles. No box is narrower, or it might hold no right answer."""
+
 FAR = fmpq(1, 2**11)
 """Rounding excuses no answer that a point which is feasible but for rounding beats by this. It is
 what multipliers of 2^34, which prove 1e-9 on a set with no interior, can still show."""
@@ -110,7 +113,7 @@ class Trial:
         self._holds: dict[Point, bool] = {}
         for block in program.blocks:
             if block.slots.start in given:
-                size = max(abs(given[j]) for j in block.slots)
+                size = max(_FINEST / (tol or ONE), *(abs(given[j]) for j in block.slots))
                 if (floor := floors.get(block.slots.start, ZERO)) > size:
                     self.noise.update(block.slots)
                 self.sizes |= dict.fromkeys(block.slots, max(size, floor))

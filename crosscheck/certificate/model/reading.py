@@ -106,7 +106,8 @@ class _Reader(CurvedWalk):
         variable, x = block.variable, self.walk(block.variable)
         for key, setting in variable.attributes.items():
             name = f"{block.name} is {key}"
-            if not (len(setting) if np.iterable(setting) else setting):
+            listed = bool(np.iterable(setting))
+            if not (len(setting) if listed else setting):
                 continue
             if key in ("nonneg", "pos", "nonpos", "neg"):
                 self.require(name, (x if key in ("nonneg", "pos") else each(negated, x)).flat)
@@ -120,9 +121,9 @@ class _Reader(CurvedWalk):
                 outside[np.diag_indices(len(x)) if key == "diag" else variable.sparse_idx] = False
                 self.require(f"the zeros of {block.name}", x[outside], equality=True)
             elif key in ("boolean", "integer"):
-                if np.iterable(setting) and np.shape(setting)[:-1] != (max(x.ndim, 1),):
+                if listed and np.shape(setting)[:-1] != (max(x.ndim, 1),):
                     raise ModelError(f"{name} at places that are not one list for each axis")
-                whole = np.ravel(np.atleast_1d(x)[tuple(setting)] if np.iterable(setting) else x)
+                whole = np.ravel(np.atleast_1d(x)[tuple(setting)] if listed else x)
                 self.integers += [(name, max(form)) for form in whole]
                 if key == "boolean":
                     self.require(name, [*whole, *(minus(UNIT, form) for form in whole)])
