@@ -10,15 +10,13 @@ from flint import arb, fmpq
 from crosscheck.certificate.model.bounds import Bounds, lower_bound
 from crosscheck.certificate.model.judging import Trial, leeway, settled
 from crosscheck.certificate.model.numbers import ONE, ZERO, Number, at, finite, outward
-from crosscheck.certificate.model.program import Point
+from crosscheck.certificate.model.program import ROUNDING, Point
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.certifying.intake import Statement
 from crosscheck.certifying.prover import Prover, Ruling
 from crosscheck.hints.cones import approximate
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "unknown"]
-
-_NOISE = 1e-14  # a violation this small beside its terms is rounding, and explains no failure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,7 +74,7 @@ def about_model(prover: Prover) -> str:
 
 
 def violations(trial: Trial, passed: bool) -> dict[str, tuple[float, float]]:
-    """Return by how much the answer itself breaks each constraint, and that beside its terms."""
+    """Return by how much the answer itself breaks each constraint, and the tol that it needs."""
     program, worst = trial.program, {}
     whole = len(trial.given) == program.first_atom - 1
     slots = trial.point.slots if whole else trial.enclose(ZERO)
@@ -90,7 +88,8 @@ def violations(trial: Trial, passed: bool) -> dict[str, tuple[float, float]]:
             worst.setdefault(name, (0.0, 0.0))
         else:
             terms = (abs(c) * trial.sizes.get(j, abs(slots[j])) for j, c in form.items())
-            size, shown = max(map(approximate, terms)), outward(amount, 1)
+            swing = trial.point.rounding(form) / ROUNDING if whole else ZERO
+            size, shown = max(map(approximate, (swing, *terms))), outward(amount, 1)
             worst[name] = max(worst.get(name, (0.0, 0.0)), (shown, shown / (size or 1)))
     for name, j in program.integers:
         if j in trial.given:
@@ -148,7 +147,7 @@ def about_answer(prover: Prover, ruling: Ruling, value: float) -> str:
     if trial and _infeasible(ruling, value):
         amounts = violations(trial, passed=False)
         involved = ruling.broken or _involved(ruling.stranded) or list(amounts)
-        missed = [name for name in involved if amounts.get(name, (0, 0))[1] > _NOISE]
+        missed = [name for name in involved if amounts.get(name, (0, 0))[1] > float(ROUNDING)]
         if names := ruling.broken or sorted(missed, key=lambda name: amounts[name][1])[-1:]:
             parts = [f'"{k}" by {amounts[k][0]:.3g}' if k in missed else f'"{k}"' for k in names]
             return f"violates the constraint {' and '.join(parts[:3])}"

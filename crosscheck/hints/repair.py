@@ -148,7 +148,9 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
         rows = range(piece.row, piece.row + 3)
         edge = 1e-9 if all(any(cones.forms[i]) for i in rows) else 1  # no constant takes the slack
         room |= {i + 1: edge * size[i] + 1e-300 for i in rows}
-        if edge == 1 and not piece.positive and y[piece.row] > 0:
+        # A slope that is tiny must stay so: the rounding of the other duals would swamp it.
+        roomy = edge == 1 and not piece.positive and size[piece.row + 1] > 1e-25 * ample
+        if roomy and y[piece.row] > 0:
             room[piece.row + 2] = ample
     for first, order in cones.matrices:
         rows = range(first, first + order * order)

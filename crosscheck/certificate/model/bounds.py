@@ -1,6 +1,5 @@
 """Bounds on the optimum of a program. They hold whatever the hints are."""
 
-import heapq
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,8 +10,8 @@ from flint import arb, fmpq
 
 from crosscheck.certificate.model.atoms import Remainder
 from crosscheck.certificate.model.numbers import (
+    BITS,
     INFINITY,
-    ONE,
     ZERO,
     Form,
     Number,
@@ -61,8 +60,8 @@ def minorant(program: Program, dual: Dual) -> tuple[Form, Number]:
         [*map(rational, dual.multipliers)],
         [[*map(rational, s)] for s in dual.slopes],
     )
-    longest = heapq.nlargest(8, (number.q for number in chain(multipliers, *every)))
-    scale = fmpq(math.lcm(*(int(q) for q in longest if q & (q - 1))))
+    long = [q for number in chain(multipliers, *every) if (q := number.q).bit_length() > 4 * BITS]
+    scale = fmpq(math.lcm(*map(int, sorted(long)[-8:])))
     add(ZERO if dual.farkas else scale, program.objective)
     for row, multiplier in zip(program.rows, multipliers, strict=True):
         if row.equality or multiplier > 0:

@@ -293,7 +293,7 @@ def soft(b, penalty):
     return np.sign(b) * (abs(b) - penalty).clip(min=0)
 
 
-NUMBERS = st.integers(-1000, 1000).map(lambda k: k / 10)
+NUMBERS = st.floats(-100, 100)
 LASSO = st.tuples(st.lists(NUMBERS, min_size=1, max_size=5), NUMBERS.map(abs))
 
 

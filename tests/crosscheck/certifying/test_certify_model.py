@@ -407,3 +407,12 @@ def test_an_exact_fit_by_divergence_is_settled():
     rng, x = np.random.default_rng(0), cp.Variable(4)
     fit = cp.kl_div(rng.normal(size=(2, 4)) @ x + 1, rng.normal(size=(2, 4)) @ x + 2)
     assert certify_model(cp.Problem(cp.Minimize(cp.sum(fit)))).optimum[0] == 0
+
+
+@pytest.mark.parametrize("b", [[1.2e-73] * 5, [1.6e-103, 0], [2e-206], [5e-324]])
+def test_data_far_below_the_rest_are_decided(b):
+    x = cp.Variable(len(b))
+    fit = cp.sum_squares(x - np.array(b))
+    lasso, ridge = fit / 2 + 29.1 * cp.norm1(x), fit + cp.sum_squares(x)
+    assert certify_model(cp.Problem(cp.Minimize(lasso)), np.zeros(len(b))).verdict == "pass"
+    assert certify_model(cp.Problem(cp.Minimize(ridge)), np.array(b) / 2).verdict == "pass"
