@@ -56,7 +56,7 @@ def cluster(points: Floats, mu: Floats, count: int, rng: np.random.Generator) ->
         pieces = np.array_split(points, 1 + len(mu) * count // (1 << 20))
         half = (means * means).sum(axis=1) / 2
         closer = np.concatenate([(piece @ means.T - half).argmax(axis=1) for piece in pieces])
-        if not np.bincount(closer, minlength=count).all():
+        if (closer == nearest).all() or not np.bincount(closer, minlength=count).all():
             break
         nearest = closer
     return nearest
