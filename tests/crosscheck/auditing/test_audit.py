@@ -244,6 +244,7 @@ def test_minimising():
     assert "maximises" in quick(cf.solve_occupancy, "occupancy", sense="min").diagnosis
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_domain_can_be_widened():
     def unsigned(mu, radius, payoff):
         return correct.occupancy_greedy(mu, radius, abs(payoff))
@@ -258,6 +259,7 @@ def test_the_domain_can_be_widened():
     assert not quick(correct.transition_by_entries, "transition", stiff=True, examples=400)
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_shrinking_stays_in_the_domain_and_rounds():
     options = {"min_states": 7, "min_radius": 0.3, "where": lambda c: len(set(c.payoff)) > 2}
     case = quick(lambda mu, radius, payoff: mu, "occupancy", **options).counterexample
@@ -265,6 +267,7 @@ def test_shrinking_stays_in_the_domain_and_rounds():
     assert (case.mu.round(2) == case.mu).all()
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_failure_on_a_large_chain_is_shrunk():
     chain = np.random.default_rng(0).dirichlet(np.ones(70), 70)
     report = quick(faulty.sorts_back_with_the_same_permutation, "occupancy", chain=chain)

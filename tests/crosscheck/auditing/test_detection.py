@@ -13,6 +13,7 @@ def named(value):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("problem", "solver", "states"), FAULTY, ids=named)
+@pytest.mark.usefixtures("undiagnosed")
 def test_each_faulty_solver_is_refuted_by_a_small_case(problem, solver, states):
     report = crosscheck.audit(solver, problem, seed=0, solvers=())
     assert report.verdict == "fail"

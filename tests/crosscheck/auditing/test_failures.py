@@ -17,6 +17,7 @@ def quick(candidate, problem="occupancy", **options):
 
 
 @pytest.mark.parametrize("solver", awkward.MASKED)
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_grave_failure_leads_and_is_in_the_table(solver):
     report = quick(solver)
     (result,) = report.to_json()["problems"]
@@ -26,6 +27,7 @@ def test_the_grave_failure_leads_and_is_in_the_table(solver):
     assert len(report.counterexample.mu) <= 5
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_fault_that_is_only_extreme_is_still_reported():
     report = quick(lambda mu, radius, payoff: occupancy_greedy(mu, radius, payoff.round(9)))
     assert 0 < report.counterexample.payoff.max() < 1e-9

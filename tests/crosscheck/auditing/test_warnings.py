@@ -30,6 +30,7 @@ def kinds(report):
 
 
 @pytest.mark.parametrize(("problem", "make", "kind"), awkward.LURKING)
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_fault_just_outside_is_a_warning_with_a_small_case(problem, make, kind):
     sizes = (
         {"min_states": 12}
@@ -155,11 +156,13 @@ def test_no_examples_of_a_strategy():
         ({"max_states": 2, "min_radius": 0.123}, lambda mu, radius: radius == 0.123),
     ],
 )
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_corners_reach_the_edges_of_the_domain(options, wrong):
     report = quick(lambda m, r: cf.solve_entropy(m, r).x + wrong(m, r), "entropy", **options)
     assert report.verdict == "fail"
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_corners_have_twelve_blocks():
     def solve(*case):
         phi = cf.solve_lumping(*case).x
