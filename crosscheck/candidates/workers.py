@@ -1,5 +1,6 @@
 """Local worker processes. Nothing heavy is imported here, so they can be started ahead."""
 
+import gc
 import os
 import signal
 from collections.abc import Iterator
@@ -14,6 +15,11 @@ _AHEAD: dict[int, Any] = {}  # executors that nobody has taken yet, by their num
 
 UNAVAILABLE = (OSError, NotImplementedError)
 """What starting workers raises where they cannot be had, as where there are no semaphores."""
+
+
+def collect_seldom() -> None:
+    """For a process of our own. By default a tenth of an audit goes on scanning the libraries."""
+    gc.set_threshold(50_000)
 
 
 @contextmanager
@@ -55,5 +61,6 @@ def _load(module: str) -> None:
 def _settle(group: int) -> None:
     """Leave Ctrl-C to the parent, and stdout too, where a model's print would spoil JSON."""
     join(group)
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from closedform import AccuracyError, InputError
+from crosscheck.candidates.workers import collect_seldom
 from crosscheck.cli import audit, certify, inspect, paper, prove, reduce, verify
 from crosscheck.cli.help import Command, Group
 from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note
@@ -53,6 +54,7 @@ def _options(
 
 def main() -> None:
     """Run the command. Bad input ends in one line on stderr, and a warning is one note."""
+    collect_seldom()
     stdout = sys.stdout = Stream(sys.stdout)
     sys.stderr = Stream(sys.stderr)
     warnings.showwarning = lambda message, *_, **__: note(f"note: {message}")
