@@ -67,7 +67,9 @@ def simplest(
     if found.answer.hung:
         return found
     best, deadline, seen = found, time.monotonic() + _SECONDS, dict[str, bool]()
-    least, ordinary = min(found.severity / 4, _GRAVE), is_ordinary(found.instance)
+    # Of a slight failure only the order of magnitude matters, and fewer states say more.
+    least = min(found.severity / (4 if found.severity >= _GRAVE else 10), _GRAVE)
+    ordinary = is_ordinary(found.instance)
     witnessed = found.verdict == "inconclusive" and "contradicts" in found.standings
 
     def as_grave(outcome: Outcome) -> bool:

@@ -25,3 +25,8 @@ def test_each_faulty_solver_is_refuted_by_a_small_case(problem, solver, states):
 @pytest.mark.parametrize(("problem", "solver", "options"), CORRECT, ids=named)
 def test_each_correct_solver_passes(problem, solver, options):
     crosscheck.assert_solves(solver, problem, seed=0, solvers=(), **options)
+
+
+def test_a_slightly_graver_slight_failure_does_not_displace_a_small_one():
+    (solver,) = (solver for _, solver, _ in FAULTY if named(solver) == "too_few_bisection_steps")
+    assert len(crosscheck.audit(solver, "entropy", seed=4, solvers=()).counterexample.mu) <= 4
