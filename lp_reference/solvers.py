@@ -96,6 +96,18 @@ def run(
     return status, value if math.isfinite(value) else figure
 
 
+def at_defaults(problem: cp.Problem, name: str, time_limit: float) -> str:
+    """Solve as a plain ``problem.solve(name)`` does. Return CVXPY's status, or "unsupported"."""
+    known = _SOLVERS.get(name)
+    options = {known.time_option: time_limit} if known else {}
+    with quiet():
+        try:
+            problem.get_problem_data(name.upper(), solver_opts=options)  # CVXPY keeps the result
+        except cp.SolverError:
+            return "unsupported"
+        return _through_cvxpy(problem, name.upper(), options)[0]
+
+
 def _through_cvxpy(problem: cp.Problem, solver: str, options: dict[str, Any]) -> tuple[str, float]:
     """Return CVXPY's status, and the solver's figure for the optimum."""
     try:

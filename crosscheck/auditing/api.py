@@ -37,7 +37,7 @@ from crosscheck.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
 from crosscheck.results.case_files import load_case
-from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.results.outcome import DEFAULT_TOL, check_tol
 from crosscheck.results.tally import Tally
 
 CandidateLike: TypeAlias = Callable[..., Any] | str | Command
@@ -289,8 +289,7 @@ def _job(
 ) -> Job:
     problem = find(name)
     tol = problem.tol if tol is None else tol
-    if not isinstance(tol, Real) or not 0 < tol < 1:
-        raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+    check_tol(tol)
     if not isinstance(timeout, Real) or not timeout > 0:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
     names = [solvers] if isinstance(solvers, str) else list(solvers or ())

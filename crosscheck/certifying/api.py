@@ -17,7 +17,7 @@ from crosscheck.certifying import findings
 from crosscheck.certifying.findings import ModelCertificate
 from crosscheck.certifying.intake import Statement
 from crosscheck.certifying.prover import Prover, Ruling
-from crosscheck.results.outcome import MODEL_TOL
+from crosscheck.results.outcome import MODEL_TOL, check_tol
 
 TIME_LIMIT = 60.0
 
@@ -59,8 +59,7 @@ class Certifier:
     """One model, read once, for any number of answers."""
 
     def __init__(self, model: cp.Problem | lp.Model, tol: float, time_limit: float) -> None:
-        if not isinstance(tol, Real) or not 0 < tol < 1:
-            raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+        check_tol(tol)
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
         deadline = time.monotonic() + min(float(time_limit), 1e9)

@@ -14,7 +14,7 @@ from crosscheck.certificate.verdict import Verdict
 from crosscheck.certifying.api import TIME_LIMIT, Certifier
 from crosscheck.certifying.findings import ModelCertificate
 from crosscheck.output.text import printable
-from lp_reference.defaults import at_defaults
+from lp_reference.solvers import at_defaults
 
 FORMAT_VERSION = 1
 _TRUTH = {"pass": "true", "fail": "false", "inconclusive": "undecided"}

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from closedform import InputError
 from crosscheck.candidates.answer import Answer
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.instance import Instance
@@ -23,6 +25,12 @@ SOLVER_ACCURACY = 1e-6
 themselves, and on awkward cases that leaves errors of a few times 1e-7."""
 
 _ROUNDING = 1e-15  # a violation that is not worth naming
+
+
+def check_tol(tol: float) -> None:
+    """Refuse what cannot be a tolerance."""
+    if not isinstance(tol, Real) or not 0 < tol < 1:
+        raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from crosscheck.candidates.answer import Answer
 from crosscheck.candidates.function import Function
 from crosscheck.instance import Instance
 from crosscheck.output.progress import Progress, reporting
-from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.results.outcome import DEFAULT_TOL, check_tol
 from crosscheck.symbolic.task import ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
@@ -71,8 +71,7 @@ def prove(
         raise InputError(f"states must be a whole number, 1 or more, not {states!r}")
     if not isinstance(time_limit, Real) or not time_limit > 0:
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
-    if not isinstance(tol, Real) or not 0 < tol < 1:
-        raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+    check_tol(tol)
     if not isinstance(candidate, str) and not callable(candidate):
         kind = type(candidate).__name__
         raise InputError(f"only a Python function can be proved, not a {kind}; audit it instead")
