@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 from scipy.linalg import qr
 
-from crosscheck.certificate.model.numbers import ZERO, Form, at
+from crosscheck.certificate.model.numbers import ZERO, Form, each_at
 from crosscheck.hints.cones import approximate
 
 Line: TypeAlias = dict[int, arb]
@@ -39,7 +39,7 @@ def satisfy(
     the rest, so that they are not the ones left out.
     """
     rows = [{j: c for j, c in form.items() if j in room} for form in equations]
-    wanted = [-at(form, values) for form in equations]
+    wanted = [-value for value in each_at(equations, values)]
     if not any(wanted):
         return list(values)
     holders: dict[int, set[int]] = defaultdict(set)

@@ -10,7 +10,15 @@ from flint import arb, fmpq
 
 from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.bounds import Dual, Primal, Ray
-from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at, finite, rational, semidefinite
+from crosscheck.certificate.model.numbers import (
+    ONE,
+    ZERO,
+    Form,
+    each_at,
+    finite,
+    rational,
+    semidefinite,
+)
 from crosscheck.hints.cones import Cones, Floats, approximate
 from crosscheck.hints.elimination import satisfy
 
@@ -69,8 +77,9 @@ def _onto(cones: Cones, z: list[fmpq], rows: Sequence[int], deadline: float) -> 
     for _ in range(4):
         forms = [cones.forms[i] for i in (*cones.equalities, *rows)]
         moved = satisfy(forms, z, room, deadline, firm=len(cones.equalities))
-        others = set(cones.inequalities).difference(rows)
-        if not (broken := [i for i in others if at(cones.forms[i], moved) < 0]):
+        others = list(set(cones.inequalities).difference(rows))
+        slacks = each_at((cones.forms[i] for i in others), moved)
+        if not (broken := [i for i, slack in zip(others, slacks, strict=True) if slack < 0]):
             break
         rows = [*rows, *broken]
     return moved

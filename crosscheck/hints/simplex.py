@@ -14,7 +14,7 @@ import numpy as np
 from flint import fmpq
 
 from crosscheck.certificate.model.bounds import Hint, Primal, Ray
-from crosscheck.certificate.model.numbers import ONE, ZERO, Form, at, combine
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, combine, each_at
 from crosscheck.hints.cones import Cones, Floats, approximate, tabulate
 from crosscheck.hints.elimination import check_time, satisfy
 from crosscheck.hints.repair import as_hint
@@ -100,7 +100,7 @@ class _Simplex:
             for dual, form in zip(y, self.rows, strict=True):
                 for j, c in form.items() if dual else ():
                     reduced[j] -= dual * c
-            slacks = _floats([at(form, z) for form in self.rows]) * self.by_row
+            slacks = _floats(each_at(self.rows, z)) * self.by_row
             costs = np.append(_floats(reduced[1:]) * self.by_column, _floats(y) / self.by_row)
             costs[self.width - 1 :][self.fixed] = 0
             primal = np.where(self.fixed, abs(slacks), -slacks).max(initial=0)
@@ -169,7 +169,7 @@ class _Simplex:
             for i, dual in enumerate(self._express(self.cost, basic, tight))
         ]
         for _ in range(_PIVOTS):
-            slacks = [at(form, z) for form in self.rows]
+            slacks = each_at(self.rows, z)
             misses = [abs(s) if fixed else -s for s, fixed in zip(slacks, self.fixed, strict=True)]
             if (worst := max(misses)) <= 0:
                 break

@@ -1,6 +1,5 @@
 """Bounds on the optimum of a program. They hold whatever the hints are."""
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain
@@ -10,13 +9,13 @@ from flint import arb, fmpq
 
 from crosscheck.certificate.model.atoms import Remainder
 from crosscheck.certificate.model.numbers import (
-    BITS,
     INFINITY,
     ZERO,
     Form,
     Number,
     at,
     finite,
+    long_denominator,
     rational,
 )
 from crosscheck.certificate.model.program import Point, Program
@@ -55,13 +54,9 @@ def minorant(program: Program, dual: Dual) -> tuple[Form, Number]:
             for slot, coefficient in form.items():
                 total[slot] += weight * coefficient
 
-    # Any positive factor on the whole would do. This one spares the sums a long common denominator.
-    multipliers, every = (
-        [*map(rational, dual.multipliers)],
-        [[*map(rational, s)] for s in dual.slopes],
-    )
-    long = [q for number in chain(multipliers, *every) if (q := number.q).bit_length() > 4 * BITS]
-    scale = fmpq(math.lcm(*map(int, sorted(long)[-8:])))
+    multipliers = [*map(rational, dual.multipliers)]
+    every = [[*map(rational, slopes)] for slopes in dual.slopes]
+    scale = long_denominator(chain(multipliers, *every))  # any positive factor would do
     add(ZERO if dual.farkas else scale, program.objective)
     for row, multiplier in zip(program.rows, multipliers, strict=True):
         if row.equality or multiplier > 0:

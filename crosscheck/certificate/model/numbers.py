@@ -90,6 +90,20 @@ def at(form: Form, slots: Sequence[Number]) -> Number:
     return total
 
 
+def long_denominator(numbers: Iterable[Number]) -> fmpq:
+    """Return a positive factor that spares sums of these numbers a slow gcd at each term."""
+    long = {n.q for n in numbers if isinstance(n, fmpq) and n.q.bit_length() > 4 * BITS}
+    return fmpq(math.lcm(*map(int, sorted(long)[-8:])))
+
+
+def each_at(forms: Iterable[Form], slots: Sequence[Number]) -> list[Number]:
+    """Return the values of many forms."""
+    if (scale := long_denominator(slots)) == 1:
+        return [at(form, slots) for form in forms]
+    scaled = [slot * scale for slot in slots]
+    return [at(form, scaled) / scale for form in forms]
+
+
 def squares(matrix: list[dict[int, Number]]) -> Iterable[tuple[Number, dict[int, Number]]]:
     """Yield (d, l) with d > 0 and matrix = Σ d l lᵀ. `matrix` is symmetric, and is used up.
 

@@ -16,6 +16,7 @@ from crosscheck.certificate.model.numbers import (
     Number,
     at,
     combine,
+    each_at,
     finite,
     rational,
 )
@@ -99,7 +100,7 @@ class Point:
         same = twin is not None and twin.program.atoms is program.atoms and twin.x == self.x
         self.slots: list[Number] = twin.slots if twin and same else program.fill(self.x)
         self.value = at(program.objective, self.slots)
-        self.slacks = [at(row.form, self.slots) for row in program.rows]
+        self.slacks = each_at((row.form for row in program.rows), self.slots)
         self.defined = all(map(finite, self.slots[program.first_atom :]))
         pairs = enumerate(zip(program.rows, self.slacks, strict=True))
         self.unmet = [i for i, (row, s) in pairs if not (s == 0 if row.equality else s >= 0)]

@@ -12,7 +12,7 @@ from crosscheck.cases.choices import Choices
 from crosscheck.cases.domain import Domain
 from crosscheck.certificate.model import atoms, curved
 from crosscheck.certificate.model.bounds import Bounds, Dual, Primal, Ray
-from crosscheck.certificate.model.numbers import BITS, ZERO
+from crosscheck.certificate.model.numbers import BITS, ZERO, at, each_at
 from crosscheck.certifying.api import Certifier
 from crosscheck.certifying.findings import optimum
 from crosscheck.problems import BUILT_IN, PAPER
@@ -109,6 +109,12 @@ def test_a_ray_that_leaves_the_feasible_set_proves_nothing():
             bounds.offer(hint)
         assert bounds.points
         assert not bounds.unbounded
+
+
+def test_forms_have_the_same_values_over_a_long_common_denominator():
+    slots = [fmpq(1), fmpq(5, 3**900), fmpq(-7, 2 * 3**900), fmpq(1, 7**500), fmpq(3, 8)]
+    forms = [{}, {0: fmpq(2)}, {1: fmpq(14), 2: fmpq(20)}, {j: fmpq(j - 7, 4) for j in range(5)}]
+    assert each_at(forms, slots) == [0, 2, 0, at(forms[-1], slots)]
 
 
 def test_a_lie_about_a_sign_gives_no_false_bound():
