@@ -19,7 +19,7 @@ _AS_THEY_ARE = """
     array asarray asanyarray ascontiguousarray copy zeros ones full empty eye identity zeros_like
     ones_like full_like reshape ravel squeeze expand_dims transpose swapaxes broadcast_to split
     concatenate append insert delete stack hstack vstack column_stack pad tile repeat flip flipud
-    fliplr roll diag tril triu take take_along_axis put put_along_axis copyto fill_diagonal
+    fliplr roll diag tril triu take take_along_axis put put_along_axis putmask copyto fill_diagonal
     where select nonzero flatnonzero argwhere any all array_equal unique lexsort
     sum cumsum prod mean diff ediff1d dot inner outer min max amin amax ptp argmin argmax clip
     add subtract multiply divide negative positive absolute sign square power matmul
@@ -96,6 +96,10 @@ def _finite(a: Any) -> bool:
     return bool(-math.inf < a < math.inf)
 
 
+def _isnan(a: Any) -> bool:
+    return bool(not _finite(a) and a != a)
+
+
 def _isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8) -> Any:
     return _each(lambda x, y: _within(x, y, lambda: atol + rtol * abs(y)), a, b)
 
@@ -129,7 +133,7 @@ MODELS: dict[Any, Callable[..., Any]] = {
     np.allclose: lambda *args, **options: bool(_isclose(*args, **options).all()),
     np.isfinite: partial(_each, _finite),
     np.isinf: partial(_each, lambda a: not _finite(a)),
-    np.isnan: partial(_each, lambda a: not _finite(a) and a != a),
+    np.isnan: partial(_each, _isnan),
     np.atleast_1d: lambda a: np.atleast_1d(a),
     np.atleast_2d: lambda a: np.atleast_2d(a),
     np.fmin: np.minimum,
@@ -141,6 +145,8 @@ MODELS: dict[Any, Callable[..., Any]] = {
     math.fabs: abs,
     math.isclose: _math_isclose,
     math.isfinite: _finite,
+    math.isinf: lambda a: not _finite(a),
+    math.isnan: _isnan,
 }
 COUNTS: dict[Any, Callable[..., Any]] = {
     np.count_nonzero: lambda a, *args, **kw: np.count_nonzero(_each(bool, a), *args, **kw),

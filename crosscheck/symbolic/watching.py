@@ -85,7 +85,7 @@ class Watch:
         self._adapted: set[int] = set()
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return the function's result, or its ``.x``."""
+        """Return the function's result, or its ``.x``, with an axis that was squeezed away."""
         with self._undo:
             self._put(vars(builtins), "__import__", self._import)
             function = self._adapt(function) if self._symbolic else function
@@ -98,7 +98,10 @@ class Watch:
             result = function(*arguments)
             if sys.gettrace() != self._called:
                 escape("turns tracing off")
-            return getattr(result, "x", result)
+            result = getattr(result, "x", result)
+            return (
+                result.reshape(1) if isinstance(result, np.ndarray) and not result.ndim else result
+            )
 
     def _called(self, frame: FrameType, event: str, argument: Any) -> Any:
         names = frame.f_globals

@@ -41,6 +41,7 @@ EXPRESSIONS = """
     np.isfinite(np.r_[a, np.inf]); np.isinf(r - np.inf); np.linalg.norm(m, 1, 0); np.atleast_1d(r)
     np.atleast_2d(a); np.count_nonzero(m, 0); np.isscalar(r); np.shape(m); np.ndim(r); np.size(a)
     math.fsum(a); math.fabs(a[0]); math.isclose(r, a[0], abs_tol=0.5); math.isfinite(r)
+    math.isinf(r); math.isinf(r - math.inf); math.isnan(a[0]); np.putmask(a, a > b, r)
     a.copy(); a.astype(bool); a.fill(1); m.reshape(-1); m.ravel().fill(r); m.flatten().fill(r)
     a.squeeze(); m.transpose(); a.repeat(2); a.take(k); a.put(0, r); a.nonzero(); a.any(); a.all()
     a.sum(); a.cumsum(); a.prod(); b[:2].mean(); a.dot(b); a.min(); m.max(1); a.argmin(); a.argmax()

@@ -27,6 +27,16 @@ def test_ordinary_code_is_proved(problem, solver):
     assert report.verdict == "pass", report
 
 
+@pytest.mark.parametrize(
+    ("problem", "solver"),
+    [("occupancy", provable.vectorised), ("transition-rowwise", provable.all_rows_at_once)],
+    ids=name,
+)
+def test_a_squeezed_point_is_a_point(problem, solver):
+    assert prove(lambda *case: np.squeeze(solver(*case)), problem, states=2)
+    assert prove(lambda *case: np.squeeze(2 * solver(*case)), problem, states=1).verdict == "fail"
+
+
 def test_a_function_of_a_script_is_proved():
     script = {"__name__": "__main__", "__builtins__": builtins, "solve": provable.with_lists}
     candidate = eval("lambda mu, r, payoff: solve(mu, r, [abs(p) for p in payoff])", script)
