@@ -13,7 +13,7 @@ from closedform import InputError
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.certifying.api import TIME_LIMIT, Certifier
 from crosscheck.certifying.findings import ModelCertificate
-from crosscheck.output.text import printable
+from crosscheck.output.text import json_number, printable
 from lp_reference.solvers import at_defaults
 
 FORMAT_VERSION = 1
@@ -54,7 +54,7 @@ class Hearing:
             {
                 "solver": claim.solver,
                 "status": claim.status,
-                "value": _strict(claim.value),
+                "value": json_number(claim.value),
                 "verdict": claim.verdict,
                 "reason": claim.proof.reason if claim.proof else "It gave no answer.",
             }
@@ -66,7 +66,7 @@ class Hearing:
             "tol": self.tol,
             "verdict": self.verdict,
             "status": self.proof.status,
-            "optimum": [_strict(end) for end in self.proof.optimum],
+            "optimum": [json_number(end) for end in self.proof.optimum],
             "reason": self.proof.reason,
             "solvers": solvers,
         }
@@ -109,7 +109,3 @@ def hear(name: str, model: cp.Problem | lp.Model, solvers: Sequence[str], tol: f
         proof = None if claim is None else certifier.judge(claim)
         claims.append(Claim(solver, status.replace("_", " "), float(value), proof))
     return Hearing(name, tol, certifier.judge(None), claims, bool(asked and claims))
-
-
-def _strict(number: float) -> float | None:
-    return number if math.isfinite(number) else None

@@ -1,5 +1,6 @@
-"""Text for people: users' own words made safe to show, and how wide a line may be."""
+"""Users' own words made safe to show, numbers made fit for JSON, and the width of a line."""
 
+import math
 import shutil
 import sys
 import unicodedata
@@ -15,6 +16,11 @@ def printable(text: object) -> str:
         ascii(char)[1:-1] if unicodedata.category(char) in {"Cc", "Cf", "Cs", "Cn"} else char
         for char in str(text)
     )
+
+
+def json_number(value: float | None) -> float | None:
+    """Return None for what strict JSON cannot hold."""
+    return value if value is not None and math.isfinite(value) else None
 
 
 def width() -> int:

@@ -14,7 +14,7 @@ from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
 from crosscheck.files.notes import plural
-from crosscheck.output.text import width
+from crosscheck.output.text import json_number, width
 from crosscheck.paper.records import Proof, TriedClaim
 from crosscheck.report import markup
 from crosscheck.results.case_files import Case, case_document, encode
@@ -186,7 +186,7 @@ def _claim_json(claim: Claim) -> dict[str, Any]:
 def _proof_json(proof: Proof) -> dict[str, Any]:
     found = proof.certificate
     case = Case(proof.problem, False, DEFAULT_TOL, proof.instance, Answer(proof.answer))
-    value, *optimum = (x if math.isfinite(x) else None for x in (found.value, *found.optimum))
+    value, *optimum = map(json_number, (found.value, *found.optimum))
     return {
         "case": case_document(case),
         "verdict": found.verdict,

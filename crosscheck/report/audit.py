@@ -1,7 +1,6 @@
 """The result of an audit."""
 
 import json
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from closedform import InputError
 from crosscheck.output.atomic import write_text
+from crosscheck.output.text import json_number
 from crosscheck.report import audit_text, counterexample
 from crosscheck.report.findings import Caveat, Findings, ProblemReport
 from crosscheck.results.case_files import Case, case_document, encode, encode_instance
@@ -79,9 +79,9 @@ class Report(Findings):
         found: dict[str, Any] = {"verdict": outcome.verdict, "reason": result.reason}
         if proof := outcome.evidence:
             found |= {
-                "value": _number(proof.value),
-                "optimum": [_number(end) for end in proof.optimum],
-                "violations": {name: _number(v) for name, v in proof.violations.items()},
+                "value": json_number(proof.value),
+                "optimum": [json_number(end) for end in proof.optimum],
+                "violations": {name: json_number(v) for name, v in proof.violations.items()},
                 "better": encode(proof.better),
             }
         return case_document(case) | {"found": found}
@@ -134,10 +134,6 @@ def _warning_json(warning: Caveat) -> dict[str, Any]:
 def _errors_json(errors: Errors) -> dict[str, Any]:
     return {
         "counts": dict(sorted(errors.standings.items())),
-        "worst_violations": {name: _number(v) for name, v in errors.violations.items()},
-        "worst_gap": _number(errors.gap),
+        "worst_violations": {name: json_number(v) for name, v in errors.violations.items()},
+        "worst_gap": json_number(errors.gap),
     }
-
-
-def _number(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
