@@ -22,6 +22,7 @@ from closedform.information import (
 from closedform.labels import ByState
 from closedform.lumping import constrain
 from closedform.occupancy import solve_occupancy
+from closedform.progress import Progress, reporting
 from closedform.reduction.anchoring import anchor
 from closedform.reduction.maps import entropy_map, occupancy_map
 from closedform.reduction.path import check_payoff_applies
@@ -49,6 +50,7 @@ def reduce(
     fit: str = "invariant",
     refine: bool = False,
     seed: SupportsIndex = 0,
+    progress: Progress | bool | None = None,
 ) -> Reduction:
     """Approximate a chain by one with fewer states.
 
@@ -76,6 +78,8 @@ def reduce(
         those that lump μ to within R of it.
     seed : int
         Seeds the search, where the chain is too large to try every partition.
+    progress : bool or callable, optional
+        True draws a bar on stderr. A function is given the step's name, the steps done, and 3.
 
     Examples
     --------
@@ -84,24 +88,30 @@ def reduce(
     (('a', 'b'), ('c',))
     """
     check_options(method, states, radius, payoff, fit, refine, seed)
-    core = recurrent(as_chain(chain), payoff)
-    size = 0 if states is None else _as_size(states, core)
     rng = np.random.default_rng(seed.__index__())
-    if method == "kl":
-        partition, proven = best_partition(core.flow(), core.mu, size, rng)
-        return _assemble(core, method, None, _Fitted(partition, proven=proven))
-    plan = stages(core, method)
-    stage = plan.with_size(size, method) if radius is None else plan.at_radius(as_radius(radius))
-    radius = float(plan.radii[stage] if radius is None else radius)
-    if method in ("occupancy", "entropy"):
-        fitted = _merge(core, method, plan, stage, radius, fit)
-        if refine:
-            assert fitted.invariant is not None
-            fitted.partition, fitted.proven = refine_partition(
-                core.flow(), core.mu, fitted.partition, fitted.invariant, radius, rng
-            )
-        return _assemble(core, method, radius, fitted)
-    return _assemble(core, method, radius, _drop(core, method, plan, stage, radius))
+    with reporting(progress) as show:
+        show("finding the stationary distribution", 0, 3)
+        core = recurrent(as_chain(chain), payoff)
+        size = 0 if states is None else _as_size(states, core)
+        show("choosing the partition", 1, 3)
+        if method == "kl":
+            partition, proven = best_partition(core.flow(), core.mu, size, rng)
+            fitted = _Fitted(partition, proven=proven)
+        else:
+            plan = stages(core, method)
+            stage = plan.with_size(size, method) if size else plan.at_radius(as_radius(radius))
+            radius = float(plan.radii[stage] if radius is None else radius)
+            step = partial(_merge, fit=fit) if method in ("occupancy", "entropy") else _drop
+            fitted = step(core, method, plan, stage, radius)
+            if refine:
+                assert fitted.invariant is not None
+                fitted.partition, fitted.proven = refine_partition(
+                    core.flow(), core.mu, fitted.partition, fitted.invariant, radius, rng
+                )
+        show("fitting the reduced chain", 2, 3)
+        reduction = _assemble(core, method, radius, fitted)
+        show("reduced", 3, 3)
+    return reduction
 
 
 def check_options(

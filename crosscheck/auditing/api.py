@@ -17,6 +17,7 @@ from closedform import InputError
 from closedform.arrays import Sense
 from closedform.chain import ChainLike
 from closedform.labels import match
+from closedform.progress import Progress, reporting
 from closedform.validation import check_choice
 from crosscheck.auditing.inquiry import inquire
 from crosscheck.auditing.plans import Plan
@@ -32,7 +33,6 @@ from crosscheck.cases.domain import Domain
 from crosscheck.cases.edges import sample, telling
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
-from crosscheck.output.progress import Progress, reporting
 from crosscheck.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport

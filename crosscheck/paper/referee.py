@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from numbers import Integral
 
 from closedform import InputError
-from crosscheck.output.progress import Progress, reporting
+from closedform.progress import Progress, reporting
 from crosscheck.paper.checks import Assertion, Result
 from crosscheck.paper.claims import ASSERTIONS
 from crosscheck.paper.report import Claim, Review

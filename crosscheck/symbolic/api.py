@@ -9,12 +9,12 @@ from typing import Any
 
 from closedform import InputError
 from closedform.arrays import Sense
+from closedform.progress import Progress, reporting
 from closedform.validation import check_choice
 from crosscheck.auditing.api import audit, certify
 from crosscheck.candidates.answer import Answer
 from crosscheck.candidates.function import Function
 from crosscheck.instance import Instance
-from crosscheck.output.progress import Progress, reporting
 from crosscheck.results.outcome import DEFAULT_TOL, check_tol
 from crosscheck.symbolic.task import ProofReport, Task
 

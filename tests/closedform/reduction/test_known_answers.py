@@ -205,3 +205,17 @@ def test_method_kl_has_no_path_and_no_q(paper):
 def test_a_path_matches_a_payoff_by_label(paper):
     path = cf.reduction_path(paper, method="occupancy", payoff={"d": 4, "c": 3, "b": 2, "a": 1})
     assert_allclose(path.radii, [0, 0.68, 1.32, 1.8])
+
+
+@pytest.mark.parametrize("method", ["kl", "occupancy", "transition"])
+def test_progress_is_shown_only_when_asked_for(method, capsys):
+    matrix, steps = [[0.1, 0.2, 0.7], [0.2, 0.2, 0.6], [0.5, 0.4, 0.1]], []
+    cf.reduce(matrix, method=method, states=2)
+    cf.reduce(matrix, method=method, states=2, progress=lambda *step: steps.append(step[1:]))
+    assert steps == [(0, 3), (1, 3), (2, 3), (3, 3)]
+    assert capsys.readouterr() == ("", "")
+    cf.reduce(matrix, method=method, states=2, progress=True)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "stationary distribution" in err
+    assert err.rstrip().endswith("3/3")

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from crosscheck.output.text import printable
-
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Takes the name of the work in hand, how much of it is done, and its total."""
 
@@ -21,7 +19,7 @@ def reporting(progress: Progress | bool | None) -> Iterator[Progress]:
     def draw(name: str, done: int, total: int) -> None:
         nonlocal shown
         bar = ("#" * (_CELLS * done // max(total, 1))).ljust(_CELLS, ".")
-        line = f"{printable(name)} [{bar}] "
+        line = f"{name if name.isprintable() else ascii(name)} [{bar}] "
         if progress and not shown.startswith(line):  # a log or a notebook keeps every redraw
             shown = f"{line}{done:,}/{total:,}".ljust(len(shown))
             print("\r" + shown, end="", file=sys.stderr, flush=True)
