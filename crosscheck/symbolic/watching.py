@@ -99,9 +99,8 @@ class Watch:
             if sys.gettrace() != self._called:
                 escape("turns tracing off")
             result = getattr(result, "x", result)
-            return (
-                result.reshape(1) if isinstance(result, np.ndarray) and not result.ndim else result
-            )
+            squeezed = isinstance(result, np.ndarray) and not result.ndim
+            return result.reshape(1) if squeezed else result
 
     def _called(self, frame: FrameType, event: str, argument: Any) -> Any:
         names = frame.f_globals
