@@ -31,8 +31,7 @@ def explore(
             f"a strategy must come from Hypothesis, not be a {type(strategy).__name__}"
         )
 
-    @seeded(seed)
-    @settings(
+    options = settings(
         max_examples=examples,
         phases=(Phase.generate, Phase.shrink),
         database=None,
@@ -42,10 +41,16 @@ def explore(
         suppress_health_check=list(HealthCheck),
         verbosity=Verbosity.quiet,
     )
-    @given(strategy.map(prepare).filter(lambda case: case is not None))
-    def run(case: Instance) -> None:
-        if fails(case):
-            raise _FoundError
+
+    def run() -> None:
+        @seeded(seed)
+        @options
+        @given(strategy.map(prepare).filter(lambda case: case is not None))
+        def check(case: Instance) -> None:
+            if fails(case):
+                raise _FoundError
+
+        check()
 
     try:
         if currently_in_test_context():

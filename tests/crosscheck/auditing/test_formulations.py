@@ -5,7 +5,7 @@ import json
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import closedform as cf
@@ -304,7 +304,7 @@ def test_a_strategy_with_no_mu():
     assert report.counterexample.b.min() < 0
 
 
-@settings(max_examples=3)
+@settings(max_examples=3, suppress_health_check=[HealthCheck.too_slow])  # but not the one on nesting
 @given(st.floats(0, 5))
 def test_an_audit_inside_a_hypothesis_test(penalty):
     cases = st.tuples(st.just([3.0, -9.0]), st.just(penalty))
