@@ -43,7 +43,8 @@ def _ruling(trial: Trial, bounds: Bounds, boxed: Bounds | None = None) -> Ruling
 def vanishing(trial: Trial) -> dict[int, fmpq]:
     """Return the `unit` of each variable whose answer could be noise about 0, by its first slot."""
     given = (block for block in trial.program.blocks if block.slots.start in trial.given)
-    units = {block.slots.start: unit(block, trial.point) for block in given}
+    points = trial.point, Point(trial.program, [ZERO] * len(trial.point.x))
+    units = {block.slots.start: max(unit(block, each) for each in points) for block in given}
     return {j: size for j, size in units.items() if trial.sizes[j] <= trial.tol * size}
 
 

@@ -33,6 +33,9 @@ _ROOT = fmpq(1, 2**23)
 _FINEST = fmpq(1, 2**1074)
 """The gap between the smallest doubles. No box is narrower, or it might hold no right answer."""
 
+_BIG_M = fmpq(1, 2**13)
+"""What a slack constraint counts for as a size above 1. It may only stand in for no limit at all."""
+
 FAR = fmpq(1, 2**11)
 """Rounding excuses no answer that a point which is feasible but for rounding beats by this. It is
 what multipliers of 2^34, which prove 1e-9 on a set with no interior, can still show."""
@@ -73,20 +76,41 @@ def judge_value(bounds: Bounds, claimed: fmpq, tol: fmpq) -> Verdict:
 def unit(block: Block, optimum: Point) -> fmpq:
     """Return a size for a variable that is 0 at the optimum: the least that the data suggest."""
     program, sizes = optimum.program, optimum.sizes
-    groups: dict[object, list[Form]] = defaultdict(list)
-    for row in program.rows:
-        groups[row.name].append(row.form)
+    groups: dict[object, list[tuple[Form, Number]]] = defaultdict(list)
+    for row, slack in zip(program.rows, optimum.slacks, strict=True):
+        groups[row.name].append((row.form, ZERO if row.equality else slack))
     for atom, arguments in program.atoms:
-        groups[type(atom)] += arguments
-    found = []
+        groups[type(atom)] += [(form, ZERO) for form in arguments]
+    found, felt = [], False
     for group in groups.values():
-        terms = [
-            term for form in group if any(j in block.slots for j in form) for term in form.items()
-        ]
-        others = [abs(c) * sizes[j] for j, c in terms if j < len(sizes) and j not in block.slots]
-        if any(others):
-            found.append(max(others) / max(abs(c) for j, c in terms if j in block.slots))
-    return min(found, default=max(sizes[1:]) or ONE)
+        own, others = ZERO, ZERO
+        for form, slack in group:
+            if mine := [abs(c) for j, c in form.items() if j in block.slots]:
+                rest = (j for j in form if j < len(sizes) and j not in block.slots)
+                other = max((abs(form[j]) * sizes[j] for j in rest), default=ZERO)
+                own, others = max(own, *mine), max(others, other)
+                felt |= other > 0 and not slack > FAR * other
+        found += [others / own] if others else []
+    if felt:
+        return min(found)
+    size = min([*found, max(sizes[1:]) or max(ONE, _BIG_M * min(found, default=ONE))])
+    return size if sizes[block.slots.start] else _unfelt(block, optimum, size)
+
+
+def _unfelt(block: Block, optimum: Point, size: fmpq) -> fmpq:
+    """Halve a size until moving that far swamps no constraint's slack, nor the optimum."""
+    program, slots, wide = optimum.program, optimum.slots, []
+    for form in [row.form for row in program.rows] + [program.objective] * (not any(optimum.x)):
+        if abs(value := at(form, slots)) > FAR * sum(abs(c * slots[j]) for j, c in form.items()):
+            wide.append((form, value))
+    while wide and size > _FINEST:
+        box = program.fill(
+            [arb(0, size) if j in block.slots else c for j, c in enumerate(optimum.x, 1)]
+        )
+        if not any(arb(at(form, box) - value).abs_upper() > 2 * abs(value) for form, value in wide):
+            break
+        size /= 2
+    return size
 
 
 def zeros(bounds: Bounds, tol: fmpq) -> dict[int, fmpq]:

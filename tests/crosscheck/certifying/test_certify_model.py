@@ -99,6 +99,47 @@ def test_noise_about_an_optimum_of_zeros_passes(k):
     assert certify_model(problem, k * np.array([1e-3, 0])).verdict == "fail"
 
 
+@pytest.mark.parametrize("limit", [1e6, 1e9])
+def test_a_loose_bound_lends_little_tolerance(limit):
+    x = cp.Variable(2)
+    for objective, constraints in [
+        (cp.sum(x), [x >= 0, x <= limit]),
+        (cp.sum_squares(x), [cp.sum(x) <= limit]),
+        (cp.sum(cp.exp(x) - x), [x <= limit]),
+    ]:
+        problem = cp.Problem(cp.Minimize(objective), constraints)
+        answers = [1e-7 * limit, 0], [0, -1e-7 * limit], [1e-9, -1e-9]
+        verdicts = [certify_model(problem, a).verdict for a in answers]
+        assert verdicts == ["fail", "fail", "pass"]
+    assert certify_model(problem, [0.01, 0]).verdict == "fail"  # exp has a scale of its own
+    y = cp.Variable()
+    both = cp.Problem(cp.Minimize(cp.sum(x) + y), [x >= 0, x <= limit, y >= 1])
+    assert certify_model(both, {x: [1e-4, 0], y: 1}).verdict == "fail"
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_noise_passes_in_a_model_with_no_scale(solver):
+    x, y = cp.Variable(2), cp.Variable()
+    for objective, constraints in [
+        (cp.sum(x), [x >= 0]),
+        (cp.sum(x) + y + 1, [x >= 0, y >= 0]),
+        (cp.norm2(x) + cp.sum(x) / 3, []),
+    ]:
+        problem = cp.Problem(cp.Minimize(objective), constraints)
+        problem.solve(solver, **{"eps": 1e-9} if solver == "SCS" else {})
+        assert certify_model(problem).verdict == "pass"
+        assert certify_model(problem, {x: [1e-3, 0]}).verdict == "fail"
+
+
+@pytest.mark.parametrize("k", [1, 2.0**-30])
+def test_a_curved_bound_or_an_offset_gives_a_scale(k):
+    x = cp.Variable(2, nonneg=True)
+    for offset, constraints in (0, [cp.norm2(x) <= k]), (k, []):
+        problem = cp.Problem(cp.Minimize(cp.sum(x) + offset), constraints)
+        answers = k * np.array([[1e-9, -1e-9], [1e-3, 0]])
+        assert [certify_model(problem, a).verdict for a in answers] == ["pass", "fail"]
+
+
 def test_a_small_optimum_is_not_taken_for_zero():
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(1e9 * x - cp.log(x)), [x <= 1])
