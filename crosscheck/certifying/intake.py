@@ -80,7 +80,7 @@ class Statement:
             # This only picks the message. A model that hides its shape gets no false bound.
             if program.atoms or program.unproven:
                 for name, part in parts.items():
-                    if not part.is_dcp():
+                    if not _is_dcp(name, part):
                         raise InputError(f"{name} is not convex by CVXPY's rules (DCP)")
         except ModelError as error:
             raise InputError(str(error)) from None
@@ -102,6 +102,14 @@ class Statement:
             block = _block(program, key)
             given |= zip(block.slots, map(rational, _floats(block, value).tolist()), strict=True)
         return given
+
+
+def _is_dcp(name: str, part: Any) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            return bool(part.is_dcp())
+    except ValueError as error:  # as for an infinite entry in the matrix of a quad_form
+        raise InputError(f"CVXPY cannot use the data of {name}: {error}") from None
 
 
 def _check_size(nodes: list[Any]) -> None:

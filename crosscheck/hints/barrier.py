@@ -73,6 +73,7 @@ class _Path:
         self.cost[self.loose] = self.unit * 2 ** (_PENALTY + spread)
         largest = max(abs(line.get(0, arb(0))).mid() for line in self.lines)
         self.reach = 2**reach * max(largest, arb(1))
+        self.faint = self.unit * largest / 2**_FIRST  # a value that may as well be 0
         self.z = [arb(1), *[arb(0)] * (cones.width - 1), self.reach]
         self.mu, self.end = self.cost[self.loose] * self.reach, self.unit / 2 ** (_LAST + spread)
 
@@ -208,12 +209,12 @@ class _Path:
     def _report(self, values: Sequence[arb], duals: list[arb]) -> tuple[str, Estimate] | None:
         cones, z, gap = self.cones, self.z[:-1], self.mu * self.count
         size, state = max(abs(entry) for entry in self.z[1:]), "feasible"
-        self.ended = bool(self.mu < self.end)
+        self.ended, worth = bool(self.mu < self.end), abs(dot(self.cost, self.z)) + self.faint
         if size > self.reach * self.count**0.5:  # more than the barrier's own push explains
             self.ended, state = True, "unbounded"
         elif self.cost[self.loose] * self.z[-1] > 2**20 * gap:
             state = "infeasible"
-        elif gap * 2**_FIRST > abs(dot(self.cost, self.z)) and self.mu > self.end * 2**70:
+        elif gap * 2**_FIRST > worth and self.mu > self.end * 2**70:
             return None
         for k, i in enumerate(cones.equalities):
             duals[i] -= duals[len(cones.forms) + k]

@@ -165,7 +165,11 @@ class RelativeEntropy(Atom):
 
     def value(self, t: Vector) -> Number:
         x, y = t
-        return ZERO if x == 0 or x == y else x * arb(x / y).log() if y > 0 else UNKNOWN
+        if x == 0 or x == y:
+            return ZERO
+        if isinstance(x, arb) and not x > 0 and 0 < 3 * x.upper() < y:  # it falls from 0 to y/e
+            return arb(0).union(self.value([x.upper(), y]))
+        return x * arb(x / y).log() if y > 0 else UNKNOWN
 
     def conjugate(self, s: Vector) -> Number:
         return _zero_if(arb(s[0] - 1).exp() + s[1] <= 0)

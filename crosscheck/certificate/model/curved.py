@@ -203,6 +203,12 @@ class CurvedWalk(AffineWalk):
             i, j = sorted((i, j))
             rows[i][j] = rows[i].get(j, ZERO) + (c if i == j else c / 2)
         sign = -1 if sum(row.get(i, ZERO) for i, row in enumerate(rows)) < 0 else 1
+        if kind_of(matrix) == ("psd_wrap" if sign < 0 else "nsd_wrap") and any(
+            map(any, map(dict.values, rows))
+        ):
+            raise ModelError(
+                f"the model is not convex: quad_form in {self.part} bends the wrong way"
+            )
         diagonal = [sign * row.get(i, ZERO) for i, row in enumerate(rows)]
         lift = len(x) * ROUNDING * max(diagonal, default=ZERO)
         for kept in (None, [_SLIVER * c for c in diagonal], [-lift] * len(x)):

@@ -34,7 +34,7 @@ _FINEST = fmpq(1, 2**1074)
 """The gap between the smallest doubles. No box is narrower, or it might hold no right answer."""
 
 _BIG_M = fmpq(1, 2**13)
-"""What a slack constraint counts for as a size above 1. It may only stand in for no limit at all."""
+"""What a slack constraint counts for as a size above 1. It may stand for no limit at all."""
 
 FAR = fmpq(1, 2**11)
 """Rounding excuses no answer that a point which is feasible but for rounding beats by this. It is
@@ -45,7 +45,19 @@ def leeway(point: Point, tol: fmpq) -> Number:
     """Return how far a value may be from an optimum that is near this point's."""
     objective, sizes = point.program.objective, point.sizes
     moved = sum(abs(c) * sizes[j] for j, c in objective.items() if 0 < j < len(sizes))
-    return tol * (abs(point.value) + moved) + point.rounding(objective)
+    return tol * (abs(point.value) + moved) + point.rounding(objective) + _grain(point)
+
+
+def _grain(point: Point) -> fmpq:
+    """Return what rounding is worth in the variables that are 0, at the scale of their data."""
+    objective, total = point.program.objective, ZERO
+    for block in point.program.blocks:
+        if not point.sizes[block.slots.start]:
+            found, felt = _suggested(block, point)
+            total += (
+                sum(abs(objective.get(j, ZERO)) for j in block.slots) * min(found) if felt else 0
+            )
+    return ROUNDING * total
 
 
 def settled(bounds: Bounds, tol: fmpq, *, strictly: bool = False) -> bool:
@@ -73,8 +85,8 @@ def judge_value(bounds: Bounds, claimed: fmpq, tol: fmpq) -> Verdict:
     return "fail" if claimed < bounds.low - room or claimed > bounds.high + room else "inconclusive"
 
 
-def unit(block: Block, optimum: Point) -> fmpq:
-    """Return a size for a variable that is 0 at the optimum: the least that the data suggest."""
+def _suggested(block: Block, optimum: Point) -> tuple[list[fmpq], bool]:
+    """Return the sizes that the data suggest, and whether any is not of a slack constraint."""
     program, sizes = optimum.program, optimum.sizes
     groups: dict[object, list[tuple[Form, Number]]] = defaultdict(list)
     for row, slack in zip(program.rows, optimum.slacks, strict=True):
@@ -91,6 +103,12 @@ def unit(block: Block, optimum: Point) -> fmpq:
                 own, others = max(own, *mine), max(others, other)
                 felt |= other > 0 and not slack > FAR * other
         found += [others / own] if others else []
+    return found, felt
+
+
+def unit(block: Block, optimum: Point) -> fmpq:
+    """Return a size for a variable that is 0 at the optimum: the least that the data suggest."""
+    sizes, (found, felt) = optimum.sizes, _suggested(block, optimum)
     if felt:
         return min(found)
     size = min([*found, max(sizes[1:]) or max(ONE, _BIG_M * min(found, default=ONE))])
@@ -204,7 +222,7 @@ class Trial:
         bar = low + tol * abs(low)
         if witness.value <= bar:
             return True
-        bar += self.point.rounding(self.program.objective)
+        bar += self.point.rounding(self.program.objective) + _grain(witness)
         slope, _ = minorant(
             bounds.program, bounds.dual._replace(multipliers=[0] * len(bounds.program.rows))
         )

@@ -140,9 +140,8 @@ class Point:
         for i, (row, slack) in enumerate(zip(rows, self.slacks, strict=True)):
             # A bound on one entry has no rounding in it, unless the point misses it.
             if not slack == 0 and (len(row.form) > 2 or not slack > 0) and self._borderline(i):  # noqa: SIM201
-                shift = rational(
-                    slack if isinstance(slack, fmpq) else (slack - slack.rad()).lower()
-                )
+                # The new form is rounded afresh, and its slack must still be certainly positive.
+                shift = slack if isinstance(slack, fmpq) else rational(slack - 16 * slack.rad())
                 rows[i] = row._replace(form=combine([(ONE, row.form), (-shift, {0: ONE})]))
         return self.program if rows == self.program.rows else replace(self.program, rows=rows)
 

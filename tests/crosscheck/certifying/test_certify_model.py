@@ -140,6 +140,36 @@ def test_a_curved_bound_or_an_offset_gives_a_scale(k):
         assert [certify_model(problem, a).verdict for a in answers] == ["pass", "fail"]
 
 
+@pytest.mark.parametrize("k", [1, 2.0**30, 2.0**-30])
+def test_discs_that_touch_at_the_origin(k):
+    x, centre = cp.Variable(2), k * np.array([1, 0])
+    problem = cp.Problem(cp.Minimize(x[1]), [cp.norm2(x - centre) <= k, cp.norm2(x + centre) <= k])
+    right, wrong = (certify_model(problem, [0, y], tol=1e-9) for y in (0, -1e-3 * k))
+    assert (right.status, right.verdict, wrong.verdict) == ("optimal", "pass", "fail")
+
+
+def test_a_divergence_of_zero_with_rounded_constants():
+    mu, nu = np.array([0.75, 0.25]), cp.Variable(2, nonneg=True)
+    for divergence in mu @ np.log(mu) - mu @ cp.log(nu), cp.sum(cp.kl_div(nu, mu)):
+        problem = cp.Problem(cp.Maximize([4, 3] @ nu), [cp.sum(nu) == 1, divergence <= 0])
+        assert [certify_model(problem, a).verdict for a in (mu, [0.8, 0.2])] == ["pass", "fail"]
+
+
+def test_a_corner_far_outside_a_ball_with_no_rational_point_fails():
+    mu, nu = np.array([0.1, 0.2, 0.7]), cp.Variable(3, nonneg=True)
+    ball = [cp.sum(nu) == 1, cp.sum(cp.kl_div(nu, mu)) <= 0]
+    assert certify_model(cp.Problem(cp.Maximize(nu[1]), ball), [0, 1, 0]).verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [(cp.psd_wrap(-np.eye(2)), "not convex"), (np.diag([1, np.inf]), "data of the objective")],
+)
+def test_a_matrix_that_is_no_quadratic_form_is_refused(matrix, words):
+    with pytest.raises(InputError, match=words):
+        certify_model(cp.Problem(cp.Minimize(cp.quad_form(cp.Variable(2), matrix))))
+
+
 def test_a_small_optimum_is_not_taken_for_zero():
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(1e9 * x - cp.log(x)), [x <= 1])
