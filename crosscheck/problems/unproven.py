@@ -93,9 +93,10 @@ def judge_by_solvers(
 
     agreed = any(witness.standing == "agrees" for witness in witnesses.values())
     verdict: Verdict = "inconclusive"
-    if max(violations.values(), default=0) > tol or (refuted and not agreed):
+    if (worst := max(violations.values(), default=0)) > tol or (refuted and not agreed):
         completed = trial is not None and len(trial.given) < program.first_atom - 1
-        verdict = "inconclusive" if completed and not tame else "fail"
+        undefined = worst == math.inf and not rivals  # perhaps everywhere, as by a log 0
+        verdict = "inconclusive" if (completed and not tame) or undefined else "fail"
     elif agreed and trusted and not refuted:
         verdict = "pass"
     gap = min((w.gap for w in witnesses.values() if w.gap is not None), default=math.inf)
@@ -185,7 +186,12 @@ class _Box:
     def violations(self) -> dict[str, float]:
         """Return the tolerance that each constraint on the given variables needs."""
         parts, violations = dict(self.statement.constraints), {}
-        domain = self.statement.problem.objective.expr.domain
+        sides = (
+            side
+            for each in (self.statement.problem.objective, *parts.values())
+            for side in each.args
+        )
+        domain = [each for side in sides for each in side.domain]
         parts |= {f"domain {i}": each for i, each in enumerate(domain, 1)}
         self._place()
         for name, constraint in parts.items():
