@@ -187,13 +187,14 @@ class Arguments(Instance):
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
         given = dict(fields)
-        check_choice(sense := given.pop("sense", "max"), "sense", ("max", "min"))
+        ours = isinstance(given.get("sense"), str) and given["sense"] in ("max", "min")
+        sense = given.pop("sense") if ours else "max"
         own = {name: _argument(name, value) for name, value in given.items()}
         vars(self).update({name: own.get(name) for name in FIELDS})
         vars(self).update(chain=None, sense=sense, kinds=(), _extra=own)
 
     def replace(self, **changes: Any) -> "Arguments":
-        return Arguments(self._extra | {"sense": self.sense} | changes)
+        return Arguments({"sense": self.sense} | self._extra | changes)
 
     def data(self) -> dict[str, Any]:
         return dict(self._extra)

@@ -9,7 +9,7 @@ import numpy as np
 
 from closedform import AccuracyError, Solution
 from closedform.arrays import Matrix
-from crosscheck.candidates.answer import Answer, Candidate, Question
+from crosscheck.candidates.answer import Answer, Candidate
 from crosscheck.candidates.command import Hosted
 from crosscheck.candidates.function import Function, call
 from crosscheck.instance import Arguments, Instance, size_of
@@ -67,9 +67,7 @@ class Job:
     def _ask(self, instance: Instance) -> Answer:
         if self.candidate is None:
             return call(lambda: _solution(self.problem, instance), {})
-        names = self.problem._given(instance)
-        question = Question(self.problem.name, names, instance, self.adaptor)
-        return self.candidate.ask(question, self.timeout)
+        return self.candidate.ask(self.problem._question(instance, self.adaptor), self.timeout)
 
     @cached_property
     def _gives_points(self) -> bool:

@@ -4,20 +4,26 @@ A line can be sent to the process in which the function lives, and a report can 
 that it tried. Lines are made by the audit alone; none comes from a file.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 
-def adapted(function: Callable[..., Any], adaptor: str) -> Callable[..., Any]:
+def adapted(
+    function: Callable[..., Any], adaptor: str, keywords: Sequence[str] = ()
+) -> Callable[..., Any]:
     """Return the lambda that `adaptor` spells, in which ``f`` is `function`; if empty, `function`.
+
+    ``f`` hands on its last arguments as these `keywords`.
 
     >>> adapted(divmod, "lambda a, b: f(b, a)[0]")(2, 7)
     3
     """
+    function = partial(_by_name, function, keywords) if keywords else function
     helpers = {each.__name__: each for each in (read_late, asked_twice, in_used_arrays)}
     return eval(adaptor, {"f": function, "np": np, **helpers}) if adaptor else function
 
@@ -47,6 +53,11 @@ def in_used_arrays(function: Callable[..., Any], *arguments: Any) -> Any:
             old.flags.writeable = True  # a cache may have frozen it
             old[...] = new
     return function(*used)
+
+
+def _by_name(function: Callable[..., Any], keywords: Sequence[str], *arguments: Any) -> Any:
+    cut = len(arguments) - len(keywords)
+    return function(*arguments[:cut], **dict(zip(keywords, arguments[cut:], strict=True)))
 
 
 def _reversed(arguments: tuple[Any, ...]) -> list[Any]:

@@ -37,6 +37,8 @@ class Question:
     instance: Instance
     adaptor: str = ""
     """A line for `adaptors.adapted`, to call a Python function through."""
+    keywords: tuple[str, ...] = ()
+    """The last of the arguments, which a Python function is given by name."""
 
     def values(self) -> dict[str, Any]:
         """Return fresh, dense copies of the arguments."""

@@ -49,6 +49,7 @@ class Command:
         request: dict[str, Any] = {"problem": question.problem, "arguments": question.arguments}
         request |= {"mu": question.instance.mu, "sense": question.instance.sense}
         request |= {"adaptor": question.adaptor} if question.adaptor else {}
+        request |= {"by name": question.keywords} if question.keywords else {}
         line = json.dumps(request | question.values(), default=np.ndarray.tolist)
         if self._process is None:
             self._process, timeout = self._start(), timeout * WARM_UP

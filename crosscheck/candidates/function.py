@@ -50,8 +50,9 @@ class Function:
             hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
         )
         timed = _in_main_thread if alarm else _in_new_thread
+        function = adapted(self.function, question.adaptor, question.keywords)
         try:
-            return timed(partial(call, adapted(self.function, question.adaptor), arguments), limit)
+            return timed(partial(call, function, arguments), limit)
         except _TimeUp:
             return timed_out(limit)
 

@@ -43,7 +43,7 @@ def find(problem: object) -> Problem:
 
 def cases_for(problem: Problem, makers: Mapping[str, Callable[..., Any]]) -> Family:
     """Return our cases for a problem, by the names of its arguments. `makers` add fields."""
-    if unused := [name for name in makers if name not in problem.arguments]:
+    if unused := [name for name in makers if name not in problem._parameters]:
         raise InputError(f"{problem.name!r} has no parameter {unused[0]!r}")
     if problem.cases is not None:
         return Derived(problem.cases, (), makers) if makers else problem.cases

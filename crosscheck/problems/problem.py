@@ -93,8 +93,12 @@ class Problem:
 
     @cached_property
     def arguments(self) -> tuple[str, ...]:
-        """The fields that the model and a candidate take."""
-        return tuple(p.name for p in self._parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
+        """The fields that the model and a candidate take, but for keywords with a default."""
+        return self._positional + tuple(
+            name
+            for name, p in self._parameters.items()
+            if p.kind == p.KEYWORD_ONLY and p.default is p.empty and name != "sense"
+        )
 
     def judge(
         self, instance: Instance, answer: Answer, tol: float, solvers: Sequence[str]
@@ -122,6 +126,10 @@ class Problem:
         return dict(inspect.signature(self.model).parameters)
 
     @cached_property
+    def _positional(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self._parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
+
+    @cached_property
     def _required(self) -> tuple[str, ...]:
         return tuple(
             n for n in self.arguments if self._parameters[n].default is inspect.Parameter.empty
@@ -134,7 +142,15 @@ class Problem:
     def _given(self, instance: Instance) -> tuple[str, ...]:
         """Return the arguments, without those that have a default and that the case lacks."""
         present = (*instance.data(), *self._required, "invariant", "sense")
-        return tuple(name for name in self.arguments if name in present)
+        # A keyword with a default takes a field of the user's, but not one that we supply.
+        own = instance._extra if self.closed_form is None else ()
+        return tuple(n for n in self._parameters if n in (present if n in self.arguments else own))
+
+    def _question(self, instance: Instance, adaptor: str = "") -> Question:
+        """An argument goes by name if it is a keyword, or follows one that is left out."""
+        names = self._given(instance)
+        in_place = sum(map(str.__eq__, names, self._positional))
+        return Question(self.name, names, instance, adaptor, names[in_place:])
 
     def _has_one_entry(self, instance: Instance) -> bool:
         """Whether a point is an array of one entry, which a number could be mistaken for."""
@@ -170,11 +186,11 @@ class Problem:
         return replace(self, model=model)
 
     def _build(self, instance: Instance) -> cp.Problem | lp.Model:
-        given = Question(self.name, self._given(instance), instance).values()
+        given = self._question(instance).values()
         # A keyword that the model has fixed, as functools.partial does, stands unless overruled.
         sense = self._parameters.get("sense")
         if sense and (sense.default is sense.empty or instance.sense == "min"):
-            given["sense"] = instance.sense
+            given.setdefault("sense", instance.sense)
         alone = [
             given.pop(p.name) for p in self._parameters.values() if p.kind == p.POSITIONAL_ONLY
         ]

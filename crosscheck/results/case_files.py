@@ -47,7 +47,7 @@ def case_document(case: Case) -> dict[str, Any]:
 
 def encode_instance(instance: Instance) -> dict[str, Any]:
     """Return the JSON form of an instance."""
-    return {k: encode(value) for k, value in instance.data().items()} | {"sense": instance.sense}
+    return {k: encode(v) for k, v in ({"sense": instance.sense} | instance.data()).items()}
 
 
 def encode(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """A user's own problems. The examples of the docs run with their page."""
 
+import inspect
 import json
 
 import cvxpy as cp
@@ -304,13 +305,85 @@ def test_a_strategy_with_no_mu():
     assert report.counterexample.b.min() < 0
 
 
-@settings(max_examples=3, suppress_health_check=[HealthCheck.too_slow])  # but not the one on nesting
+@settings(
+    max_examples=3, suppress_health_check=[HealthCheck.too_slow]
+)  # but not the one on nesting
 @given(st.floats(0, 5))
 def test_an_audit_inside_a_hypothesis_test(penalty):
     cases = st.tuples(st.just([3.0, -9.0]), st.just(penalty))
     crosscheck.assert_solves(soft, lasso, strategy=cases, solvers=())
     with pytest.raises(AssertionError, match="not optimal"):
         crosscheck.assert_solves(lambda b, penalty: -b, lasso, strategy=cases, solvers=())
+
+
+def ridge(b, weight=0, shift=0, *, scale=1):
+    x = cp.Variable(len(b))
+    fit = cp.sum_squares(x - scale * b - shift)
+    return cp.Problem(cp.Minimize(fit + weight * cp.sum_squares(x)))
+
+
+def shrunk(b, weight=0, shift=0, *, scale=1):
+    return (scale * b + shift) / (1 + weight)
+
+
+@pytest.mark.parametrize("more", [{"shift": 2}, {"scale": 3}, {"weight": 1, "scale": 3}])
+def test_keywords_and_what_follows_a_default_arrive_by_name(more, tmp_path):
+    (tmp_path / "mine.py").write_text(inspect.getsource(shrunk))
+    how = {"instances": [{"b": [1.0, 2.0], **more}], "solvers": (), "strict": True}
+    crosscheck.assert_solves(shrunk, ridge, **how)
+    crosscheck.assert_solves(f"{tmp_path}/mine.py:shrunk", ridge, **how)
+    assert crosscheck.audit(lambda b, *_, **__: b, ridge, **how).verdict == "fail"
+
+
+def test_required_keywords_take_our_cases_and_tuples():
+    def model(*, mu, radius):
+        return lp.entropy_model(mu, radius)
+
+    def solver(*, mu, radius):
+        return cf.solve_entropy(mu, radius)
+
+    crosscheck.assert_solves(solver, model, max_states=2, examples=2, solvers=())
+    crosscheck.assert_solves(solver, model, instances=[([0.8, 0.2], 0.1)], solvers=())
+
+
+def test_a_sense_of_ones_own_is_just_an_argument(tmp_path):
+    def model(b, sense):
+        x = cp.Variable()
+        return cp.Problem((cp.Minimize if sense == "down" else cp.Maximize)(x), [cp.abs(x) <= b])
+
+    report = crosscheck.audit(lambda b, sense: b, model, instances=[(2.0, "up"), (2.0, "down")])
+    assert report.counterexample.data()["sense"] == "down"
+    report.save_case(tmp_path / "case.json")
+    assert crosscheck.verify(tmp_path / "case.json", lambda b, sense: -b, model)
+
+
+def test_an_unproven_constraint_has_a_domain():
+    def model(b):
+        x = cp.Variable((2, 2), symmetric=True)
+        return cp.Problem(cp.Minimize(cp.trace(x)), [cp.matrix_frac(b, x) <= 1])
+
+    report = crosscheck.audit(lambda b: np.diag([3, -2.0]), model, instances=[([1.0, 0],)])
+    assert report.verdict == "fail"
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("ball", "distance"),
+    [
+        ("chi-square", lambda nu, mu: cp.quad_form(nu - mu, np.diag(1 / mu))),
+        ("kl", lambda nu, mu: -cp.sum(cp.entr(nu)) - nu @ np.log(mu)),
+    ],
+)
+def test_a_model_that_is_undefined_at_zeros_costs_no_warning(ball, distance):
+    def model(mu, radius, payoff):
+        nu = cp.Variable(len(mu), nonneg=True)
+        return cp.Problem(cp.Maximize(payoff @ nu), [cp.sum(nu) == 1, distance(nu, mu) <= radius])
+
+    def solver(mu, radius, payoff):
+        return cf.solve_occupancy(mu, radius, payoff, ball=ball)
+
+    report = crosscheck.audit(solver, model, max_states=2, examples=0, solvers=())
+    assert (report.verdict, report.warnings) == ("pass", [])
 
 
 def two_variables(mu):
