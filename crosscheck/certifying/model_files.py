@@ -18,7 +18,14 @@ from crosscheck.candidates.loading import describe, load
 _LARGEST = 50 * 2**20  # bytes of text; more than any model within the size limit needs
 _LIMITS = {"large_matrix_value": np.inf, "infinite_cost": np.inf, "infinite_bound": 1e30}
 _NUMBER = re.compile(rb"(?i)[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)")
-_TITLED = b"NAME", b"QCMATRIX", b"QSECTION", b"CSECTION"  # sections with more on their first line
+_SECTIONS = b"NAME OBJSENSE ROWS COLUMNS RHS RANGES BOUNDS QUADOBJ QMATRIX QSECTION ENDATA".split()
+_TITLED = (
+    b"NAME",
+    b"OBJSENSE",
+    b"QCMATRIX",
+    b"QSECTION",
+    b"CSECTION",
+)  # whatever follows on the line
 _LAST_WORDS = {".mps": b"endata", ".lp": b"end"}
 
 
@@ -81,7 +88,7 @@ def _read(path: Path) -> Any:
 
 def _check_mps(path: Path, text: bytes) -> None:
     """Refuse what HiGHS would misread in silence, as "1,5" for 1, or what readers disagree on."""
-    section, columns = b"", set[bytes]()
+    section, sections, columns = b"", list[bytes](), set[bytes]()
     negative, floored = dict[bytes, str](), set[bytes]()
     for number, line in enumerate(text.splitlines(), 1):
         fields, place = line.split(), f"{path}, line {number}"
@@ -90,11 +97,14 @@ def _check_mps(path: Path, text: bytes) -> None:
         word, numbers = fields[0].upper(), []
         if word == b"OBJNAME" and line.startswith(fields[0]):
             raise InputError(f"{place}: OBJNAME is not read; make the objective the first N row")
-        if len(fields) == 1 or (word in _TITLED and line.startswith(fields[0])):
-            section = word
+        if section == b"OBJSENSE" and word.startswith((b"MAX", b"MIN")):
+            continue
+        if len(fields) == 1 or word in _TITLED or section in (b"", b"NAME", b"OBJSENSE"):
+            _check_heading(fields, line, sections, place)
+            sections.append(section := word)
         elif section == b"ROWS" and len(fields) > 2:
             raise InputError(f"{place}: a name holds a space; write the file in free format")
-        elif section in (b"COLUMNS", b"RHS", b"RANGES", b"QUADOBJ", b"QMATRIX"):
+        elif section in (b"COLUMNS", b"RHS", b"RANGES", b"QUADOBJ", b"QMATRIX", b"QSECTION"):
             columns.update(fields[:1] if section == b"COLUMNS" else ())
             numbers = fields[::-2][: len(fields) // 2]
         elif section == b"BOUNDS":
@@ -113,6 +123,16 @@ def _check_mps(path: Path, text: bytes) -> None:
             f"{negative[column]}: solvers differ on the lower bound of a column whose upper "
             "bound is negative; give it, with MI or LO"
         )
+
+
+def _check_heading(fields: list[bytes], line: bytes, earlier: list[bytes], place: str) -> None:
+    word, shown = fields[0].upper(), repr(fields[0].decode(errors="replace"))
+    if word not in _SECTIONS:
+        raise InputError(f"{place}: {shown} is not a section of a linear or quadratic program")
+    if b"ROWS" in earlier and len(fields) > 1 and (word != b"QSECTION" or line[:1].isspace()):
+        raise InputError(f"{place}: HiGHS would take the name {shown} for a section; rename it")
+    if word == b"RHS" and b"RANGES" in earlier:
+        raise InputError(f"{place}: HiGHS would misread RANGES, unless it comes after RHS")
 
 
 def _as_problem(model: Any) -> lp.Model:
