@@ -23,6 +23,7 @@ def words(name: object) -> set[str]:
     """Return the words of a name such as ``prev_state``, ``FromState`` or ``x(t-1)``."""
     text = re.sub("(?<=[a-z])(?=[A-Z])|_", " ", str(name)).lower()
     text = re.sub(r"\bt ?[-−] ?\d", "t minus ", re.sub(r"\bt ?\+ ?\d", "t plus ", text))
+    text = re.sub(r"(?<=\w) (de|von) (?=\w)", " ", text)  # "of", as in estado_de_destino
     return set(re.findall("[a-z]+", _JOINED.sub(r"\1 ", text)))
 
 
@@ -37,4 +38,7 @@ def time_order(first: object, second: object) -> int:
     if any(len(own) > 1 for own in times):
         return 0
     before, after = map(sum, times)
-    return (before < after) - (before > after)
+    order = (before < after) - (before > after)
+    years = [re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", str(name)) for name in (first, second)]
+    contradicted = all(years) and years != sorted(years, reverse=order < 0)  # end_2019, start_2020
+    return 0 if contradicted else order

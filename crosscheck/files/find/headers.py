@@ -10,6 +10,9 @@ from crosscheck.files.stages import Direction
 _PROBABILITY = {"probability", "probabilities", "prob", "p", "percent", "rate"}
 _WEIGHT = {"count", "counts", "n", "freq", "frequency", "weight", "value"}
 _AMOUNT = _PROBABILITY | _WEIGHT
+_OTHER = {"id", "index", "idx", "step", "t", "time", "timestamp", "date", "year", "period"}
+_OTHER |= {"episode", "run", "user", "customer", "session", "action", "reward"}
+"""What a log of transitions records beside them. None of it is a weight."""
 _TOTAL = re.compile(r"(row|column|col|grand)?\W*(totals?|sums?|summe|gesamt|all|Σ)\W*", re.I)
 
 
@@ -39,7 +42,8 @@ def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
         ends += [i for i, own in enumerate(found) if own and own in stems]
     if len(ends) != 2 or not (order := time_order(*(header[i] for i in ends))):
         return None
-    weights = weight_columns(header) or [i for i, x in enumerate(header) if x and i not in ends]
+    others = [i for i, x in enumerate(header) if x and i not in ends and not found[i] & _OTHER]
+    weights = weight_columns(header) or others
     if len(weights) > 1:
         return None
     source, target = ends[::order]

@@ -3,7 +3,13 @@
 import numpy as np
 
 from closedform.direction import time_order
-from crosscheck.files.find.headers import EdgeColumns, counts_down, edge_columns, is_total
+from crosscheck.files.find.headers import (
+    EdgeColumns,
+    counts_down,
+    edge_columns,
+    is_total,
+    weight_columns,
+)
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_number, is_text, number
 from crosscheck.files.rounding import near_one
@@ -33,11 +39,18 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
         if not (columns := edge_columns(header)):
             continue
         if columns.weight is None:
-            fits = all(sum(map(bool, row)) == 2 for row in body[:2]) and not edge_columns(body[0])
+            # The row numbers of pandas have no heading, and nor have a short matrix's labels.
+            width = sum(map(bool, header))
+            widths = {width, len(header) if len(body) > len(header) else width}
+            fits = all(sum(map(bool, row)) in widths for row in body[:2])
         else:
             weights = [[*row, *[""] * len(header)][columns.weight] for row in body]
-            fits = any(map(is_number, weights)) and not edge_columns(body[0])
-        if fits and (reading.layout == "edges" or not _heads_matrix(header, body, columns)):
+            fits = any(map(is_number, weights))
+        if not fits or edge_columns(body[0]):
+            continue
+        if reading.layout == "edges" or not _heads_matrix(header, body, columns):
+            if columns.weight is not None and not weight_columns(header):
+                reading.note(f"took the column {quoted(header[columns.weight])} as the weights")
             return start, columns
     return None
 

@@ -88,3 +88,18 @@ def test_a_table_that_sums_to_1_both_ways_is_read_by_rows_with_a_note(read):
     weights = np.loadtxt(text.splitlines(), delimiter=",")
     read(text).check(weights, notes=["--layout columns", "rescaled"])
     read(text, layout="columns").check(weights.T, notes=["rescaled"])
+
+
+@pytest.mark.parametrize(
+    ("header", "notes"),
+    [
+        ("estado_inicial,estado_de_destino", ['as "from"']),
+        ("depart,etat_de_fin", ['as "from"']),
+        ("end_2019,start_2020", ['"end_2019" as "from"']),
+        ("start_2019,end_2020", []),
+        ("de,vers", []),
+    ],
+)
+def test_a_word_that_only_looks_like_a_direction_turns_nothing_round(read, header, notes):
+    found = read(lines(f"{header},n|a,b,3|a,c,1|b,c,2|c,a,4|c,b,1"))
+    found.check(COUNTS, "abc", [*notes, "counts"])

@@ -122,3 +122,17 @@ def test_what_a_model_checker_writes_that_is_no_chain(refusal, text, cause):
 
 def test_counts_does_not_make_declared_rates_a_chain(refusal):
     assert "rates" in refusal(lines("ctmc|0 1 2|1 0 3"), "chain.tra", counts=True)
+
+
+@pytest.mark.parametrize("states", ["ab", (0, 1)])
+@pytest.mark.parametrize("name", ["", "id", "customer_id", "timestamp", "reward"])
+def test_what_a_log_records_beside_its_transitions_is_no_weight(read, name, states):
+    pairs = [(0, 1), (0, 0), (1, 0), (0, 1), (1, 0)]
+    rows = [f"{i},{states[a]},{states[b]}" for i, (a, b) in enumerate(pairs)]
+    found = read("\n".join([f"{name},from,to", *rows]))
+    found.check([[1, 2], [2, 0]], states, ["counts as one", "added", "counts"])
+
+
+def test_an_unfamiliar_column_that_is_taken_for_the_weights_is_named(read):
+    found = read("from,to,euros\na,a,.25\na,b,.75\nb,a,1\n")
+    found.check([[1, 3], [1, 0]], "ab", ['"euros" as the weights'])
