@@ -104,14 +104,14 @@ def choice(value: str, name: str, choices: tuple[str, ...]) -> str:
 
 
 def _labels(values: Any) -> list[str]:
-    """Return the keys of a dict, or the labels of a Series or a DataFrame, as text."""
-    axes = (
-        [values]
-        if isinstance(values, Mapping)
-        else values.axes
-        if hasattr(values, "iloc")
-        else [[]]
-    )
+    """Return a dict's keys, the labels of a Series or a DataFrame, or a chain's states, as text."""
+    if hasattr(values, "iloc"):
+        axes = values.axes
+    elif isinstance(values, Mapping):
+        axes = [values]
+    else:
+        states = list(getattr(values, "states", ()))
+        axes = [[] if states == list(range(len(states))) else states]
     rows, columns = [str(label) for label in axes[0]], [str(label) for label in axes[-1]]
     unlabelled = rows == [str(i) for i in range(len(rows))] and set(rows) != set(columns)
     return columns if unlabelled else rows

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from closedform import InputError
 from closedform.arrays import Floats, Matrix
+from closedform.labels import match
 from crosscheck.instance import Instance
 
 _DENSE_STATES = 5_000  # 200 MB as a dense matrix
@@ -77,7 +78,8 @@ def read_answer(returned: Any) -> Answer:
             table.data = _real(table.data)
             result, entries = table, table.data
         else:
-            entries = _real(given)
+            labelled = hasattr(given, "iloc")  # by the states' numbers, perhaps out of order
+            entries = _real(match(given, range(0), "", loose=True)[0] if labelled else given)
             result = entries if entries.ndim else float(entries)
     except (TypeError, ValueError, OverflowError):
         return Answer(error=f"returned {reprlib.repr(given)}, not an array of real numbers")

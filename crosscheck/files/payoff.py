@@ -12,7 +12,7 @@ from closedform import MarkovChain
 from closedform.arrays import Floats
 from closedform.labels import ByState, axes, places
 from closedform.validation import as_floats
-from crosscheck.files.decode import decode
+from crosscheck.files.decode import decode, objects
 from crosscheck.files.labels import from_cell, loosely
 from crosscheck.files.limits import dimensions
 from crosscheck.files.load import warn
@@ -59,6 +59,8 @@ def _in_memory(source: Any, chain: MarkovChain, reading: Reading) -> Cells | Tab
         return _from_list(source, reading)
     if isinstance(source, Mapping):
         return Table(as_floats(list(source.values()), "payoff"), list(source))
+    if hasattr(source, "iter_rows"):  # a polars frame
+        return objects.read(source, reading)
     labels = max(axes(source), key=len, default=range(0))
     unlabelled = isinstance(labels, range) and places(labels, chain.states) is None
     return Table(as_floats(source, "payoff"), None if unlabelled else labels)
@@ -100,6 +102,8 @@ def _as_column(cells: Cells, chain: MarkovChain, reading: Reading) -> list[Row]:
     def named(labels: Sequence[str]) -> set[str]:
         return {loosely(from_cell(label)) for label in labels} & names
 
+    if len(end := rows[-1][0]) == 2 and is_number(end[0]) and is_text(end[1]) and named(end[1:]):
+        rows = [(row[::-1], line) for row, line in rows]
     (last, line), above = rows[-1], rows[-2][0] if len(rows) > 1 else []
     # Titles and headings go, but not a line that names a state or has the shape of the data.
     is_entry = [

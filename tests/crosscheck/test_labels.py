@@ -122,3 +122,18 @@ def test_a_radius_past_2_is_the_whole_simplex(radius):
 def test_other_radii_are_refused(route, radius):
     with pytest.raises(route.InputError, match="radius"):
         route.solve_occupancy([0.5, 0.5], radius)
+
+
+def test_the_models_do_not_ignore_a_chains_states():
+    chain = cf.MarkovChain([[0.9, 0.1], [0.4, 0.6]], states="ab")
+    assert lp.solve_transition(chain, 0, Series({"a": 1, "b": 0})).value == pytest.approx(0.8)
+    with pytest.raises(lp.InputError, match="in that order"):
+        lp.solve_transition(chain, 0, Series({"b": 0, "a": 1}))
+    with pytest.raises(lp.InputError, match="in that order"):
+        lp.solve_lumping(chain, {"b": 0, "a": 1})
+
+
+def test_a_series_that_a_candidate_returns_is_read_by_its_index():
+    how = {"instances": [([0.8, 0.2], 0.2, [1, 0])], "solvers": ()}
+    assert audit(lambda *_: Series([0.1, 0.9], index=[1, 0]), "occupancy", **how)
+    assert not audit(lambda *_: Series([0.9, 0.1], index=[1, 0]), "occupancy", **how)

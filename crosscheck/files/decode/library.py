@@ -9,7 +9,7 @@ from crosscheck.files.limits import dimensions
 from crosscheck.files.notes import listed, quoted
 from crosscheck.files.stages import Reading
 
-LABEL_NAMES = ("states", "labels", "state_names", "names")
+LABEL_NAMES = ("states", "labels", "state_names", "names", "States", "Labels")
 """What an array of labels is called, beside the matrix."""
 
 _NAMES_SHOWN = 40

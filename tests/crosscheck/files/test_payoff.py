@@ -1,5 +1,7 @@
 """Payoffs as lists and files. `|` ends a line."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,3 +119,13 @@ def test_a_payoff_in_memory_is_matched_by_label():
     assert load_payoff(pd.Series([1, 0]), MarkovChain(chain, [1, 0])).tolist() == [0, 1]
     with pytest.raises(InputError, match="no payoff to b"):
         load_payoff({"a": 1, "x": 0}, chain)
+
+
+def test_the_labels_may_follow_the_numbers(file):
+    assert load_payoff(file("payoff,state|0,c|3,a|-0.5,b"), chain()).tolist() == PAYOFF
+
+
+def test_a_polars_frame_is_matched_by_label():
+    across = SimpleNamespace(columns=["c", "a", "b"], iter_rows=lambda: [(0, 3, -0.5)])
+    down = SimpleNamespace(columns=["payoff"], iter_rows=lambda: [(3,), (-0.5,), (0,)])
+    assert [load_payoff(frame, chain()).tolist() for frame in (across, down)] == [PAYOFF] * 2
