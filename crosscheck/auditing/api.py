@@ -9,6 +9,7 @@ from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeAlias
+from warnings import warn
 
 from numpy.typing import ArrayLike
 
@@ -168,12 +169,17 @@ def audit(
 
 
 def assert_solves(candidate: CandidateLike, problem: ProblemLike, **options: Any) -> None:
-    """Raise AssertionError, with the report, unless `audit` with these options says "pass"."""
+    """Raise AssertionError, with the report, unless `audit` with these options says "pass".
+
+    A pass that could not have told a right answer from a poor one gives a Python warning.
+    """
     __tracebackhide__ = True
-    strict = options.pop("strict", None) or None  # nobody would see a mere warning
+    strict = options.pop("strict", None) or None
     report = audit(candidate, problem, strict=strict, **options)
     if report.verdict != "pass":
         raise AssertionError(f"the verdict is {report.verdict}\n{report}")
+    for each in report.warnings:
+        warn(f"an empty pass. {each.message}", stacklevel=2)
 
 
 def verify(
@@ -186,8 +192,9 @@ def verify(
 ) -> Report:
     """Judge a saved case afresh: its stored answer, or that of `candidate`. Nothing is random.
 
-    `tol` is the saved one by default; `solvers` and `timeout` are as for `audit`. A case file never
-    names code to run, so a case of your own formulation needs its `problem`.
+    `tol` is the saved one by default, and what only a strict audit failed is judged strictly;
+    `solvers` and `timeout` are as for `audit`. A case file never names code to run, so a case of
+    your own formulation needs its `problem`.
     """
     name = None if problem is None else find(problem).name
     case = load_case(Path(path), name)
@@ -201,6 +208,7 @@ def verify(
     subject: Any = Stored(case.answer) if candidate is None else candidate
     problem = built_in(case.problem).name if problem is None else problem
     tol = case.tol if tol is None else tol
+    options |= {"strict": True} if case.strict else {}
     return audit(subject, problem, instances=[case.instance], tol=tol, **options)
 
 
@@ -235,7 +243,7 @@ def _audit_one(
                 break
     finding, warnings = inquire(job, plan, tally), []
     outside = not isinstance(job.candidate, Stored | None)
-    if outside and strict is not None and tally.candidate.standings["pass"] == len(plan):
+    if outside and tally.candidate.standings["pass"] == len(plan):
         warnings = probe(job, plan, tally, time.monotonic() - start, strict)
     if strict and warnings:
         finding = Finding(warnings[0].outcome, caveat=warnings[0])

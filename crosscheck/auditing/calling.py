@@ -55,7 +55,7 @@ def other_calls(job: Job, case: Instance) -> Iterator[tuple[Call, Answer]]:
             answers = {call: (whole := call.of(job).ask(case))}
             if whole.hung:
                 break
-            if whole.error.startswith(("returned (", "returned [")):
+            if whole.error.endswith("not an array of real numbers"):
                 parts = (replace(call, part=f"[{i}]") for i in range(3))
                 answers = {each: each.of(job).ask(case) for each in parts}
             usable = [(c, a) for c, a in answers.items() if c.words and a.result is not None]

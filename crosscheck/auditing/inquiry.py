@@ -73,7 +73,9 @@ def simplest(
     witnessed = found.verdict == "inconclusive" and "contradicts" in found.standings
 
     def as_grave(outcome: Outcome) -> bool:
-        return outcome.verdict == "fail" and outcome.severity >= least
+        # Code that was written for one size crashes on another, which is not the fault found.
+        other_kind = outcome.evidence is None and found.evidence is not None
+        return outcome.verdict == "fail" and outcome.severity >= least and not other_kind
 
     def fails(instance: Instance) -> bool:
         nonlocal best, limit

@@ -77,7 +77,7 @@ class Plan:
     sense: Sense = "max"
     arguments: Sequence[str] = ()
     token: bool = False
-    """Whether no case was asked for, and the one here is a formality."""
+    """Whether one case at most was asked of a strategy, which begins with its simplest."""
 
     def __len__(self) -> int:
         return sum(map(len, self.batches))
@@ -187,7 +187,7 @@ def from_strategy(
 
     drawn = draw(count := max(examples, 1))
     batch = [(case, i % _stride(problem) == 0) for i, case in enumerate(drawn)]
-    return Plan([batch], shrink, uncovered="what the strategy does not draw", token=not examples)
+    return Plan([batch], shrink, uncovered="what the strategy does not draw", token=count == 1)
 
 
 def _stride(problem: Problem) -> int:

@@ -66,22 +66,24 @@ _WAYS = (
 )
 
 
-def probe(job: Job, plan: Plan, tally: Tally, seconds: float, strict: bool) -> list[Caveat]:
+def probe(job: Job, plan: Plan, tally: Tally, seconds: float, strict: bool | None) -> list[Caveat]:
     """Return the warnings for a candidate that has passed `plan` in so many `seconds`.
 
-    On cases that the user chose, the candidate is called in other ways only if `strict`.
+    On cases that the user chose, the candidate is called in other ways only if `strict`. If that
+    is None, the one warning looked for is that of an empty pass.
     """
-    found = [*filter(None, [emptiness(job, plan)]), *_changes(job, plan, tally)]
+    found = [*filter(None, [emptiness(job, plan)])]
+    if strict is None:
+        return found
+    found += _changes(job, plan, tally)
     if plan.domain is None and not strict:
         return found
     passed = _passed(plan)
     if late := _forgets(job, passed):  # this also warms up a candidate that only workers have run
         return [*found, late]
-    # A probe that hangs should not cost much more than the pass did.
-    brisk = replace(job, timeout=min(job.timeout, max(seconds, _LEAST_SECONDS)))
-    probed = [_remembers_nearby(brisk, plan, passed)]
-    probed += [_called(brisk, plan, passed, way) for way in _WAYS if job.adaptable]
-    probed += [_outside(brisk, plan, each, seconds) for each in plan.beyond()]
+    probed = [_remembers_nearby(job, plan, passed)]
+    probed += [_called(job, plan, passed, way) for way in _WAYS if job.adaptable]
+    probed += [_outside(job, plan, each, seconds) for each in plan.beyond()]
     # Once it is wrong on what it has passed, no failure can be laid at another door.
     if any(probed) and (late := _forgets(job, passed)):
         return [*found, late]
@@ -153,6 +155,7 @@ def _outside(job: Job, plan: Plan, edge: Beyond, seconds: float) -> Caveat | Non
     assert plan.family is not None
     cases, large = edge.cases, edge.kind == "states"
     if large:
+        job = replace(job, timeout=min(job.timeout, max(seconds, _LEAST_SECONDS)))
         # The wall clock also sees another process, but a busy machine can stall it.
         cases = _while_quick(cases, time.monotonic, max(_SHARE * seconds, 2 * _LEAST_SECONDS))
         cases = _while_quick(cases, time.process_time, max(_SHARE * seconds, _LEAST_SECONDS / 4))

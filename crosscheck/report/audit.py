@@ -74,8 +74,11 @@ class Report(Findings):
     def _case(self, result: ProblemReport) -> dict[str, Any] | None:
         if result.finding is None:
             return None
-        outcome = result.finding.outcome
-        case = Case(result.problem, result.custom, result.tol, outcome.instance, outcome.answer)
+        outcome, caveat = result.finding.outcome, result.finding.caveat
+        strict = bool(caveat and not caveat.option)
+        case = Case(
+            result.problem, result.custom, result.tol, outcome.instance, outcome.answer, strict
+        )
         found: dict[str, Any] = {"verdict": outcome.verdict, "reason": result.reason}
         if proof := outcome.evidence:
             found |= {

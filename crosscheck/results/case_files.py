@@ -28,6 +28,8 @@ class Case:
     tol: float
     instance: Instance
     answer: Answer
+    strict: bool = False
+    """Whether it fails only when warnings count."""
 
 
 def case_document(case: Case) -> dict[str, Any]:
@@ -38,6 +40,7 @@ def case_document(case: Case) -> dict[str, Any]:
         "problem": case.problem,
         "custom": case.custom,
         "tol": case.tol,
+        "strict": case.strict,
         "own_names": isinstance(case.instance, Arguments),
         "instance": encode_instance(case.instance),
         "answer": encode(case.answer.result),
@@ -93,7 +96,8 @@ def load_case(path: Path, problem: str | None = None) -> Case:
         if custom and "own_names" not in document:
             tol = max(tol, SOLVER_ACCURACY)  # what was used when only solvers judged such a case
         build = Arguments if custom and document.get("own_names") else _instance
-        return Case(name, custom, float(tol), build(document["instance"]), answer)
+        strict = document.get("strict") is True
+        return Case(name, custom, float(tol), build(document["instance"]), answer, strict)
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from error
     except InputError as error:

@@ -1,6 +1,8 @@
 """What a pass says of what it did not try, and passes that would mean nothing."""
 
 import json
+import time
+from collections import namedtuple
 from xml.etree import ElementTree as ET
 
 import numpy as np
@@ -179,3 +181,51 @@ def test_any_finite_radius(problem, radius):
     assert quick("closedform", problem, instances=[case], solvers=["clarabel"])
     with pytest.raises(cf.InputError, match="radius"):
         quick("closedform", problem, instances=[case.replace(radius=[1, 1])])
+
+
+@pytest.mark.parametrize("examples", [0, 1])
+def test_an_assertion_warns_of_an_empty_pass(examples):
+    how = {"strategy": strategies.instances("occupancy"), "examples": examples, "solvers": ()}
+    with pytest.warns(UserWarning, match="simplest case"):
+        crosscheck.assert_solves(lambda mu, radius, payoff: mu, "occupancy", **how)
+
+
+def test_an_assertion_warns_when_the_worst_answer_would_pass():
+    case = Instance([0.5, 0.5], radius=1, payoff=[1e6, 1e6 + 5e-4])
+    with pytest.warns(UserWarning, match="whole range"):
+        crosscheck.assert_solves(occupancy_greedy, "occupancy", instances=[case], solvers=())
+
+
+def test_a_strict_failure_is_verified_strictly(tmp_path):
+    def truncating(mu, radius, payoff):
+        return occupancy_greedy(mu, radius, payoff).astype(payoff.dtype)
+
+    quick(truncating, strict=True, **FEW).save_case(tmp_path / "case.json")
+    assert crosscheck.verify(tmp_path / "case.json", truncating).verdict == "fail"
+    assert crosscheck.verify(tmp_path / "case.json", occupancy_greedy).verdict == "pass"
+
+
+def test_a_probe_has_the_whole_timeout():
+    compiled = {np.dtype(float)}
+
+    def compiling(mu, radius, payoff):
+        time.sleep(1.5 * (payoff.dtype not in compiled))
+        compiled.add(payoff.dtype)
+        return occupancy_greedy(mu, radius, payoff)
+
+    assert quick(compiling, strict=True, **FEW).verdict == "pass"
+
+
+def test_a_fault_on_a_chain_is_not_shrunk_to_a_crash():
+    def for_three_states(mu, radius, payoff):
+        return occupancy_greedy(mu.reshape(3), 2 * radius, payoff)
+
+    chain = [[0.1, 0.2, 0.7], [0.3, 0.1, 0.6], [0.25, 0.35, 0.4]]
+    report = quick(for_three_states, chain=chain, examples=50)
+    assert '"ball"' in report.problems[0].reason
+
+
+def test_a_named_tuple_gets_its_adaptor():
+    result = namedtuple("result", "value point")
+    report = quick(lambda *case: result(0.0, occupancy_greedy(*case)), **FEW)
+    assert report.diagnosis.endswith("f(mu, radius, payoff)[1]")
