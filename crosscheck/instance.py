@@ -186,15 +186,13 @@ class Arguments(Instance):
     """A case under a user's own names, to which we give no meaning: `mu` may be a mean return."""
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
-        given = dict(fields)
-        ours = isinstance(given.get("sense"), str) and given["sense"] in ("max", "min")
-        sense = given.pop("sense") if ours else "max"
-        own = {name: _argument(name, value) for name, value in given.items()}
+        own = {name: _argument(name, value) for name, value in fields.items()}
+        sense = "min" if str(own.get("sense")) == "min" else "max"
         vars(self).update({name: own.get(name) for name in FIELDS})
         vars(self).update(chain=None, sense=sense, kinds=(), _extra=own)
 
     def replace(self, **changes: Any) -> "Arguments":
-        return Arguments({"sense": self.sense} | self._extra | changes)
+        return Arguments(self._extra | changes)
 
     def data(self) -> dict[str, Any]:
         return dict(self._extra)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from difflib import get_close_matches
 from typing import Any
 
 from hypothesis import HealthCheck, Phase, Verbosity, currently_in_test_context, given, settings
@@ -10,7 +11,7 @@ from hypothesis.errors import FlakyFailure
 from hypothesis.strategies import SearchStrategy
 
 from closedform import InputError
-from crosscheck.instance import Arguments, Instance
+from crosscheck.instance import FIELDS, Arguments, Instance
 from crosscheck.problems import Problem
 
 
@@ -80,7 +81,7 @@ def as_instance(drawn: Any, problem: Problem) -> Instance:
         ours = problem.cases or ("matrix" in drawn and "mu" in set(required) - drawn.keys())
         case = Instance(**drawn) if ours else Arguments(drawn)
     elif isinstance(drawn, Arguments) and problem.cases:
-        case = Instance(**drawn.data(), sense=drawn.sense)
+        case = Instance(**drawn.data())
     if not isinstance(case, Instance):
         kind = type(drawn).__name__ + (f" of {len(drawn)}" if isinstance(drawn, tuple) else "")
         raise InputError(
@@ -90,4 +91,8 @@ def as_instance(drawn: Any, problem: Problem) -> Instance:
     needed = arguments if problem.cases else required
     if missing := [name for name in needed if name not in (*case.data(), "invariant", "sense")]:
         raise InputError(f"the problem needs {' and '.join(missing)}, which a case lacks")
+    omitted = problem._parameters.keys() - case.data().keys()
+    for name in case._extra.keys() - {*problem._parameters, *FIELDS, "sense"}:
+        for meant in get_close_matches(name, omitted, 1):
+            raise InputError(f"a case gives {name}, which the model does not take; is it {meant}?")
     return case

@@ -65,6 +65,8 @@ class Source:
                 raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
             self._refuse("a strategy, which decides that itself", allowed="where")
             return plans.from_strategy(problem, strategy, prepare, self.examples, self.seed)
+        if self.sense == "max" and getattr(problem._parameters.get("sense"), "default", 0) == "min":
+            raise InputError(f"{problem.name!r} has fixed its sense as 'min'; remove that default")
         family = cases_for(problem, strategy or {})
         senses: tuple[Sense, ...] = (self.sense or "max",)
         if self.sense is None and problem._has_sense and (own or "sense" in problem.arguments):

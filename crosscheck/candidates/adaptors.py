@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,10 @@ def in_used_arrays(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _by_name(function: Callable[..., Any], keywords: Sequence[str], *arguments: Any) -> Any:
     cut = len(arguments) - len(keywords)
-    return function(*arguments[:cut], **dict(zip(keywords, arguments[cut:], strict=True)))
+    named = dict(zip(keywords, arguments[cut:], strict=True))
+    if "sense" in named and "sense" not in signature(function).parameters:
+        del named["sense"]  # a solver may be written for one sense alone
+    return function(*arguments[:cut], **named)
 
 
 def _reversed(arguments: tuple[Any, ...]) -> list[Any]:

@@ -17,7 +17,7 @@ from crosscheck.candidates.answer import Answer, Question
 from crosscheck.candidates.loading import describe
 from crosscheck.cases.families import Family
 from crosscheck.certificate.verdict import Checker
-from crosscheck.instance import Instance
+from crosscheck.instance import Arguments, Instance
 from crosscheck.problems.by_checker import judge_by_checker
 from crosscheck.problems.by_model import judge_by_model
 from crosscheck.problems.laws import Law
@@ -141,9 +141,11 @@ class Problem:
 
     def _given(self, instance: Instance) -> tuple[str, ...]:
         """Return the arguments, without those that have a default and that the case lacks."""
-        present = (*instance.data(), *self._required, "invariant", "sense")
+        implied = () if isinstance(instance, Arguments) else ("invariant", "sense")
+        present = (*instance.data(), *self._required, *implied)
         # A keyword with a default takes a field of the user's, but not one that we supply.
-        own = instance._extra if self.closed_form is None else ()
+        needed = (n for n, p in self._parameters.items() if n == "sense" and p.default is p.empty)
+        own = (*instance._extra, *needed) if self.closed_form is None else ()
         return tuple(n for n in self._parameters if n in (present if n in self.arguments else own))
 
     def _question(self, instance: Instance, adaptor: str = "") -> Question:

@@ -50,7 +50,8 @@ def case_document(case: Case) -> dict[str, Any]:
 
 def encode_instance(instance: Instance) -> dict[str, Any]:
     """Return the JSON form of an instance."""
-    return {k: encode(v) for k, v in ({"sense": instance.sense} | instance.data()).items()}
+    sense = {} if isinstance(instance, Arguments) else {"sense": instance.sense}
+    return {k: encode(value) for k, value in instance.data().items()} | sense
 
 
 def encode(value: Any) -> Any:

@@ -357,6 +357,42 @@ def test_a_sense_of_ones_own_is_just_an_argument(tmp_path):
     assert crosscheck.verify(tmp_path / "case.json", lambda b, sense: -b, model)
 
 
+def either_way(b, *, sense="min"):
+    x = cp.Variable(len(b), bounds=[0, 1])
+    return cp.Problem((cp.Maximize if sense == "max" else cp.Minimize)(b @ x))
+
+
+def test_a_sense_that_a_case_gives_overrules_the_default():
+    def verdict(candidate, model=either_way, case=None, **options):
+        cases = [{"b": [3, -1], **(case or {})}]
+        return crosscheck.audit(candidate, model, instances=cases, solvers=(), **options).verdict
+
+    lowest, upward = (lambda b, sense=None: 1.0 * (b < 0)), {"sense": "max"}
+    assert verdict(lowest) == "pass"
+    assert verdict(lowest, case=upward) == verdict(lowest, sense="max") == "fail"
+    assert verdict(lambda b: 1.0 * (b > 0), case=upward) == "pass"
+    assert verdict(lambda b, *, sense: 1.0 * ((b > 0) == (sense == "max")), case=upward) == "pass"
+    assert verdict(lowest, lambda b, sense="min": either_way(b, sense=sense)) == "pass"
+
+
+def test_what_would_be_ignored_is_refused():
+    with pytest.raises(cf.InputError, match=r"gives shfit, .* is it shift"):
+        crosscheck.audit(shrunk, ridge, instances=[{"b": [1.0], "shfit": 2}])
+    with pytest.raises(cf.InputError, match="fixed its sense"):
+        crosscheck.audit(shrunk, lambda mu, *, sense="min": either_way(mu), sense="max")
+
+
+@pytest.mark.parametrize(("shipped", "verdict"), [([0, 4], "pass"), ([4, 0], "fail")])
+def test_a_big_m_magnifies_no_tolerance_of_an_integer(shipped, verdict):
+    def model(big):
+        x, z = cp.Variable(2, name="x", nonneg=True), cp.Variable(2, name="z", boolean=True)
+        limits = [x <= big * z, cp.sum(x) >= 4, z[1] >= z[0]]
+        return cp.Problem(cp.Minimize([1, 3] @ x + [10, 5] @ z), limits)
+
+    report = crosscheck.audit(lambda big: {"x": shipped, "z": [0, 1]}, model, instances=[(1e7,)])
+    assert report.verdict == verdict
+
+
 def test_an_unproven_constraint_has_a_domain():
     def model(b):
         x = cp.Variable((2, 2), symmetric=True)
