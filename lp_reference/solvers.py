@@ -31,6 +31,7 @@ _CLARABEL_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
 _HIGHS_TOLERANCES = (
     *("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
     *("mip_rel_gap", "mip_abs_gap"),  # by default, an integer point 1e-4 short is called optimal
+    "mip_feasibility_tolerance",  # and 4e-7 is called 0, which opens x ≤ 1e7 z
 )
 _SOLVERS = {
     # At its default of 1e-5, SCS calls points optimal that leave the ball by 2e-4. A case that it

@@ -8,9 +8,10 @@ import numpy as np
 from flint import arb, fmpq
 
 from crosscheck.certificate.model.bounds import Bounds, lower_bound
-from crosscheck.certificate.model.judging import Trial, leeway, settled
+from crosscheck.certificate.model.judging import Trial, settled
 from crosscheck.certificate.model.numbers import ONE, ZERO, Number, at, finite, outward
 from crosscheck.certificate.model.program import ROUNDING, Point
+from crosscheck.certificate.model.sizes import leeway
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.certifying.intake import Statement
 from crosscheck.certifying.prover import Prover, Ruling

@@ -8,9 +8,10 @@ from functools import partial
 from flint import fmpq
 
 from crosscheck.certificate.model.bounds import Bounds, Primal
-from crosscheck.certificate.model.judging import Trial, judge_value, settled, unit, zeros
+from crosscheck.certificate.model.judging import Trial, judge_value, settled
 from crosscheck.certificate.model.numbers import INFINITY, ZERO, Number, at, finite, rational
 from crosscheck.certificate.model.program import Point, Program
+from crosscheck.certificate.model.sizes import unit, zeros
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.hints.search import QUICK, THOROUGH, Search
 
@@ -40,10 +41,10 @@ def _ruling(trial: Trial, bounds: Bounds, boxed: Bounds | None = None) -> Ruling
     )
 
 
-def vanishing(trial: Trial) -> dict[int, fmpq]:
+def vanishing(trial: Trial, *known: Point) -> dict[int, fmpq]:
     """Return the `unit` of each variable whose answer could be noise about 0, by its first slot."""
     given = (block for block in trial.program.blocks if block.slots.start in trial.given)
-    points = trial.point, Point(trial.program, [ZERO] * len(trial.point.x))
+    points = trial.point, Point(trial.program, [ZERO] * len(trial.point.x)), *known
     units = {block.slots.start: max(unit(block, each) for each in points) for block in given}
     return {j: size for j, size in units.items() if trial.sizes[j] <= trial.tol * size}
 
@@ -135,7 +136,7 @@ class Prover:
             return settled(bounds, aim) and (trial.fails(bounds) or not trial.witness(bounds))
 
         search.until(lambda: trial.passes(bounds) or spent(), QUICK)
-        if not trial.passes(bounds) and (small := vanishing(trial)):
+        if not trial.passes(bounds) and (small := vanishing(trial, *bounds.points[:1])):
             self.settle(search, effort)
             noise = Trial(self.program, trial.given, self.tol, small).noise
             for best in bounds.points[:1]:

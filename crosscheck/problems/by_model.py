@@ -13,8 +13,9 @@ from flint import ctx
 import lp_reference as lp
 from closedform import InputError
 from crosscheck.candidates.answer import Answer
-from crosscheck.certificate.model.judging import Trial, leeway
+from crosscheck.certificate.model.judging import Trial
 from crosscheck.certificate.model.numbers import BITS, ONE, rational
+from crosscheck.certificate.model.sizes import leeway
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.certifying import findings
 from crosscheck.certifying.intake import ShapeError, Statement

@@ -12,9 +12,10 @@ import lp_reference as lp
 from closedform.arrays import Floats
 from crosscheck.candidates.answer import Answer
 from crosscheck.certificate.model.affine import dense
-from crosscheck.certificate.model.judging import Trial, unit
+from crosscheck.certificate.model.judging import Trial
 from crosscheck.certificate.model.numbers import rational
 from crosscheck.certificate.model.program import Program
+from crosscheck.certificate.model.sizes import unit
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.certifying.intake import Statement
 from crosscheck.certifying.prover import Prover, vanishing

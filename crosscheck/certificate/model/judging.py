@@ -5,7 +5,6 @@ The answer passes if the box holds a feasible point, and a point whose objective
 `tol` × |optimum| of the optimum.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -18,46 +17,18 @@ from crosscheck.certificate.model.numbers import (
     ONE,
     UNKNOWN,
     ZERO,
-    Form,
     Number,
     at,
     combine,
+    finite,
     maximum,
 )
-from crosscheck.certificate.model.program import ROUNDING, Block, Point, Program, Row
+from crosscheck.certificate.model.program import Point, Program, Row
+from crosscheck.certificate.model.sizes import FAR, FINEST, grain, leeway, zeros
 from crosscheck.certificate.verdict import Verdict
 
 _ROOT = fmpq(1, 2**23)
 """Rounding the data of a set with no interior moves an optimum by a few times √ROUNDING."""
-
-_FINEST = fmpq(1, 2**1074)
-"""The gap between the smallest doubles. No box is narrower, or it might hold no right answer."""
-
-_BIG_M = fmpq(1, 2**13)
-"""What a slack constraint counts for as a size above 1. It may stand for no limit at all."""
-
-FAR = fmpq(1, 2**11)
-"""Rounding excuses no answer that a point which is feasible but for rounding beats by this. It is
-what multipliers of 2^34, which prove 1e-9 on a set with no interior, can still show."""
-
-
-def leeway(point: Point, tol: fmpq) -> Number:
-    """Return how far a value may be from an optimum that is near this point's."""
-    objective, sizes = point.program.objective, point.sizes
-    moved = sum(abs(c) * sizes[j] for j, c in objective.items() if 0 < j < len(sizes))
-    return tol * (abs(point.value) + moved) + point.rounding(objective) + _grain(point)
-
-
-def _grain(point: Point) -> fmpq:
-    """Return what rounding is worth in the variables that are 0, at the scale of their data."""
-    objective, total = point.program.objective, ZERO
-    for block in point.program.blocks:
-        if not point.sizes[block.slots.start]:
-            found, felt = _suggested(block, point)
-            total += (
-                sum(abs(objective.get(j, ZERO)) for j in block.slots) * min(found) if felt else 0
-            )
-    return ROUNDING * total
 
 
 def settled(bounds: Bounds, tol: fmpq, *, strictly: bool = False) -> bool:
@@ -80,62 +51,15 @@ def judge_value(bounds: Bounds, claimed: fmpq, tol: fmpq) -> Verdict:
     best = bounds.points[0]
     rounding = -maximum([-worth(bounds.program, bounds.dual, best), -leeway(best, _ROOT)])
     room = leeway(best, tol) + rounding
+    if not bounds.high - room <= claimed <= bounds.low + room:
+        # An optimum that is 0 to this tolerance has no size, so it takes that of the point's box.
+        box = Trial(bounds.program, dict(enumerate(best.x, 1)), tol, zeros(bounds, tol))
+        swing = arb(at(bounds.program.objective, box.enclose(tol)))
+        room += swing.rad() if finite(swing) and swing.contains(0) else ZERO
+        room += grain(best, every=True)
     if bounds.high - room <= claimed <= bounds.low + room:
         return "pass"
     return "fail" if claimed < bounds.low - room or claimed > bounds.high + room else "inconclusive"
-
-
-def _suggested(block: Block, optimum: Point) -> tuple[list[fmpq], bool]:
-    """Return the sizes that the data suggest, and whether any is not of a slack constraint."""
-    program, sizes = optimum.program, optimum.sizes
-    groups: dict[object, list[tuple[Form, Number]]] = defaultdict(list)
-    for row, slack in zip(program.rows, optimum.slacks, strict=True):
-        groups[row.name].append((row.form, ZERO if row.equality else slack))
-    for atom, arguments in program.atoms:
-        groups[type(atom)] += [(form, ZERO) for form in arguments]
-    found, felt = [], False
-    for group in groups.values():
-        own, others = ZERO, ZERO
-        for form, slack in group:
-            if mine := [abs(c) for j, c in form.items() if j in block.slots]:
-                rest = (j for j in form if j < len(sizes) and j not in block.slots)
-                other = max((abs(form[j]) * sizes[j] for j in rest), default=ZERO)
-                own, others = max(own, *mine), max(others, other)
-                felt |= other > 0 and not slack > FAR * other
-        found += [others / own] if others else []
-    return found, felt
-
-
-def unit(block: Block, optimum: Point) -> fmpq:
-    """Return a size for a variable that is 0 at the optimum: the least that the data suggest."""
-    sizes, (found, felt) = optimum.sizes, _suggested(block, optimum)
-    if felt:
-        return min(found)
-    size = min([*found, max(sizes[1:]) or max(ONE, _BIG_M * min(found, default=ONE))])
-    return size if sizes[block.slots.start] else _unfelt(block, optimum, size)
-
-
-def _unfelt(block: Block, optimum: Point, size: fmpq) -> fmpq:
-    """Halve a size until moving that far swamps no constraint's slack, nor the optimum."""
-    program, slots, wide = optimum.program, optimum.slots, []
-    for form in [row.form for row in program.rows] + [program.objective] * (not any(optimum.x)):
-        if abs(value := at(form, slots)) > FAR * sum(abs(c * slots[j]) for j, c in form.items()):
-            wide.append((form, value))
-    while wide and size > _FINEST:
-        box = program.fill(
-            [arb(0, size) if j in block.slots else c for j, c in enumerate(optimum.x, 1)]
-        )
-        if not any(arb(at(form, box) - value).abs_upper() > 2 * abs(value) for form, value in wide):
-            break
-        size /= 2
-    return size
-
-
-def zeros(bounds: Bounds, tol: fmpq) -> dict[int, fmpq]:
-    """Return the `unit` of each variable that is 0 at a point which is optimal to `tol`."""
-    optimal = [point for point in bounds.points if point.value - bounds.low <= leeway(point, tol)]
-    sizes = ((b.slots.start, p, unit(b, p)) for p in optimal[::-1] for b in p.program.blocks)
-    return {j: size for j, point, size in sizes if point.sizes[j] <= ROUNDING * size}
 
 
 class Trial:
@@ -155,7 +79,7 @@ class Trial:
         self._holds: dict[Point, bool] = {}
         for block in program.blocks:
             if block.slots.start in given:
-                size = max(_FINEST / (tol or ONE), *(abs(given[j]) for j in block.slots))
+                size = max(FINEST / (tol or ONE), *(abs(given[j]) for j in block.slots))
                 if (floor := floors.get(block.slots.start, ZERO)) > size:
                     self.noise.update(block.slots)
                 self.sizes |= dict.fromkeys(block.slots, max(size, floor))
@@ -168,7 +92,12 @@ class Trial:
 
     def enclose(self, tol: fmpq) -> list[Number]:
         """Enclose every slot over the box of that tolerance."""
-        given = {j: arb(c, tol * self.sizes[j]) if tol else c for j, c in self.given.items()}
+        given: dict[int, Number] = {
+            j: arb(c, tol * self.sizes[j]) if tol else c for j, c in self.given.items()
+        }
+        for _, j in self.program.integers if tol else ():  # in x ≤ Mz, M would magnify z's room
+            if j in given and (whole := given[j].unique_fmpz()) is not None:
+                given[j] = arb(whole)
         return self.program.fill([given.get(j, UNKNOWN) for j in range(1, self.program.first_atom)])
 
     @cached_property
@@ -222,7 +151,7 @@ class Trial:
         bar = low + tol * abs(low)
         if witness.value <= bar:
             return True
-        bar += self.point.rounding(self.program.objective) + _grain(witness)
+        bar += self.point.rounding(self.program.objective) + grain(witness)
         slope, _ = minorant(
             bounds.program, bounds.dual._replace(multipliers=[0] * len(bounds.program.rows))
         )

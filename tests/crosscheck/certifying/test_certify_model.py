@@ -170,6 +170,41 @@ def test_a_matrix_that_is_no_quadratic_form_is_refused(matrix, words):
         certify_model(cp.Problem(cp.Minimize(cp.quad_form(cp.Variable(2), matrix))))
 
 
+@pytest.mark.parametrize("k", [1, 2.0**30, 2.0**-30])
+def test_a_logistic_fit_of_zeros_has_the_scale_of_its_exponents(k):
+    data, w = k * np.array([[1, 2], [-1, 0], [0, 1], [0, -1.0]]), cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.logistic(data @ w)) + 10 * k * cp.norm1(w)))
+    verdicts = [certify_model(problem, np.full(2, a / k)).verdict for a in (1e-9, 1e-3)]
+    assert verdicts == ["pass", "fail"]
+
+
+@pytest.mark.parametrize("k", [1, 2.0**30])
+@pytest.mark.parametrize("cost", [lambda x: x, lambda x: cp.square(x - 1)])
+def test_a_variable_at_zero_borrows_no_size_that_the_objective_would_feel(k, cost):
+    x, y = cp.Variable(), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(cost(x / k) + 100 * y), [x >= k])
+    verdicts = [certify_model(problem, {x: k, y: a}).verdict for a in (1e-10, 1e-3, -1e-3)]
+    assert verdicts == ["pass", "fail", "fail"]
+
+
+def test_an_optimum_that_is_zero_but_for_the_last_bits():
+    y, mu = cp.Variable(2), np.array([0.3, 0.7])
+    for aim, limit in (cp.sum(y), cp.log_sum_exp(y) <= np.log(2)), (mu @ y, mu @ cp.exp(y) <= 1):
+        problem = cp.Problem(cp.Maximize(aim), [limit])
+        verdicts = [certify_model(problem, a).verdict for a in ([0, 0], 0.0, [-1e-4, 0], 1e-4)]
+        assert verdicts == ["pass", "pass", "fail", "fail"]
+
+
+@pytest.mark.parametrize("k", [1, 2.0**30, 2.0**-30])
+def test_the_value_of_a_fair_game(k):
+    x, v = cp.Variable(3, nonneg=True), cp.Variable()
+    game = k * np.array([[0, 1, -2], [-1, 0, 3], [2, -3, 0.0]])
+    problem = cp.Problem(cp.Maximize(v), [game @ x >= v, cp.sum(x) == 1])
+    for error, verdict in (-1e-13, "pass"), (-1e-4, "fail"):
+        assert certify_model(problem, {v: k * error}).verdict == verdict
+        assert certify_model(problem, k * error).verdict == verdict
+
+
 def test_a_small_optimum_is_not_taken_for_zero():
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(1e9 * x - cp.log(x)), [x <= 1])
