@@ -43,6 +43,8 @@ class _Convention:
     """What an adaptor passes in place of an argument, if that is enough to undo it."""
     rank: int = 1
     """Of several that fit, as the box and double the radius do on three states, the least wins."""
+    gloss: str = ""
+    """More words, which would be false beside a reading as another problem."""
 
 
 def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: float) -> str:
@@ -80,7 +82,8 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
             if (fit := _fit(job, mix, each, limit)) is None:
                 continue
             count, inaccuracy = fit
-            if findings := [*call.words, *(c.words for c in mix), *filter(None, [inaccuracy])]:
+            words = (c.words + c.gloss * all(other.rank < 2 for other in mix) for c in mix)
+            if findings := [*call.words, *words, *filter(None, [inaccuracy])]:
                 extent = f"Read that way, it is right on all {count:,} cases tried."
                 remedy = _adaptor(job, call, mix, cases()[:_FEWEST]) if call.words else ""
                 return f"It {_joined(findings)}. {extent}{remedy}"
@@ -167,11 +170,9 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     problem, arguments = job.problem, job.problem._given(case)
     if "radius" in arguments and not isinstance(case.radius, str | None):
         moving = " (moving {} of probability, not R/2)" * problem.l1
-        double, half = "uses double the radius", "uses half the radius"
-        yield (
-            _Convention(double + moving.format("R"), _radius(2), {"radius": "radius / 2"}),
-            _Convention(half + moving.format("R/4"), _radius(0.5), {"radius": "radius * 2"}),
-        )
+        double = _Convention("uses double the radius", _radius(2), {"radius": "radius / 2"})
+        half = _Convention("uses half the radius", _radius(0.5), {"radius": "radius * 2"})
+        yield replace(double, gloss=moving.format("R")), replace(half, gloss=moving.format("R/4"))
     if problem._opposite(case):
         maximum = problem._maximises(case)
         words = "minimises instead of maximising" if maximum else "maximises instead of minimising"

@@ -229,3 +229,10 @@ def test_a_named_tuple_gets_its_adaptor():
     result = namedtuple("result", "value point")
     report = quick(lambda *case: result(0.0, occupancy_greedy(*case)), **FEW)
     assert report.diagnosis.endswith("f(mu, radius, payoff)[1]")
+
+
+def test_a_box_of_half_the_radius_is_not_said_to_move_too_little():
+    report = quick(lambda mu, r, payoff: cf.solve_occupancy(mu, r / 2, payoff, ball="box"))
+    assert "half the radius" in report.diagnosis
+    assert "box" in report.diagnosis
+    assert "moving" not in report.diagnosis
