@@ -70,7 +70,8 @@ def _sort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None
     return np.take_along_axis(np.asarray(a), _argsort(a, axis, stable=True), axis)
 
 
-def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+def _searchsorted(a: Any, v: Any, side: str = "left", sorter: Any = None) -> Any:
+    a = a if sorter is None else np.take(a, sorter)
     if any(first > second for first, second in pairwise(a)):
         escape("searches an array that is not sorted")
     before = {"left": np.greater, "right": np.greater_equal}[side]
@@ -78,11 +79,13 @@ def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:
+    xp, fp = lifted(xp), lifted(fp)
+
     def one(at: Any) -> Any:
         k = _searchsorted(xp, at, "right")
         if k in (0, len(xp)):
             return fp[max(k - 1, 0)]
-        return fp[k - 1] + lift(fp[k] - fp[k - 1]) * (at - xp[k - 1]) / (xp[k] - xp[k - 1])
+        return fp[k - 1] + (fp[k] - fp[k - 1]) * (at - xp[k - 1]) / (xp[k] - xp[k - 1])
 
     return np.frompyfunc(one, 1, 1)(x)
 
@@ -109,7 +112,7 @@ def _math_isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0) -> b
 
 
 def _within(a: Any, b: Any, reach: Callable[[], Any]) -> bool:
-    return bool(-reach() <= a - b <= reach() if a.finite and b.finite else a == b)
+    return bool((a.finite and b.finite and -reach() <= a - b <= reach()) or a == b)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None) -> Any:

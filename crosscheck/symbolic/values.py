@@ -9,6 +9,7 @@ import operator
 import threading
 import weakref
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -57,7 +58,7 @@ class Value(Sealed):
             return outer(data.T)
         if name not in METHODS or (type(self) is Scalar and name not in ("clip", "sum")):
             escape(f"uses .{name}, which is not modelled")
-        return lambda *args, **options: call(METHODS[name], outer(data), *args, **options)
+        return partial(call, getattr(np.ndarray, name), METHODS[name], outer(data))
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         return modelled(function, *args, **options)
@@ -112,13 +113,13 @@ class Array(Value):
         return outer(inner(self)[index])
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        inner(self)[index] = inner(value)
+        inner(self)[index] = inner([value])[0]  # a 0-d array is stored as its number
 
     def __matmul__(self, other: Any) -> Any:
-        return call(np.matmul, self, other)
+        return modelled(np.matmul, self, other)
 
     def __rmatmul__(self, other: Any) -> Any:
-        return call(np.matmul, other, self)
+        return modelled(np.matmul, other, self)
 
 
 def _ufunc(operation: Relation) -> Any:
@@ -129,7 +130,7 @@ def _operate(operation: Relation, left: Any, right: Any) -> Any:
     kinds = {left.__class__, right.__class__}
     from_numpy = any(issubclass(kind, np.generic) for kind in kinds)
     if np.ndarray in kinds:
-        return call(_ufunc(operation), left, right)
+        return modelled(_ufunc(operation), left, right)
     if kinds & {type(None), str}:
         return NotImplemented
     if operation is operator.truediv and not from_numpy and right == 0:
@@ -141,7 +142,7 @@ def _operate(operation: Relation, left: Any, right: Any) -> Any:
 
 
 def _in_place(operation: Relation) -> Any:
-    return lambda self, other: call(_ufunc(operation), self, other, out=self)
+    return lambda self, other: modelled(_ufunc(operation), self, other, out=self)
 
 
 add_operators(Value, _operate)
@@ -160,7 +161,8 @@ def inner(value: Any) -> Any:
             content[...] = lifted(content)
         return content
     if kind in (list, tuple):
-        return kind(map(inner, value))
+        # Beside a float, NumPy takes every entry as one: True + True is 2, and nothing wraps round.
+        return kind(map(_as_floats if _values(value) else inner, value))
     if kind is np.ndarray and value.dtype.kind not in "biu":
         copy = np.array(lifted(_checked(value)), dtype=object)
         copy.flags.writeable = False  # what was written to it would be lost
@@ -174,6 +176,13 @@ def inner(value: Any) -> Any:
     if kind in (type(None), type, slice, range, int, bool, np.ndarray):
         return value
     return value if issubclass(kind, np.integer | np.bool_ | np.dtype) else lift(value)
+
+
+def _as_floats(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_as_floats, value))
+    numeric = isinstance(value, np.ndarray | np.integer | np.bool_ | int)
+    return lifted(inner(value)) if numeric else inner(value)
 
 
 def outer(result: Any, kind: type = np.float64) -> Any:
@@ -193,38 +202,62 @@ def _checked(array: Any) -> Any:
     return array
 
 
-def call(model: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """Apply a model to a candidate's arguments."""
-    result = model(*inner(args), **{name: inner(value) for name, value in options.items()})
+def call(function: Any, model: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
+    """Apply the model of a function. The function itself, run on ones, says what types it gives."""
+    real = function(*_ones(args), **{name: _ones(value) for name, value in options.items()})
+    result = model(*map(inner, args), **{name: inner(value) for name, value in options.items()})
     given = _values([*args, *options.values()])
     same = [each for each in given if type(each) is Array and each._content is result]
-    return same[0] if same else outer(result)
+    return same[0] if same else _like(result, real)
+
+
+def _ones(value: Any) -> Any:
+    kind = type(value)
+    if kind in (Scalar, Array):
+        return np.ones(value._content.shape) if kind is Array else value._kind(1)
+    return kind(map(_ones, value)) if kind in (list, tuple) else copy(value)
+
+
+def _like(result: Any, real: Any) -> Any:
+    kind = type(real)
+    if kind in (list, tuple):
+        return kind(_like(*pair) for pair in zip(result, real, strict=True))
+    if kind in (float, np.float64):
+        return Scalar(lift(np.asarray(result, object)[()]), kind)
+    if kind is np.ndarray and real.dtype == np.float64:
+        return Array(np.asarray(result, object), kind)
+    if type(result) is not kind or getattr(result, "dtype", 0) != getattr(real, "dtype", 0):
+        escape("gets a type from NumPy that is not modelled")
+    return result
 
 
 def modelled(function: Any, *args: Any, **options: Any) -> Any:
     """Call a function of NumPy or of `math`. Any new array of floats can hold symbolic numbers."""
+    if type(options.get("out")) is tuple:  # an array in a sequence would be copied
+        (options["out"],) = options["out"]
     if function is math.fsum:
         args = (list(*args),)
     if not _values([*args, *options.values()]):
         result = function(*args, **options)
+        if function is np.argsort and tracing() and args and np.unique(args[0]).size < result.size:
+            return MODELS[function](*map(inner, args), **options)  # ties of constants too
         if not tracing() or type(result) is not np.ndarray or result.dtype != np.float64:
             return result
         if function in (np.empty, np.empty_like):
             result.fill(math.nan)
         # Only an array that nothing else refers to can be replaced by a copy.
-        copy, original = outer(result) if result.base is None else result, weakref.ref(result)
+        twin, original = outer(result) if result.base is None else result, weakref.ref(result)
         del result
-        return copy if original() is None else original()
+        return twin if original() is None else original()
     if function.__name__ == "at" and type(args[0]) is not Array:
         escape(_NO_ROOM)
     if function in COUNTS:
-        return COUNTS[function](*inner(args), **options)
+        return COUNTS[function](*map(inner, args), **options)
     if function is np.apply_along_axis:
         each_row, axis, array, *rest = args
         by_row = partial(function, lambda row: inner(each_row(outer(row), *rest, **options)))
-        return call(by_row, axis, array)
-    result = call(_model(function), *args, **options)
-    return outer(inner(result), float) if function in (math.fsum, math.fabs) else result
+        return outer(by_row(axis, inner(array)))
+    return call(function, _model(function), *args, **options)
 
 
 def _model(function: Any) -> Any:

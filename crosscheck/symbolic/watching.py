@@ -139,6 +139,8 @@ class Watch:
                         self._swap(cell, "cell_contents", self._adapt(cell.cell_contents))
                 if value.__defaults__:
                     self._swap(value, "__defaults__", tuple(map(self._adapt, value.__defaults__)))
+                for name, default in (keywords := value.__kwdefaults__ or {}).items():
+                    self._put(keywords, name, self._adapt(default))
         return _STAND_INS.get(id(value), value)
 
     def _swap(self, owner: CellType | FunctionType, name: str, new: Any) -> None:

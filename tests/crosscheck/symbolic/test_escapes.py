@@ -40,6 +40,12 @@ def added(radius, array):
     return array[0]
 
 
+def unchanged(number):
+    alias = number
+    alias -= 1
+    return number
+
+
 def in_a_thread(function, *arguments):
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(function, *arguments).result()
@@ -126,6 +132,9 @@ FOLLOWED = {
     "the type of an entry": lambda r: type(np.array([r])[0]) is np.float64 and needle(r),
     "a sum of NumPy's booleans": lambda r: needle(r * (np.less(r, 3) + (np.abs(r) < 3))),
     "a sum of Python's booleans": lambda r: needle(r * ((r < 3) + (r < 3)) / 2),
+    "booleans beside a float": lambda r: needle(np.sum([np.less(r, 3), np.less(r, 3), r]) - 2),
+    "an integer beside one": lambda r: needle(stored(r, np.full(1, np.max([r, np.int64(3)])))),
+    "a squeezed scalar": lambda r: needle(unchanged(np.squeeze(np.minimum(r, 2)))),
     "a square": lambda r: needle(r * r),
     "ZeroDivisionError": lambda r: 1 / (r - 0.7312005) == 0,
 }
@@ -194,6 +203,17 @@ def test_a_fault_that_needs_ties_sorted_another_way_is_not_proved():
 
     assert prove(candidate, "occupancy", states=2).verdict == "pass"  # tied, so nothing is lost
     assert prove(candidate, "occupancy", states=3).verdict != "pass"
+
+
+def test_ties_among_integers_may_sort_either_way_too():
+    def candidate(mu, radius, payoff, *, kind, zeros=np.zeros):
+        nu = zeros(len(mu))
+        nu[:] = occupancy_greedy(mu, radius, payoff)
+        return nu[np.argsort(np.zeros(len(mu), int), kind=kind)]
+
+    for kind, verdict in ("stable", "pass"), (None, "inconclusive"):
+        report = prove(functools.partial(candidate, kind=kind), "occupancy", states=2)
+        assert report.verdict == verdict
 
 
 def test_state_that_shows_is_not_proved():

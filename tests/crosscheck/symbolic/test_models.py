@@ -1,6 +1,7 @@
 """Each model against NumPy itself: the same values, shapes and types, and the same views."""
 
 import math
+import operator
 import re
 
 import numpy as np
@@ -42,6 +43,12 @@ EXPRESSIONS = """
     np.atleast_2d(a); np.count_nonzero(m, 0); np.isscalar(r); np.shape(m); np.ndim(r); np.size(a)
     math.fsum(a); math.fabs(a[0]); math.isclose(r, a[0], abs_tol=0.5); math.isfinite(r)
     math.isinf(r); math.isinf(r - math.inf); math.isnan(a[0]); np.putmask(a, a > b, r)
+    np.sum([a[0] > -2, a[1] > -2, r]); np.diff([np.uint8(3), np.uint8(1), r]); np.squeeze(a[0])
+    np.dot([[k[0] > -1, r]], [True, True]); np.reshape(a[0], ()); np.interp(r, [3, 4], k[:2])
+    np.max([r, k[0] + 2]); np.max(r, initial=k[0]); np.maximum(r, np.True_); np.add(a, b, out=(a,))
+    np.array([np.where(x > 0, x, 0) for x in a]); operator.setitem(a, 0, np.where(r > 0, r, 0))
+    np.searchsorted(a, b, sorter=np.argsort(a)); np.isclose(r, r, -1, -1); k[np.argsort(k)]
+    np.interp(r, [-2, 2], np.array([3, 1], np.uint8))
     a.copy(); a.astype(bool); a.fill(1); m.reshape(-1); m.ravel().fill(r); m.flatten().fill(r)
     a.squeeze(); m.transpose(); a.repeat(2); a.take(k); a.put(0, r); a.nonzero(); a.any(); a.all()
     a.sum(); a.cumsum(); a.prod(); b[:2].mean(); a.dot(b); a.min(); m.max(1); a.argmin(); a.argmax()
@@ -64,7 +71,8 @@ def described(value):
 
 @pytest.mark.parametrize("expression", CASES)
 def test_a_model_agrees_with_numpy(expression):
-    function = eval(f"lambda a, b, m, r, k: [{expression}, a, m]", {"np": np, "math": math})
+    modules = {"np": np, "math": math, "operator": operator}
+    function = eval(f"lambda a, b, m, r, k: [{expression}, a, m]", modules)
     generator = np.random.default_rng(0)
     for _ in range(6):
         a, b, m, r = (generator.integers(-2, 3, shape) / 2 for shape in (3, 3, (3, 3), ()))
