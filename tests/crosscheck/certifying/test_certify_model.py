@@ -522,3 +522,29 @@ def test_data_far_below_the_rest_are_decided(b):
     lasso, ridge = fit / 2 + 29.1 * cp.norm1(x), fit + cp.sum_squares(x)
     assert certify_model(cp.Problem(cp.Minimize(lasso)), np.zeros(len(b))).verdict == "pass"
     assert certify_model(cp.Problem(cp.Minimize(ridge)), np.array(b) / 2).verdict == "pass"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
+def test_constraints_that_are_written_as_cones():
+    x = cp.Variable(3)
+    cones = [cp.NonNeg(x[0] - 1), cp.Zero(x[1] - 2), cp.NonPos(4 - x[2])]
+    assert certify_model(cp.Problem(cp.Minimize(cp.sum(x)), cones)).optimum == (7, 7)
+    power = cp.PowCone3D(x[0], x[1], x[2], 0.3)
+    proof = certify_model(cp.Problem(cp.Minimize(cp.sum(x)), [*cones, power]))
+    assert (proof.verdict, proof.optimum) == ("inconclusive", (-np.inf, np.inf))
+    assert "PowCone3D" in proof.reason
+
+
+@pytest.mark.parametrize("shape", [(3,), (3, 2), (2, 3, 2)])
+def test_a_product_with_a_stack_of_matrices(shape):
+    rng, x = np.random.default_rng(0), cp.Variable(shape)
+    stack, point = rng.integers(-9, 9, (2, 4, 3)), rng.integers(-9, 9, shape)
+    weights = rng.integers(-9, 9, (stack @ point).shape)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(weights, stack @ x))), [x == point])
+    assert certify_model(problem).optimum == ((weights * (stack @ point)).sum(),) * 2
+
+
+def test_the_answer_of_a_model_may_be_an_expression():
+    plan = cp.Variable((2, 2), nonneg=True)
+    model = lp.Model(cp.sum(plan, 0), cp.Maximize(cp.sum(plan[:, 1])), [cp.sum(plan, 1) == 0.5])
+    assert [certify_model(model, a).verdict for a in ([0, 1], [0.5, 0.5])] == ["pass", "fail"]
