@@ -208,13 +208,18 @@ def call(function: Any, model: Callable[..., Any], /, *args: Any, **options: Any
     result = model(*map(inner, args), **{name: inner(value) for name, value in options.items()})
     given = _values([*args, *options.values()])
     same = [each for each in given if type(each) is Array and each._content is result]
-    return same[0] if same else _like(result, real)
+    if same:
+        return same[0]
+    if model is not function and np.ndim(real) > 1 and real.base is None:
+        laid_out = np.empty_like(real, result.dtype)  # the order decides what `ravel` shares
+        laid_out[...], result = result, laid_out
+    return _like(result, real)
 
 
 def _ones(value: Any) -> Any:
     kind = type(value)
     if kind in (Scalar, Array):
-        return np.ones(value._content.shape) if kind is Array else value._kind(1)
+        return np.ones_like(value._content, float) if kind is Array else value._kind(1)
     return kind(map(_ones, value)) if kind in (list, tuple) else copy(value)
 
 

@@ -49,6 +49,7 @@ EXPRESSIONS = """
     np.array([np.where(x > 0, x, 0) for x in a]); operator.setitem(a, 0, np.where(r > 0, r, 0))
     np.searchsorted(a, b, sorter=np.argsort(a)); np.isclose(r, r, -1, -1); k[np.argsort(k)]
     np.interp(r, [-2, 2], np.array([3, 1], np.uint8))
+    np.sort(m, 0).ravel('K'); np.sort(m.T).ravel('K'); np.interp(m.T, [0, 1], b[:2]).ravel('K')
     a.copy(); a.astype(bool); a.fill(1); m.reshape(-1); m.ravel().fill(r); m.flatten().fill(r)
     a.squeeze(); m.transpose(); a.repeat(2); a.take(k); a.put(0, r); a.nonzero(); a.any(); a.all()
     a.sum(); a.cumsum(); a.prod(); b[:2].mean(); a.dot(b); a.min(); m.max(1); a.argmin(); a.argmax()
