@@ -9,9 +9,9 @@ from flint import fmpq
 
 from crosscheck.certificate.model.bounds import Bounds, Primal
 from crosscheck.certificate.model.judging import Trial, judge_value, settled
-from crosscheck.certificate.model.numbers import INFINITY, ZERO, Number, at, finite, rational
+from crosscheck.certificate.model.numbers import INFINITY, ONE, ZERO, Number, at, finite, rational
 from crosscheck.certificate.model.program import Point, Program
-from crosscheck.certificate.model.sizes import unit, zeros
+from crosscheck.certificate.model.sizes import borrowed, unit, zeros
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.hints.search import QUICK, THOROUGH, Search
 
@@ -47,6 +47,18 @@ def vanishing(trial: Trial, *known: Point) -> dict[int, fmpq]:
     points = trial.point, Point(trial.program, [ZERO] * len(trial.point.x)), *known
     units = {block.slots.start: max(unit(block, each) for each in points) for block in given}
     return {j: size for j, size in units.items() if trial.sizes[j] <= trial.tol * size}
+
+
+def unproven_zeros(trial: Trial) -> dict[int, fmpq]:
+    """Return sizes for the variables that look like noise, where no optimum is there to say."""
+    program, small = trial.program, vanishing(trial)
+    blocks = [block for block in program.blocks if block.slots.start in small]
+    x = [ZERO if any(j in b.slots for b in blocks) else c for j, c in enumerate(trial.point.x, 1)]
+    zeroed, whole = Point(program, x), {j for _, j in program.integers}
+    sizes = {block.slots.start: borrowed(block, zeroed) for block in blocks}
+    # An integer has a size of its own, and an objective that was not read may feel any move.
+    unknown = not program.objective
+    return {j: min(size, ONE) if unknown or j in whole else size for j, size in sizes.items()}
 
 
 class Prover:
@@ -91,7 +103,7 @@ class Prover:
         """Judge the entries of some or all variables, with no more search than that takes."""
         trial, exact, search = Trial(self.program, given, self.tol), self.exact, self._search
         if self.program.unproven:
-            trial = Trial(self.program, given, self.tol, vanishing(trial))
+            trial = Trial(self.program, given, self.tol, unproven_zeros(trial))
             return Ruling("fail" if trial.broken else "inconclusive", exact, trial, trial.broken)
         if trial.passes(exact):
             return Ruling("pass", exact, trial)

@@ -18,7 +18,7 @@ from crosscheck.certificate.model.program import Program
 from crosscheck.certificate.model.sizes import unit
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.certifying.intake import Statement
-from crosscheck.certifying.prover import Prover, vanishing
+from crosscheck.certifying.prover import Prover, unproven_zeros
 from crosscheck.instance import Instance
 from crosscheck.results.outcome import SOLVER_ACCURACY, Outcome, Standing, Witness, explain
 
@@ -129,10 +129,10 @@ def _consult(
             return rival if scale != 1 else result.status
         own = {name: _violation(each) for name, each in statement.constraints.items()}
         trial = Trial(program, statement.entries(program, point), rational(tol))
-        floors = vanishing(trial)
+        floors = unproven_zeros(trial)
         for block in program.blocks if finest else ():
             if trial.sizes[block.slots.start] < _NOISE:  # the data may suggest no size at all
-                natural = unit(block, trial.point)
+                natural = min(unit(block, trial.point), floors.get(block.slots.start, _NOISE))
                 floors[block.slots.start] = natural if natural > _NOISE else rational(finest)
         box = _Box(statement, Trial(program, trial.given, trial.tol, floors))
         most = abs(result.value) + box.swing(box.objective)

@@ -23,7 +23,7 @@ from crosscheck.certificate.model.numbers import (
     finite,
     maximum,
 )
-from crosscheck.certificate.model.program import Point, Program, Row
+from crosscheck.certificate.model.program import ROUNDING, Point, Program, Row
 from crosscheck.certificate.model.sizes import FAR, FINEST, grain, leeway, zeros
 from crosscheck.certificate.verdict import Verdict
 
@@ -52,11 +52,12 @@ def judge_value(bounds: Bounds, claimed: fmpq, tol: fmpq) -> Verdict:
     rounding = -maximum([-worth(bounds.program, bounds.dual, best), -leeway(best, _ROOT)])
     room = leeway(best, tol) + rounding
     if not bounds.high - room <= claimed <= bounds.low + room:
-        # An optimum that is 0 to this tolerance has no size, so it takes that of the point's box.
+        # An optimum that is 0 but for rounding has no size, so it takes that of the point's box.
         box = Trial(bounds.program, dict(enumerate(best.x, 1)), tol, zeros(bounds, tol))
-        swing = arb(at(bounds.program.objective, box.enclose(tol)))
-        room += swing.rad() if finite(swing) and swing.contains(0) else ZERO
-        room += grain(best, every=True)
+        noise, swing = (arb(at(bounds.program.objective, box.enclose(t))) for t in (ROUNDING, tol))
+        if finite(swing) and bounds.low <= noise.rad() and bounds.high >= -noise.rad():
+            room += swing.rad()
+        room += grain(best)
     if bounds.high - room <= claimed <= bounds.low + room:
         return "pass"
     return "fail" if claimed < bounds.low - room or claimed > bounds.high + room else "inconclusive"
@@ -151,7 +152,8 @@ class Trial:
         bar = low + tol * abs(low)
         if witness.value <= bar:
             return True
-        bar += self.point.rounding(self.program.objective) + grain(witness)
+        bar += self.point.rounding(self.program.objective)
+        bar += grain(witness) if witness.value == 0 else ZERO
         slope, _ = minorant(
             bounds.program, bounds.dual._replace(multipliers=[0] * len(bounds.program.rows))
         )

@@ -32,18 +32,18 @@ def leeway(point: Point, tol: fmpq) -> Number:
     """Return how far a value may be from an optimum that is near this point's."""
     objective, sizes = point.program.objective, point.sizes
     moved = sum(abs(c) * sizes[j] for j, c in objective.items() if 0 < j < len(sizes))
-    return tol * (abs(point.value) + moved) + point.rounding(objective) + grain(point)
+    rounding = point.rounding(objective) + (grain(point) if point.value == 0 else ZERO)
+    return tol * (abs(point.value) + moved) + rounding
 
 
-def grain(point: Point, *, every: bool = False) -> fmpq:
-    """Return what rounding is worth in the variables that are 0, at the scale of their data."""
-    objective, total = point.program.objective, ZERO
-    for block in point.program.blocks:
-        if every or not point.sizes[block.slots.start]:
+def grain(point: Point) -> fmpq:
+    """Return the least that the rounding of a variable's data is worth to a linear objective."""
+    program, worths = point.program, []
+    for block in program.blocks if max(program.objective, default=0) < program.first_atom else ():
+        if weight := sum((abs(program.objective.get(j, ZERO)) for j in block.slots), ZERO):
             found, felt = _suggested(block, point)
-            weight = sum((abs(objective.get(j, ZERO)) for j in block.slots), ZERO)
-            total += weight * min(found) if felt else ZERO
-    return ROUNDING * total
+            worths.append(weight * min(found) if felt else ZERO)
+    return ROUNDING * min(worths, default=ZERO)
 
 
 def _suggested(block: Block, optimum: Point) -> tuple[list[fmpq], bool]:
@@ -69,40 +69,51 @@ def _suggested(block: Block, optimum: Point) -> tuple[list[fmpq], bool]:
 
 
 def unit(block: Block, optimum: Point) -> fmpq:
-    """Return a size for a variable that is 0 at the optimum: the least that the data suggest."""
-    sizes, (found, felt) = optimum.sizes, _suggested(block, optimum)
+    """Return the largest size that a variable at 0 may take: the least that the data suggest."""
+    found, felt = _suggested(block, optimum)
     if felt:
         return min(found)
-    size = min([*found, max(sizes[1:]) or max(ONE, _BIG_M * min(found, default=ONE))])
-    return size if sizes[block.slots.start] else _unfelt(block, optimum, size)
+    return min([*found, max(optimum.sizes[1:]) or max(ONE, _BIG_M * min(found, default=ONE))])
 
 
-def _unfelt(block: Block, optimum: Point, size: fmpq) -> fmpq:
-    """Halve a size until moving that far swamps no constraint's slack, nor the objective."""
-    program, slots = optimum.program, optimum.slots
+def borrowed(block: Block, optimum: Point) -> fmpq:
+    """Halve its `unit` until so large a move would not swamp the objective.
 
-    def swings(forms: list[Form], radii: Mapping[int, fmpq]) -> list[arb]:
-        box = program.fill([arb(c, radii.get(j, ZERO)) for j, c in enumerate(optimum.x, 1)])
-        return [arb(at(form, box) - at(form, slots)).abs_upper() for form in forms]
-
+    If only slack constraints hold the variable, the move must not swamp them either.
+    """
+    program, size = optimum.program, unit(block, optimum)
     # The objective may be 0, and yet have a scale in what the other variables do to it.
-    (swing,) = swings([program.objective], {j: s / 2 for j, s in enumerate(optimum.sizes)})
-    limits = [(program.objective, abs(optimum.value) + (swing if finite(swing) else ZERO))]
-    for row, slack in zip(program.rows, optimum.slacks, strict=True):
-        if abs(slack) > FAR * sum(abs(c * slots[j]) for j, c in row.form.items()):
+    halves = {j: s / 2 for j, s in enumerate(optimum.sizes)}
+    scale = abs(optimum.value) + _swings(optimum, [program.objective], halves)[0]
+    limits = [(program.objective, len(block.slots) * scale)] if scale > 0 else []
+    rows = () if _suggested(block, optimum)[1] else zip(program.rows, optimum.slacks, strict=True)
+    for row, slack in rows:
+        if abs(slack) > FAR * sum(abs(c * optimum.slots[j]) for j, c in row.form.items()):
             limits.append((row.form, abs(slack)))
-    least = swings([form for form, _ in limits], dict.fromkeys(block.slots, FINEST))
-    limits = [(form, 2 * most) for (form, most), s in zip(limits, least, strict=True) if s < most]
-    while limits:
-        found = swings([form for form, _ in limits], dict.fromkeys(block.slots, size))
-        if size <= FINEST or all(s <= most for s, (_, most) in zip(found, limits, strict=True)):
+    while limits and size > FINEST:
+        swings = _swings(optimum, [form for form, _ in limits], dict.fromkeys(block.slots, size))
+        if not any(swing > 2 * most for swing, (_, most) in zip(swings, limits, strict=True)):
             break
         size /= 2
     return size
 
 
+def _swings(point: Point, forms: list[Form], radii: Mapping[int, fmpq]) -> list[Number]:
+    """Return how far each form moves over a box; or at two corners, if it has no enclosure."""
+    entries = [(c, radii.get(j, ZERO)) for j, c in enumerate(point.x, 1)]
+    boxes: list[list[Number]] = [[c + side * r for c, r in entries] for side in (1, -1)]
+    boxes.append([arb(c, r) for c, r in entries])
+    filled = [point.program.fill(box) for box in boxes]
+    moves = ([arb(at(form, each) - at(form, point.slots)) for each in filled] for form in forms)
+    return [max((m.abs_upper() for m in some if finite(m)), default=ZERO) for some in moves]
+
+
 def zeros(bounds: Bounds, tol: fmpq) -> dict[int, fmpq]:
-    """Return the `unit` of each variable that is 0 at a point which is optimal to `tol`."""
+    """Return a size for each variable that is 0 at a point which is optimal to `tol`."""
     optimal = [point for point in bounds.points if point.value - bounds.low <= leeway(point, tol)]
-    sizes = ((b.slots.start, p, unit(b, p)) for p in optimal[::-1] for b in p.program.blocks)
-    return {j: size for j, point, size in sizes if point.sizes[j] <= ROUNDING * size}
+    found = {}
+    for block in bounds.program.blocks:
+        j = block.slots.start
+        if at_zero := [p for p in optimal if p.sizes[j] <= ROUNDING * unit(block, p)]:
+            found[j] = max(borrowed(block, point) for point in at_zero)
+    return found

@@ -393,6 +393,16 @@ def test_a_big_m_magnifies_no_tolerance_of_an_integer(shipped, verdict):
     assert report.verdict == verdict
 
 
+@pytest.mark.parametrize(("k", "verdict"), [(0, "pass"), (5, "fail"), (-5, "fail"), (0.5, "fail")])
+def test_an_integer_at_zero_borrows_no_size(k, verdict):
+    def model(need):
+        x, k = cp.Variable(name="x"), cp.Variable(name="k", integer=True)
+        return cp.Problem(cp.Minimize(x + 1e6 * k), [x + k >= need, k >= 0])
+
+    report = crosscheck.audit(lambda need: {"x": need, "k": k}, model, instances=[(1e7,)])
+    assert report.verdict == verdict
+
+
 def test_an_unproven_constraint_has_a_domain():
     def model(b):
         x = cp.Variable((2, 2), symmetric=True)

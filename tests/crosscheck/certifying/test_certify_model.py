@@ -205,6 +205,24 @@ def test_the_value_of_a_fair_game(k):
         assert certify_model(problem, k * error).verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("cost", "coupled"),
+    [
+        (lambda y: 1e6 * y + cp.pos(y - 1e9), False),
+        (lambda y: y + cp.pos(y - 1e20), False),
+        (lambda y: 1e9 * y, True),
+        (lambda y: cp.abs(y) ** 1.5, False),
+    ],
+)
+@pytest.mark.parametrize("k", [1, 2.0**30])
+def test_a_penalty_on_a_variable_at_zero_excuses_no_other_error(cost, coupled, k):
+    x, y = cp.Variable(), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(x / k + cost(y)), [x / k + coupled * y >= 1])
+    assert certify_model(problem, {x: k, y: 0}).verdict == "pass"
+    for wrong in {x: 1.001 * k, y: 0}, {x: k, y: 0.5}, 1.001, 0.999:
+        assert certify_model(problem, wrong).verdict == "fail"
+
+
 def test_a_small_optimum_is_not_taken_for_zero():
     x = cp.Variable()
     problem = cp.Problem(cp.Minimize(1e9 * x - cp.log(x)), [x <= 1])
