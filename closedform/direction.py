@@ -16,6 +16,9 @@ TIMES = {
 }
 """When each word places a state. A name with none of them is the present."""
 
+_PLAIN = (FROM | TO) - {"start", "end", "previous", "prev", "next"}  # these outrank other words
+_NOUNS = {"lead", "post", "parent", "child", "future", "opening", "closing"}  # as in post, reply
+
 _JOINED = re.compile(rf"\b({'|'.join(TIMES)})(?=(?:state|status|rating|node|grade)s?\b)")
 
 
@@ -34,7 +37,10 @@ def time_order(first: object, second: object) -> int:
     (-1, 1, 0)
     """
     one, other = words(first), words(second)
-    times = [{TIMES.get(word, 0) for word in own} - {0} for own in (one - other, other - one)]
+    telling = [own & _PLAIN or own for own in (one - other, other - one)]
+    if {word for word in one ^ other if word in TIMES} <= _NOUNS and (one ^ other) - TIMES.keys():
+        return 0
+    times = [{TIMES.get(word, 0) for word in own} - {0} for own in telling]
     if any(len(own) > 1 for own in times):
         return 0
     before, after = map(sum, times)

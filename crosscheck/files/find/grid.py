@@ -37,6 +37,7 @@ def read_matrix(cells: Cells, reading: Reading) -> Table:
         # The corner is over the rows' labels, at whichever end those are.
         corner = next((x for x in (header[0], header[-1]) if x and x not in block.top), "")
         way = direction(*_axes(corner, titles))
+        way = "usual" if way == "rows" and "/" in corner else way  # from/to names neither axis
         table = replace(table, states=read_labels(block.side), direction=way)
         return match_labels(table, read_labels(block.top), reading)
     if block.surplus and (block.side or not lacks_rows(block.values)):

@@ -10,7 +10,7 @@ from crosscheck.files.stages import Direction
 _PROBABILITY = {"probability", "probabilities", "prob", "p", "percent", "rate"}
 _WEIGHT = {"count", "counts", "n", "freq", "frequency", "weight", "value"}
 _AMOUNT = _PROBABILITY | _WEIGHT
-_OTHER = {"id", "index", "idx", "step", "t", "time", "timestamp", "date", "year", "period"}
+_OTHER = {"index", "idx", "step", "time", "timestamp", "date", "year", "period"}
 _OTHER |= {"episode", "run", "user", "customer", "session", "action", "reward"}
 """What a log of transitions records beside them. None of it is a weight."""
 _TOTAL = re.compile(r"(row|column|col|grand)?\W*(totals?|sums?|summe|gesamt|all|Σ)\W*", re.I)
@@ -35,14 +35,16 @@ def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
     """
     found = [words(name) for name in header]
     ends = [i for i, own in enumerate(found) if own & TIMES.keys() and not own & _AMOUNT]
-    if len(ends) > 2:  # beside from and to, a column such as last_seen is something else
-        ends = [i for i in ends if found[i] & (FROM | TO | {"current"})]
-    if len(ends) == 1:  # as in rating, next_rating
-        stems = [found[ends[0]] - TIMES.keys(), {"state"}]
-        ends += [i for i, own in enumerate(found) if own and own in stems]
+    # Beside from and to, or state and next_state, a column such as last_seen is something else.
+    plain = [i for i in ends if found[i] & (FROM | TO | {"current"})] or ends
+    if len(plain) == 1:
+        stems = [found[plain[0]] - TIMES.keys(), {"state"}]
+        plain = plain + [i for i, own in enumerate(found) if own and own in stems]
+    ends = plain if len(plain) == 2 else ends
     if len(ends) != 2 or not (order := time_order(*(header[i] for i in ends))):
         return None
-    others = [i for i, x in enumerate(header) if x and i not in ends and not found[i] & _OTHER]
+    logged = [i for i, own in enumerate(found) if "id" in own or (own and own <= _OTHER)]
+    others = [i for i, name in enumerate(header) if name and i not in ends + logged]
     weights = weight_columns(header) or others
     if len(weights) > 1:
         return None
@@ -69,7 +71,8 @@ def counts_down(first: str, second: str) -> bool:
 
 def direction(side: str, top: str) -> Direction:
     """Return where a state's transitions are, given the names of a table's two axes."""
-    order = time_order(side, top) or -counts_down(side, top)
+    years = all(re.search(r"\d{4}", name) for name in (side, top))  # not a season, as 2019/20 is
+    order = time_order(side, top) or -(years and counts_down(side, top))
     if not top:  # a lone name in the corner may describe either axis
         return "unsure" if order < 0 else "usual"
     return "columns" if order < 0 else "rows" if order else "usual"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from closedform.direction import time_order
+from closedform.direction import FROM, TO, time_order, words
 from crosscheck.files.find.headers import (
     EdgeColumns,
     counts_down,
@@ -38,6 +38,9 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
             header = ["", *header]  # R's write.table gives its row numbers no heading
         if not (columns := edge_columns(header)):
             continue
+        plain = words(header[columns.source]) & FROM and words(header[columns.target]) & TO
+        if _names_states(header, body, columns) and (not plain or any(map(is_number, header))):
+            continue  # a transition, such as from current to past_due
         if columns.weight is None:
             # The row numbers of pandas have no heading, and nor have a short matrix's labels.
             width = sum(map(bool, header))
@@ -46,7 +49,8 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
         else:
             weights = [[*row, *[""] * len(header)][columns.weight] for row in body]
             fits = any(map(is_number, weights))
-        if not fits or edge_columns(body[0]):
+        below = not any(map(is_number, body[0])) and edge_columns(body[0])
+        if not fits or (below and not _names_states(body[0], body[1:], below)):
             continue
         if reading.layout == "edges" or not _heads_matrix(header, body, columns):
             if columns.weight is not None and not weight_columns(header):
@@ -55,12 +59,19 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
     return None
 
 
+def _names_states(row: list[str], body: list[list[str]], columns: EdgeColumns) -> bool:
+    ends = columns.source, columns.target
+    later = {cell for each in body for i in ends for cell in each[i : i + 1]}
+    return any(row[i] in later for i in ends)
+
+
 def _heads_matrix(header: list[str], body: list[list[str]], columns: EdgeColumns) -> bool:
     side = [next(filter(None, row)) for row in body]
     for labels, below in ((header, side), (body[0][1:], side[1:])):
         if len(set(below)) == len(below) > 1 and set(below) <= set(labels):
             return True
-    if "from" in header[columns.source].lower() or any(is_text(c) for row in body for c in row):
+    named = "from" in header[columns.source].lower() and words(header[columns.target]) & TO
+    if named or any(is_text(c) for row in body for c in row):
         return False
     sums = np.array([np.nansum([number(cell) for cell in row]) for row in body])
     return len(body) == len(header) or (1 < len(body) < len(header) and near_one(sums))

@@ -103,3 +103,39 @@ def test_a_table_that_sums_to_1_both_ways_is_read_by_rows_with_a_note(read):
 def test_a_word_that_only_looks_like_a_direction_turns_nothing_round(read, header, notes):
     found = read(lines(f"{header},n|a,b,3|a,c,1|b,c,2|c,a,4|c,b,1"))
     found.check(COUNTS, "abc", [*notes, "counts"])
+
+
+@pytest.mark.parametrize("header", ["from,to,count|", ""])
+@pytest.mark.parametrize("states", [("current", "past_due"), ("old", "new"), ("next", "prev")])
+def test_a_first_transition_is_not_taken_for_a_header(read, header, states):
+    text = "{0},{1},10|{0},{0},80|{1},{0},30|{1},{1},50".format(*states)
+    read(lines(header + text)).check([[80, 10], [30, 50]], states, ["counts"])
+
+
+def test_a_log_keeps_a_first_transition_of_time_words(read):
+    found = read(lines("from,to|new,old|old,old|old,new|new,new|new,old"))
+    assert found.matrix[0].tolist() == pytest.approx([1 / 3, 2 / 3])
+
+
+@pytest.mark.parametrize(
+    ("header", "more", "notes"),
+    [
+        ("from,to,trips_per_year", "", ["as the weights"]),
+        ("from,to,T", "", ["as the weights"]),
+        ("state,next_state,last_year", "", ["as the weights"]),
+        ("state,next_state,count,last_year", ",7", []),
+        ("from_last,to_first,n", "", []),
+        ("lead_source,destination,n", "", []),
+        ("lead,opportunity,n", "", ['"lead" as "from"']),
+        ("post,reply,n", "", ['"post" as "from"']),
+    ],
+)
+def test_plain_words_outrank_those_that_may_mean_something_else(read, header, more, notes):
+    rows = "|".join(row + more for row in ["a,b,3", "a,c,1", "b,c,2", "c,a,4", "c,b,1"])
+    read(lines(f"{header}|{rows}")).check(COUNTS, "abc", [*notes, "counts"])
+
+
+def test_a_slash_in_the_corner_need_not_part_the_axes(read):
+    for corner in "2019/20", "Q4/Q1":
+        read(lines(f"{corner},a,b|a,1,3|b,1,1")).check([[1, 3], [1, 1]], "ab", ["counts"])
+    read(lines("from/to,a,b|a,.9,.4|b,.1,.6")).check([[9, 1], [4, 6]], "ab", ["transposed"])
