@@ -34,7 +34,7 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
     """Return a vector or a square table in the order of `states`, and the labels known by now.
 
     With None for `states`, the order is that of `values`. No states stand for 0, 1, 2, ...
-    If `loose`, an axis of another length that names no state is left as it is.
+    If `loose`, columns, or an axis of another length, that name no state are left as they are.
     """
     values = by_rows(values)
     if not (labelled := axes(values)):
@@ -51,7 +51,7 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
             states = labels
         elif (
             loose
-            and len(labels) != len(states)
+            and (axis or len(labels) != len(states))
             and (is_numbering(states) or {*labels}.isdisjoint(states))
         ):
             continue

@@ -1,6 +1,8 @@
 """One case of a problem."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from closedform.validation import (
 from crosscheck.certificate.stationary import EXACT_STATES, exact_stationary
 
 FIELDS = ("matrix", "mu", "radius", "payoff", "partition", "invariant")
-_RESERVED = ("problem", "arguments", "adaptor")  # keys of the line that a program reads
+_RESERVED = ("problem", "arguments")  # keys of the line that a program reads
 
 
 class Instance:
@@ -188,8 +190,15 @@ class Arguments(Instance):
     def __init__(self, fields: Mapping[str, Any]) -> None:
         own = {name: _argument(name, value) for name, value in fields.items()}
         sense = "min" if str(own.get("sense")) == "min" else "max"
-        vars(self).update({name: own.get(name) for name in FIELDS})
+        vars(self).update({name: own.get(name) for name in FIELDS if name in own or name != "mu"})
         vars(self).update(chain=None, sense=sense, kinds=(), _extra=own)
+
+    @cached_property
+    def mu(self) -> Any:  # type: ignore[override]
+        """Unless it is given: that of the matrix, if this is a chain."""
+        with suppress(InputError):
+            return Instance(matrix=self.matrix).mu
+        return None
 
     def replace(self, **changes: Any) -> "Arguments":
         return Arguments(self._extra | changes)

@@ -55,6 +55,11 @@ class Source:
         problem, own = job.problem, job.candidate is None
         if self.sense == "min" and not problem._has_sense:
             raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
+        default = getattr(problem._parameters.get("sense"), "default", None)
+        ours = self.instances is None and self.strategy is None  # "max" is their default too
+        stands = "sense" in problem._fixed or (ours and default == "min")
+        if stands and self.sense not in (None, default):
+            raise InputError(f"{problem.name!r} has fixed its sense as {default!r}")
         prepare = partial(self._prepare, problem)
         if self.instances is not None:
             self._refuse("a list of instances", allowed="where")
@@ -65,8 +70,6 @@ class Source:
                 raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
             self._refuse("a strategy, which decides that itself", allowed="where")
             return plans.from_strategy(problem, strategy, prepare, self.examples, self.seed)
-        if self.sense == "max" and getattr(problem._parameters.get("sense"), "default", 0) == "min":
-            raise InputError(f"{problem.name!r} has fixed its sense as 'min'; remove that default")
         family = cases_for(problem, strategy or {})
         senses: tuple[Sense, ...] = (self.sense or "max",)
         if self.sense is None and problem._has_sense and (own or "sense" in problem.arguments):

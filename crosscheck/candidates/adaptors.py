@@ -58,9 +58,10 @@ def in_used_arrays(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _by_name(function: Callable[..., Any], keywords: Sequence[str], *arguments: Any) -> Any:
     cut = len(arguments) - len(keywords)
-    named = dict(zip(keywords, arguments[cut:], strict=True))
-    if "sense" in named and "sense" not in signature(function).parameters:
-        del named["sense"]  # a solver may be written for one sense alone
+    named, taken = dict(zip(keywords, arguments[cut:], strict=True)), signature(function).parameters
+    if not any(each.kind == each.VAR_KEYWORD for each in taken.values()):
+        # A solver may be written for one value alone, such as one sense.
+        named = {name: value for name, value in named.items() if name in taken}
     return function(*arguments[:cut], **named)
 
 

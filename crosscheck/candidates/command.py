@@ -48,7 +48,7 @@ class Command:
     def ask(self, question: Question, timeout: float) -> Answer:
         request: dict[str, Any] = {"problem": question.problem, "arguments": question.arguments}
         request |= {"mu": question.instance.mu, "sense": question.instance.sense}
-        request |= {"adaptor": question.adaptor} if question.adaptor else {}
+        request |= {"call as": question.adaptor} if question.adaptor else {}
         request |= {"by name": question.keywords} if question.keywords else {}
         line = json.dumps(request | question.values(), default=np.ndarray.tolist)
         if self._process is None:

@@ -37,7 +37,7 @@ def serve(reference: str) -> None:
     for request in map(json.loads, requests):
         given = {name: request[name] for name in request["arguments"]}
         answer = call(
-            adapted(function, request.get("adaptor", ""), request.get("by name", ())),
+            adapted(function, request.get("call as", ""), request.get("by name", ())),
             {k: np.array(v) if isinstance(v, list) else v for k, v in given.items()},
         )
         key = "value" if isinstance(answer.result, float) else "x"

@@ -130,6 +130,10 @@ class Problem:
         return tuple(p.name for p in self._parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
 
     @cached_property
+    def _fixed(self) -> set[str]:
+        return set(self.model.keywords if isinstance(self.model, partial) else ())
+
+    @cached_property
     def _required(self) -> tuple[str, ...]:
         return tuple(
             n for n in self.arguments if self._parameters[n].default is inspect.Parameter.empty
@@ -145,7 +149,7 @@ class Problem:
         present = (*instance.data(), *self._required, *implied)
         # A keyword with a default takes a field of the user's, but not one that we supply.
         needed = (n for n, p in self._parameters.items() if n == "sense" and p.default is p.empty)
-        own = (*instance._extra, *needed) if self.closed_form is None else ()
+        own = {*instance._extra, *needed} - self._fixed if self.closed_form is None else ()
         return tuple(n for n in self._parameters if n in (present if n in self.arguments else own))
 
     def _question(self, instance: Instance, adaptor: str = "") -> Question:
@@ -188,16 +192,14 @@ class Problem:
         return replace(self, model=model)
 
     def _build(self, instance: Instance) -> cp.Problem | lp.Model:
-        given = self._question(instance).values()
-        # A keyword that the model has fixed, as functools.partial does, stands unless overruled.
-        sense = self._parameters.get("sense")
-        if sense and (sense.default is sense.empty or instance.sense == "min"):
-            given.setdefault("sense", instance.sense)
-        alone = [
-            given.pop(p.name) for p in self._parameters.values() if p.kind == p.POSITIONAL_ONLY
-        ]
+        question, sense = self._question(instance), self._parameters.get("sense")
+        given = question.values()
+        named = {name: given.pop(name) for name in question.keywords}
+        wanted = sense and (sense.default is sense.empty or instance.sense == "min")
+        if wanted and "sense" not in {*question.arguments, *self._fixed}:
+            named["sense"] = instance.sense
         try:
-            model = self.model(*alone, **given)
+            model = self.model(*given.values(), **named)
         except Exception as error:
             cause = describe(error, getattr(getattr(self.model, "__code__", ""), "co_filename", ""))
             raise InputError(f"the model of {self.name!r} raised {cause} on {instance}") from error

@@ -137,3 +137,8 @@ def test_a_series_that_a_candidate_returns_is_read_by_its_index():
     how = {"instances": [([0.8, 0.2], 0.2, [1, 0])], "solvers": ()}
     assert audit(lambda *_: Series([0.1, 0.9], index=[1, 0]), "occupancy", **how)
     assert not audit(lambda *_: Series([0.9, 0.1], index=[1, 0]), "occupancy", **how)
+
+
+def test_the_columns_of_an_extra_field_need_not_be_states():
+    features = DataFrame([[3, 4], [1, 2]], index=["b", "a"], columns=["x", "y"])
+    assert Instance(MU, features=features, adaptor=1).features.tolist() == [[1, 2], [3, 4]]

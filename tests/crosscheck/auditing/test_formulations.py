@@ -1,5 +1,6 @@
 """A user's own problems. The examples of the docs run with their page."""
 
+import functools
 import inspect
 import json
 
@@ -380,6 +381,8 @@ def test_what_would_be_ignored_is_refused():
         crosscheck.audit(shrunk, ridge, instances=[{"b": [1.0], "shfit": 2}])
     with pytest.raises(cf.InputError, match="fixed its sense"):
         crosscheck.audit(shrunk, lambda mu, *, sense="min": either_way(mu), sense="max")
+    with pytest.raises(cf.InputError, match="fixed its sense"):
+        crosscheck.audit(shrunk, functools.partial(lp.occupancy_model, sense="max"), sense="min")
 
 
 @pytest.mark.parametrize(("shipped", "verdict"), [([0, 4], "pass"), ([4, 0], "fail")])
@@ -401,6 +404,27 @@ def test_an_integer_at_zero_borrows_no_size(k, verdict):
 
     report = crosscheck.audit(lambda need: {"x": need, "k": k}, model, instances=[(1e7,)])
     assert report.verdict == verdict
+
+
+def test_a_model_behind_a_decorator_or_a_partial():
+    def model(mu, radius, *, scale=1):
+        return lp.entropy_model(mu, scale * radius)
+
+    case = crosscheck.Instance([0.8, 0.2], radius=0.2)
+    wrapped = functools.wraps(model)(lambda *arguments: model(*arguments))
+    for each, scale in (wrapped, None), (model, 1), (functools.partial(model, scale=1), 2):
+        cases = [case if scale is None else case.replace(scale=scale)]
+        crosscheck.assert_solves(cf.solve_entropy, each, instances=cases, solvers=())
+    assert not crosscheck.audit(cf.solve_entropy, model, instances=[case.replace(scale=2)])
+
+
+def test_a_tuple_with_a_chain_has_its_mu():
+    def model(matrix, radius, payoff):
+        return lp.transition_model(matrix, radius, payoff)
+
+    how = {"instances": [([[0.9, 0.1], [0.4, 0.6]], 0.2, [1, 2])], "solvers": ()}
+    report = crosscheck.audit(lambda matrix, *_: matrix, model, where=lambda c: c.mu.all(), **how)
+    assert report.counterexample.mu == pytest.approx([0.8, 0.2])
 
 
 def test_an_unproven_constraint_has_a_domain():
