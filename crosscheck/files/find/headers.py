@@ -43,14 +43,19 @@ def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
     ends = plain if len(plain) == 2 else ends
     if len(ends) != 2 or not (order := time_order(*(header[i] for i in ends))):
         return None
-    logged = [i for i, own in enumerate(found) if "id" in own or (own and own <= _OTHER)]
-    others = [i for i, name in enumerate(header) if name and i not in ends + logged]
+    others = [i for i, name in enumerate(header) if name and i not in ends and may_weigh(name)]
     weights = weight_columns(header) or others
     if len(weights) > 1:
         return None
     source, target = ends[::order]
     probabilities = any(found[i] & _PROBABILITY for i in weights)
     return EdgeColumns(source, target, next(iter(weights), None), len(header), probabilities)
+
+
+def may_weigh(name: str) -> bool:
+    """Return whether a column could hold weights, as one of ids or times cannot."""
+    own = words(name)
+    return not ("id" in own or (own and own <= _OTHER))
 
 
 def weight_columns(header: Sequence[str]) -> list[int]:

@@ -8,6 +8,7 @@ from crosscheck.files.find.headers import (
     counts_down,
     edge_columns,
     is_total,
+    may_weigh,
     weight_columns,
 )
 from crosscheck.files.notes import quoted
@@ -38,7 +39,8 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
             header = ["", *header]  # R's write.table gives its row numbers no heading
         if not (columns := edge_columns(header)):
             continue
-        plain = words(header[columns.source]) & FROM and words(header[columns.target]) & TO
+        source, target = words(header[columns.source]), words(header[columns.target])
+        plain = source & {*FROM, "current"} and target & TO
         if _names_states(header, body, columns) and (not plain or any(map(is_number, header))):
             continue  # a transition, such as from current to past_due
         if columns.weight is None:
@@ -108,7 +110,8 @@ def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns
     if reading.layout != "edges" and (wider or not _are_edges(body, reading)):
         return None
     source, target = used[:2][:: _order(header, reading)]
-    return start, EdgeColumns(source, target, used[2], len(last))
+    weight = used[2] if not header or may_weigh(header[2]) else None
+    return start, EdgeColumns(source, target, weight, len(last))
 
 
 def _order(header: list[str], reading: Reading) -> int:

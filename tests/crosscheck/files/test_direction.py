@@ -105,7 +105,7 @@ def test_a_word_that_only_looks_like_a_direction_turns_nothing_round(read, heade
     found.check(COUNTS, "abc", [*notes, "counts"])
 
 
-@pytest.mark.parametrize("header", ["from,to,count|", ""])
+@pytest.mark.parametrize("header", ["from,to,count|", "current,next,count|", ""])
 @pytest.mark.parametrize("states", [("current", "past_due"), ("old", "new"), ("next", "prev")])
 def test_a_first_transition_is_not_taken_for_a_header(read, header, states):
     text = "{0},{1},10|{0},{0},80|{1},{0},30|{1},{1},50".format(*states)

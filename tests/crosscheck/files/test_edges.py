@@ -133,6 +133,11 @@ def test_what_a_log_records_beside_its_transitions_is_no_weight(read, name, stat
     found.check([[1, 2], [2, 0]], states, ["counts as one", "added", "counts"])
 
 
+def test_nor_is_it_under_a_header_of_unknown_words(read):
+    found = read("x,y,id\na,a,1\na,b,2\nb,a,3\n")
+    found.check([[1, 1], [1, 0]], "ab", ['as "from"', "counts as one", "counts"])
+
+
 def test_an_unfamiliar_column_that_is_taken_for_the_weights_is_named(read):
     found = read("from,to,euros\na,a,.25\na,b,.75\nb,a,1\n")
     found.check([[1, 3], [1, 0]], "ab", ['"euros" as the weights'])
