@@ -1,5 +1,7 @@
 """Telling an edge list from a matrix, by its first rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from closedform.direction import FROM, TO, time_order, words
@@ -43,14 +45,14 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
         plain = source & {*FROM, "current"} and target & TO
         if _names_states(header, body, columns) and (not plain or any(map(is_number, header))):
             continue  # a transition, such as from current to past_due
-        if columns.weight is None:
+        at = columns.weight
+        fits = at is not None and any(is_number("".join(row[at : at + 1])) for row in body)
+        if not (fits or weight_columns(header)):
+            columns = replace(columns, weight=None)  # any other column holds remarks
             # The row numbers of pandas have no heading, and nor have a short matrix's labels.
             width = sum(map(bool, header))
             widths = {width, len(header) if len(body) > len(header) else width}
             fits = all(sum(map(bool, row)) in widths for row in body[:2])
-        else:
-            weights = [[*row, *[""] * len(header)][columns.weight] for row in body]
-            fits = any(map(is_number, weights))
         below = not any(map(is_number, body[0])) and edge_columns(body[0])
         if not fits or (below and not _names_states(body[0], body[1:], below)):
             continue

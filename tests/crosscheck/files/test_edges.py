@@ -133,7 +133,12 @@ def test_what_a_log_records_beside_its_transitions_is_no_weight(read, name, stat
     found.check([[1, 2], [2, 0]], states, ["counts as one", "added", "counts"])
 
 
-def test_nor_is_it_under_a_header_of_unknown_words(read):
+def test_remarks_are_no_weights(read):
+    found = read("from,to,remark\na,a,late\na,b,ok\nb,a,ok\n")
+    found.check([[1, 1], [1, 0]], "ab", ["counts as one", "counts"])
+
+
+def test_an_id_is_no_weight_under_a_header_of_unknown_words(read):
     found = read("x,y,id\na,a,1\na,b,2\nb,a,3\n")
     found.check([[1, 1], [1, 0]], "ab", ['as "from"', "counts as one", "counts"])
 
