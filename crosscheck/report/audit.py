@@ -74,8 +74,7 @@ class Report(Findings):
     def _case(self, result: ProblemReport) -> dict[str, Any] | None:
         if result.finding is None:
             return None
-        outcome, caveat = result.finding.outcome, result.finding.caveat
-        strict = bool(caveat and not caveat.option)
+        outcome, strict = result.finding.outcome, result.finding.needs_strict
         case = Case(
             result.problem, result.custom, result.tol, outcome.instance, outcome.answer, strict
         )

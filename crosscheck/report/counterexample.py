@@ -66,7 +66,7 @@ def snippet(result: ProblemReport) -> str:
     problem = "problem" if result.problem_source is None else repr(result.problem_source)
     usual = result.tol == DEFAULT_TOL and not result.custom
     options = f", tol={result.tol!r}" * (not usual)
-    options += ", strict=True" * bool(caveat and not caveat.option)
+    options += ", strict=True" * bool(result.finding and result.finding.needs_strict)
     own = isinstance(case, Arguments)
     body = [
         "import crosscheck",

@@ -45,6 +45,11 @@ class Finding:
     caveat: Caveat | None = None
     """The warning that a strict audit took for a failure."""
 
+    @property
+    def needs_strict(self) -> bool:
+        """Whether its case fails only when warnings count."""
+        return bool(self.caveat and not self.caveat.option)
+
 
 @dataclass(frozen=True, repr=False)
 class ProblemReport:
