@@ -98,11 +98,7 @@ def reduce(
             partition, proven = best_partition(core.flow(), core.mu, size, rng)
             fitted = _Fitted(partition, proven=proven)
         else:
-            plan = stages(core, method)
-            stage = plan.with_size(size, method) if size else plan.at_radius(as_radius(radius))
-            radius = float(plan.radii[stage] if radius is None else radius)
-            step = partial(_merge, fit=fit) if method in ("occupancy", "entropy") else _drop
-            fitted = step(core, method, plan, stage, radius)
+            radius, fitted = _by_ball(core, method, size, radius, fit)
             if refine:
                 assert fitted.invariant is not None
                 fitted.partition, fitted.proven = refine_partition(
@@ -171,6 +167,18 @@ class _Fitted:
     proven: bool = False
     survivors: Indices | None = None  # Method 1: the state that stands for each block
     q_dagger: tuple["partial[Floats]", Indices] | None = None  # and the block of each column
+
+
+def _by_ball(
+    core: Recurrent, method: str, size: int, radius: float | None, fit: str
+) -> tuple[float, _Fitted]:
+    """Return the radius, given or else the least for `size`, and the paper's reduction there."""
+    plan = stages(core, method)
+    stage = plan.with_size(size, method) if radius is None else plan.at_radius(as_radius(radius))
+    radius = float(plan.radii[stage] if radius is None else radius)
+    if method in ("occupancy", "entropy"):
+        return radius, _merge(core, method, plan, stage, radius, fit)
+    return radius, _drop(core, method, plan, stage, radius)
 
 
 def _drop(core: Recurrent, method: str, plan: Stages, stage: int, radius: float) -> _Fitted:
