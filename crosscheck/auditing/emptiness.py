@@ -22,10 +22,8 @@ def emptiness(job: Job, plan: Plan) -> Caveat | None:
     """Return a warning if the plan would have passed a poor answer too."""
     first = next(iter(plan))
     if plan.token:
-        words, option = (
-            "With examples=0 or 1, only the strategy's simplest case ran.",
-            "examples=200",
-        )
+        words = "With examples=0 or 1, only the strategy's simplest case ran."
+        option = "examples=200"
     elif plan.coverage and _centre_passes(job, plan):
         words, option = "On this chain μ itself is optimal at every radius.", "another chain"
     elif blind := _blind(job, plan):

@@ -19,13 +19,8 @@ _LARGEST = 50 * 2**20  # bytes of text; more than any model within the size limi
 _LIMITS = {"large_matrix_value": np.inf, "infinite_cost": np.inf, "infinite_bound": 1e30}
 _NUMBER = re.compile(rb"(?i)[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)")
 _SECTIONS = b"NAME OBJSENSE ROWS COLUMNS RHS RANGES BOUNDS QUADOBJ QMATRIX QSECTION ENDATA".split()
-_TITLED = (
-    b"NAME",
-    b"OBJSENSE",
-    b"QCMATRIX",
-    b"QSECTION",
-    b"CSECTION",
-)  # whatever follows on the line
+# To HiGHS these open a section whatever follows on the line.
+_TITLED = b"NAME", b"OBJSENSE", b"QCMATRIX", b"QSECTION", b"CSECTION"
 _LAST_WORDS = {".mps": b"endata", ".lp": b"end"}
 
 

@@ -164,9 +164,9 @@ def inner(value: Any) -> Any:
         # Beside a float, NumPy takes every entry as one: True + True is 2, and nothing wraps round.
         return kind(map(_as_floats if _values(value) else inner, value))
     if kind is np.ndarray and value.dtype.kind not in "biu":
-        copy = np.array(lifted(_checked(value)), dtype=object)
-        copy.flags.writeable = False  # what was written to it would be lost
-        return copy
+        twin = np.array(lifted(_checked(value)), dtype=object)
+        twin.flags.writeable = False  # what was written to it would be lost
+        return twin
     if value is object or (issubclass(kind, np.dtype) and value.hasobject):
         escape("asks for an array of objects")
     if value is float or value is np.float64 or kind is np.dtypes.Float64DType:

@@ -203,9 +203,8 @@ class CurvedWalk(AffineWalk):
             i, j = sorted((i, j))
             rows[i][j] = rows[i].get(j, ZERO) + (c if i == j else c / 2)
         sign = -1 if sum(row.get(i, ZERO) for i, row in enumerate(rows)) < 0 else 1
-        if kind_of(matrix) == ("psd_wrap" if sign < 0 else "nsd_wrap") and any(
-            map(any, map(dict.values, rows))
-        ):
+        mislabelled = kind_of(matrix) == ("psd_wrap" if sign < 0 else "nsd_wrap")
+        if mislabelled and any(c for row in rows for c in row.values()):
             raise ModelError(
                 f"the model is not convex: quad_form in {self.part} bends the wrong way"
             )
