@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import closedform as cf
 import crosscheck
 from benchmarks.harness import Row, duration, require_agreement, side_by_side
-from crosscheck.results.outcome import SOLVER_ACCURACY
+from crosscheck.report.results.outcome import SOLVER_ACCURACY
 
 _CASES = 3_000
 _CAMPAIGN = 20_000

@@ -12,10 +12,10 @@ import crosscheck
 from benchmarks.closed_forms import beside_solvers
 from benchmarks.harness import Row, duration, require_agreement, side_by_side
 from crosscheck.auditing import plans
+from crosscheck.auditing.candidates.function import Function
+from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.problems import BUILT_IN
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.function import Function
-from crosscheck.cases.domain import Domain
-from crosscheck.problems import BUILT_IN
 from tests.crosscheck.subjects.balls import CORRECT, FAULTY
 
 SEEDS = range(20)

@@ -9,7 +9,7 @@ import closedform as cf
 import crosscheck
 import lp_reference as lp
 from benchmarks.harness import Row, Timing, duration, require_agreement, side_by_side
-from crosscheck.results.outcome import SOLVER_ACCURACY
+from crosscheck.report.results.outcome import SOLVER_ACCURACY
 
 RADIUS = 0.3
 _FIRST_LIMIT = 120.0

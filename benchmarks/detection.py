@@ -11,10 +11,10 @@ from loky import get_reusable_executor
 import crosscheck
 from benchmarks.harness import Row, duration, side_by_side
 from crosscheck import Instance
+from crosscheck.auditing.candidates.function import Function
+from crosscheck.auditing.problems import PAPER
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.function import Function
-from crosscheck.problems import PAPER
-from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.report.results.outcome import DEFAULT_TOL
 from tests.crosscheck.subjects import awkward
 from tests.crosscheck.subjects.correct import CORRECT
 from tests.crosscheck.subjects.faulty import FAULTY

@@ -10,12 +10,12 @@ from loky import get_reusable_executor
 import closedform as cf
 import crosscheck
 from benchmarks.harness import Row, duration
+from crosscheck.auditing.candidates.function import Function
+from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.plans import generated
+from crosscheck.auditing.problems import cases_for, find
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.function import Function
-from crosscheck.cases.domain import Domain
-from crosscheck.problems import cases_for, find
-from crosscheck.results.outcome import MODEL_TOL
+from crosscheck.report.results.outcome import MODEL_TOL
 from tests.crosscheck.subjects.formulations import EXACT, off_by
 
 SEEDS = range(20)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from crosscheck import paper, plots, strategies
     from crosscheck.auditing.api import assert_solves, audit, certify, verify
-    from crosscheck.candidates.command import Command
+    from crosscheck.auditing.candidates.command import Command
+    from crosscheck.auditing.problems import Problem
     from crosscheck.certificate.verdict import Certificate
-    from crosscheck.certifying.api import certify_model
     from crosscheck.files import ReadingNote, load_chain, load_payoff, save_chain
     from crosscheck.instance import Instance
-    from crosscheck.problems import Problem
+    from crosscheck.models.api import certify_model
     from crosscheck.report.audit import Report
     from crosscheck.report.findings import ProblemReport
     from crosscheck.symbolic.api import prove
@@ -45,12 +45,12 @@ _HOMES = {
     **dict.fromkeys(("assert_solves", "audit", "certify", "verify"), "auditing.api"),
     **dict.fromkeys(("ReadingNote", "load_chain", "load_payoff", "save_chain"), "files"),
     "Certificate": "certificate.verdict",
-    "Command": "candidates.command",
+    "Command": "auditing.candidates.command",
     "Instance": "instance",
-    "Problem": "problems",
+    "Problem": "auditing.problems",
     "ProblemReport": "report.findings",
     "Report": "report.audit",
-    "certify_model": "certifying.api",
+    "certify_model": "models.api",
     "prove": "symbolic.api",
 }
 

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 from closedform import MarkovChain
 from closedform.arrays import Floats, Sense
 from closedform.validation import as_distribution, as_floats, check_choice
-from crosscheck.cases import chains, vectors
-from crosscheck.cases.choices import Choices
-from crosscheck.cases.domain import Domain
-from crosscheck.cases.families import fixed_cases
+from crosscheck.auditing.cases import chains, vectors
+from crosscheck.auditing.cases.choices import Choices
+from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.cases.families import fixed_cases
 from crosscheck.instance import Instance
 
 __all__ = ["CHAIN_KINDS", "distributions", "instances", "irreducible_chains", "payoffs", "radii"]
@@ -78,7 +78,7 @@ def instances(problem: str, *, sense: Sense = "max", **domain: Any) -> st.Search
     `domain` takes the options of `crosscheck.audit` that widen or narrow the instances, such as
     ``max_states``, ``zeros`` and ``min_radius``.
     """
-    from crosscheck.problems import built_in  # which loads CVXPY, as the others need not
+    from crosscheck.auditing.problems import built_in  # which loads CVXPY, as the others need not
 
     family, inside = built_in(problem).cases, Domain(**domain)
     assert family is not None

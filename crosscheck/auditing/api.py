@@ -20,26 +20,26 @@ from closedform.chain import ChainLike
 from closedform.labels import match
 from closedform.progress import Progress, reporting
 from closedform.validation import check_choice
+from crosscheck.answer import Candidate, read_answer
+from crosscheck.auditing.candidates.command import Command, Hosted
+from crosscheck.auditing.candidates.function import Function
+from crosscheck.auditing.candidates.stored import Stored
+from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.cases.edges import sample, telling
 from crosscheck.auditing.inquiry import inquire
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.probes import probe
+from crosscheck.auditing.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.auditing.shards import Pool, open_pool, run_plan
 from crosscheck.auditing.sources import Source
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.answer import Candidate, read_answer
-from crosscheck.candidates.command import Command, Hosted
-from crosscheck.candidates.function import Function
-from crosscheck.candidates.stored import Stored
-from crosscheck.cases.domain import Domain
-from crosscheck.cases.edges import sample, telling
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
-from crosscheck.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
-from crosscheck.results.case_files import load_case
-from crosscheck.results.outcome import DEFAULT_TOL, check_tol
-from crosscheck.results.tally import Tally
+from crosscheck.report.results.case_files import load_case
+from crosscheck.report.results.outcome import DEFAULT_TOL, check_tol
+from crosscheck.report.results.tally import Tally
 
 CandidateLike: TypeAlias = Callable[..., Any] | str | Command
 ProblemLike: TypeAlias = str | Problem | Callable[..., Any]

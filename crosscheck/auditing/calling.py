@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import permutations
 
+from crosscheck.answer import Answer
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.answer import Answer
 from crosscheck.instance import Instance
 
 _MOST_ARGUMENTS = 4  # whose 24 orders are tried

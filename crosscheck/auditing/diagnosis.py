@@ -12,14 +12,14 @@ import numpy as np
 
 from closedform import InputError
 from closedform.arrays import Floats
+from crosscheck.answer import Answer
 from crosscheck.auditing.calling import Call, other_calls
 from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.problems import Problem, built_in
+from crosscheck.auditing.problems.problem import Lookalike
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.answer import Answer
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem, built_in
-from crosscheck.problems.problem import Lookalike
-from crosscheck.results.case_files import encode
+from crosscheck.report.results.case_files import encode
 
 _CASES = 2_000
 _FEWEST = 20  # fewer cases could fit a convention by chance

@@ -6,14 +6,14 @@ from itertools import islice
 import numpy as np
 
 from closedform import InputError
+from crosscheck.answer import Answer
+from crosscheck.auditing.cases.edges import sample
 from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.problems import Problem
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.answer import Answer
-from crosscheck.cases.edges import sample
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem
 from crosscheck.report.findings import Caveat
-from crosscheck.results.outcome import Outcome
+from crosscheck.report.results.outcome import Outcome
 
 _ROUNDING = 1e-15  # relative; two optima that are no further apart may be one
 

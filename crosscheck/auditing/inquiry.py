@@ -9,17 +9,17 @@ from itertools import islice
 from random import Random
 
 from closedform import InputError
+from crosscheck.auditing.candidates.command import Command
+from crosscheck.auditing.cases.edges import sample
+from crosscheck.auditing.cases.shrinking import complexity, is_ordinary
 from crosscheck.auditing.diagnosis import diagnose
 from crosscheck.auditing.plans import Plan, Shrink
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.command import Command
-from crosscheck.cases.edges import sample
-from crosscheck.cases.shrinking import complexity, is_ordinary
 from crosscheck.instance import Instance
 from crosscheck.report.findings import Finding
-from crosscheck.results.case_files import encode
-from crosscheck.results.outcome import Outcome
-from crosscheck.results.tally import Tally
+from crosscheck.report.results.case_files import encode
+from crosscheck.report.results.outcome import Outcome
+from crosscheck.report.results.tally import Tally
 
 _REPEATS = 20
 _SECONDS = 30  # for each step; only a slow candidate comes near it

@@ -11,8 +11,8 @@ from hypothesis.errors import FlakyFailure
 from hypothesis.strategies import SearchStrategy
 
 from closedform import InputError
+from crosscheck.auditing.problems import Problem
 from crosscheck.instance import FIELDS, Arguments, Instance
-from crosscheck.problems import Problem
 
 
 class _FoundError(Exception):

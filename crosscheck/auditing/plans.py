@@ -9,15 +9,15 @@ import numpy as np
 
 from closedform import InputError
 from closedform.arrays import Sense
+from crosscheck.auditing.cases.choices import Choices
+from crosscheck.auditing.cases.domain import USUAL_STATES, Domain
+from crosscheck.auditing.cases.edges import Beyond, at_edges, beyond
+from crosscheck.auditing.cases.families import Family, fixed_cases
+from crosscheck.auditing.cases.shrinking import complexity, corners_up_to, edits, with_few_states
 from crosscheck.auditing.own_strategy import explore
-from crosscheck.cases.choices import Choices
-from crosscheck.cases.domain import USUAL_STATES, Domain
-from crosscheck.cases.edges import Beyond, at_edges, beyond
-from crosscheck.cases.families import Family, fixed_cases
-from crosscheck.cases.shrinking import complexity, corners_up_to, edits, with_few_states
+from crosscheck.auditing.problems import Problem
 from crosscheck.certificate.stationary import EXACT_STATES
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem
 
 Case: TypeAlias = tuple[Instance, bool]
 """An instance, and whether the solvers see it."""

@@ -8,15 +8,15 @@ from itertools import islice
 import numpy as np
 
 from closedform import InputError
+from crosscheck.auditing.cases.edges import Beyond, sample, telling
 from crosscheck.auditing.emptiness import emptiness
 from crosscheck.auditing.inquiry import simplest
 from crosscheck.auditing.plans import Plan, shrinker
 from crosscheck.auditing.trial import Job
-from crosscheck.cases.edges import Beyond, sample, telling
 from crosscheck.instance import Instance, size_of
 from crosscheck.report.findings import Caveat
-from crosscheck.results.outcome import Outcome
-from crosscheck.results.tally import Tally
+from crosscheck.report.results.outcome import Outcome
+from crosscheck.report.results.tally import Tally
 
 _SHRINKS = 200  # the work of simplifying one warning; see `Job.cost`
 _SHARE = 0.1  # of the time of the pass, for the large cases

@@ -16,11 +16,11 @@ from typing import Any, Protocol
 import cloudpickle
 
 from closedform import InputError
+from crosscheck.auditing.candidates.command import Command
+from crosscheck.auditing.candidates.workers import UNAVAILABLE, executor
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.auditing.trial import Job
-from crosscheck.candidates.command import Command
-from crosscheck.candidates.workers import UNAVAILABLE, executor
-from crosscheck.results.tally import Tally
+from crosscheck.report.results.tally import Tally
 
 _CONNECTING = 5.0  # seconds to wait for a scheduler to answer
 _PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers

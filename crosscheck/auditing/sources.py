@@ -11,12 +11,12 @@ from closedform import InputError
 from closedform.arrays import Sense
 from closedform.chain import ChainLike
 from crosscheck.auditing import plans
+from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.own_strategy import as_instance
 from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.problems import Problem, cases_for
 from crosscheck.auditing.trial import Job
-from crosscheck.cases.domain import Domain
 from crosscheck.instance import Instance
-from crosscheck.problems import Problem, cases_for
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import numpy as np
 
 from closedform import AccuracyError, Solution
 from closedform.arrays import Matrix
-from crosscheck.candidates.answer import Answer, Candidate
-from crosscheck.candidates.command import Hosted
-from crosscheck.candidates.function import Function, call
+from crosscheck.answer import Answer, Candidate
+from crosscheck.auditing.candidates.command import Hosted
+from crosscheck.auditing.candidates.function import Function, call
+from crosscheck.auditing.problems import Problem
+from crosscheck.auditing.problems.laws import Trial
 from crosscheck.instance import Arguments, Instance, size_of
-from crosscheck.problems import Problem
-from crosscheck.problems.laws import Trial
-from crosscheck.results.outcome import DEFAULT_TOL, Outcome
+from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from closedform import AccuracyError, InputError
-from crosscheck.candidates.workers import collect_seldom
+from crosscheck.auditing.candidates.workers import collect_seldom
 from crosscheck.cli import audit, certify, inspect, paper, prove, reduce, verify
 from crosscheck.cli.help import Command, Group
 from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from closedform import InputError
-from crosscheck.candidates.workers import ahead
+from crosscheck.auditing.candidates.workers import ahead
 from crosscheck.cli import judging
 from crosscheck.cli.chain_options import ChainReader, PayoffOption, payoff_file, reads_chain
 from crosscheck.cli.output import JsonFlag, note, working
@@ -103,7 +103,7 @@ def audit(
     seed = secrets.randbelow(10**6) if seed is None else seed
     with judging.auditing(seed) as progress, ahead(helpers, "crosscheck.auditing.shards"):
         from crosscheck.auditing import api
-        from crosscheck.candidates.loading import load
+        from crosscheck.loading import load
 
         report = api.audit(
             problem=problem,
@@ -136,7 +136,7 @@ def audit(
     def draw_page() -> None:
         if html:
             with working("Drawing the page"):
-                from crosscheck.pages.audit import audit_page
+                from crosscheck.cli.pages.audit import audit_page
 
                 page = audit_page(report, command_line(report.seed), read_as)
             write_page(html, page)

@@ -32,9 +32,9 @@ def certify(
 ) -> None:
     """Prove bounds on the optimum of a convex model, and check what the solvers claim."""
     with working("proving"), redirect_stdout(sys.stderr):
-        from crosscheck.certifying.claims import hear
-        from crosscheck.certifying.model_files import load_model
-        from crosscheck.results.outcome import MODEL_TOL
+        from crosscheck.models.claims import hear
+        from crosscheck.models.model_files import load_model
+        from crosscheck.report.results.outcome import MODEL_TOL
 
         hearing = hear(model, load_model(model), solver or (), MODEL_TOL if tol is None else tol)
     if as_json:

@@ -47,7 +47,7 @@ JunitOption = Annotated[
 
 def subject(candidate: str | None, command: str | None) -> Any:
     """Return what ``--candidate`` or ``--command`` names, or None."""
-    from crosscheck.candidates.command import Command
+    from crosscheck.auditing.candidates.command import Command
 
     if candidate is not None and command is not None:
         raise InputError("give --candidate or --command, not both")
@@ -56,8 +56,8 @@ def subject(candidate: str | None, command: str | None) -> Any:
 
 def code_files(references: list[str | None], command: str | None) -> list[Path | None]:
     """Return the files of the user's code, which no output may replace."""
-    from crosscheck.candidates.loading import location
-    from crosscheck.candidates.words import split
+    from crosscheck.auditing.candidates.words import split
+    from crosscheck.loading import location
 
     files = [location(reference) for reference in references if reference]
     with suppress(ValueError):  # `subject` explains a command that cannot be split

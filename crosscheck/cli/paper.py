@@ -33,7 +33,7 @@ def paper(
             console().print(text, soft_wrap=True)
     if html:
         with auditing() as progress:
-            from crosscheck.pages.paper import paper_page
+            from crosscheck.cli.pages.paper import paper_page
 
             progress("drawing the page", 0, 1)
             page = paper_page(report, command_line(seed))

@@ -90,7 +90,7 @@ def reduce(
         console().print(report.text(result, fit, refine))
     if html:
         with working("Drawing the page"):
-            from crosscheck.pages.reduction import reduce_page
+            from crosscheck.cli.pages.reduction import reduce_page
 
             page = reduce_page(result, values, fit, refine, seed, command_line(seed), read_as)
         write_page(html, page)

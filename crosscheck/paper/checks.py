@@ -12,7 +12,7 @@ from crosscheck.auditing.api import audit
 from crosscheck.instance import Instance
 from crosscheck.paper.exact import in_plain_numbers
 from crosscheck.paper.records import Counterexample, Kind, Proof, Status
-from crosscheck.results.outcome import DEFAULT_TOL, Outcome
+from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
 from crosscheck.symbolic.api import MissingExtraError, settle
 from crosscheck.symbolic.task import Task
 

@@ -11,7 +11,7 @@ from crosscheck.auditing.api import certify
 from crosscheck.instance import Instance
 from crosscheck.paper.checks import Check, Trials, UndecidedError, counterexample, inputs, tried
 from crosscheck.paper.records import Proof
-from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.report.results.outcome import DEFAULT_TOL
 
 READING = (
     "A rival φ must keep the same ν̄, and lump μ to within R of it as the paper's φ does. The "

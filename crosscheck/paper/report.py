@@ -12,13 +12,13 @@ from rich.text import Text
 
 from closedform import InputError
 from closedform.arrays import Floats
-from crosscheck.candidates.answer import Answer
+from crosscheck.answer import Answer
 from crosscheck.files.notes import plural
 from crosscheck.output.text import json_number, width
 from crosscheck.paper.records import Proof, TriedClaim
 from crosscheck.report import markup
-from crosscheck.results.case_files import Case, case_document, encode
-from crosscheck.results.outcome import DEFAULT_TOL
+from crosscheck.report.results.case_files import Case, case_document, encode
+from crosscheck.report.results.outcome import DEFAULT_TOL
 
 FORMAT_VERSION = 1
 PAPER = "arXiv:1410.3976"

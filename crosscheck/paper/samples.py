@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from closedform.arrays import Indices
-from crosscheck.cases.choices import Choices
+from crosscheck.auditing.cases.choices import Choices
 from crosscheck.instance import Instance
 from crosscheck.paper.checks import EXAMPLES
 from crosscheck.paper.exact import Rationals, distribution, stationary

@@ -11,8 +11,8 @@ from closedform import InputError
 from closedform.validation import check_choice
 from crosscheck.plots import style
 from crosscheck.report.audit import Report
-from crosscheck.results.outcome import SOLVER_ACCURACY
-from crosscheck.results.tally import SMALLEST_DECADE
+from crosscheck.report.results.outcome import SOLVER_ACCURACY
+from crosscheck.report.results.tally import SMALLEST_DECADE
 
 _TITLES = {"gap": "Gap to the optimum", "violation": "Violation of the constraints"}
 _FLOOR = 10.0 ** (SMALLEST_DECADE - 0.5)  # the middle of the bar that holds 0

@@ -12,7 +12,7 @@ from closedform.chain import ChainLike, as_chain
 from closedform.labels import ByState
 from closedform.reduction.recurrent import recurrent
 from closedform.validation import check_choice
-from crosscheck.cases.families import spaced
+from crosscheck.auditing.cases.families import spaced
 from crosscheck.plots import style
 
 _SERIES = 6  # that a legend and a colour ramp can tell apart

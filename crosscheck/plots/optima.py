@@ -13,7 +13,7 @@ from closedform.chain import ChainLike, as_chain, by_state
 from closedform.labels import ByState
 from closedform.ties import rank
 from closedform.validation import check_choice
-from crosscheck.cases.families import spaced
+from crosscheck.auditing.cases.families import spaced
 from crosscheck.plots import style
 
 _POINTS = 6  # for each solver

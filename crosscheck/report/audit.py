@@ -11,8 +11,8 @@ from crosscheck.output.atomic import write_text
 from crosscheck.output.text import json_number
 from crosscheck.report import audit_text, counterexample
 from crosscheck.report.findings import Caveat, Findings, ProblemReport
-from crosscheck.results.case_files import Case, case_document, encode, encode_instance
-from crosscheck.results.tally import Errors
+from crosscheck.report.results.case_files import Case, case_document, encode, encode_instance
+from crosscheck.report.results.tally import Errors
 
 FORMAT_VERSION = 1
 

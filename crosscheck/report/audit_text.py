@@ -9,7 +9,7 @@ from rich.text import Text
 from crosscheck.output.text import printable, width
 from crosscheck.report.counterexample import caution, describe
 from crosscheck.report.findings import CHANGES, Findings
-from crosscheck.results.tally import Errors
+from crosscheck.report.results.tally import Errors
 
 _STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 

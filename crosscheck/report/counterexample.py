@@ -10,7 +10,7 @@ import numpy as np
 from crosscheck.instance import Arguments, size_of
 from crosscheck.output.text import printable, width
 from crosscheck.report.findings import Caveat, ProblemReport
-from crosscheck.results.outcome import DEFAULT_TOL, Outcome
+from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
 
 _SHOWN_STATES = 12
 _WRITTEN_STATES = 20

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.instance import Instance
-from crosscheck.results.outcome import DEFAULT_TOL, Outcome
-from crosscheck.results.tally import Tally
+from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
+from crosscheck.report.results.tally import Tally
 
 CHANGES = "The candidate changes its arguments in place"
 

@@ -11,11 +11,11 @@ from closedform import InputError
 from closedform.arrays import Sense
 from closedform.progress import Progress, reporting
 from closedform.validation import check_choice
+from crosscheck.answer import Answer
 from crosscheck.auditing.api import audit, certify
-from crosscheck.candidates.answer import Answer
-from crosscheck.candidates.function import Function
+from crosscheck.auditing.candidates.function import Function
 from crosscheck.instance import Instance
-from crosscheck.results.outcome import DEFAULT_TOL, check_tol
+from crosscheck.report.results.outcome import DEFAULT_TOL, check_tol
 from crosscheck.symbolic.task import ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from crosscheck.candidates.answer import Answer
-from crosscheck.candidates.function import call
+from crosscheck.answer import Answer
+from crosscheck.auditing.candidates.function import call
 from crosscheck.symbolic import witnesses
 from crosscheck.symbolic.conditions import Conditions
 from crosscheck.symbolic.models import lifted

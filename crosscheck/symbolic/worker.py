@@ -17,7 +17,7 @@ import psutil
 from loky.backend import get_context
 
 from closedform import InputError
-from crosscheck.candidates.loading import load
+from crosscheck.loading import load
 from crosscheck.symbolic.search import search
 from crosscheck.symbolic.task import Task
 

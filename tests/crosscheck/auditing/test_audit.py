@@ -11,7 +11,7 @@ import closedform as cf
 import crosscheck
 import lp_reference as lp
 from crosscheck import Instance, strategies
-from crosscheck.problems import BUILT_IN, PAPER, laws
+from crosscheck.auditing.problems import BUILT_IN, PAPER, laws
 from tests.crosscheck.subjects import correct, faulty
 
 P = [[0.4, 0.2, 0.3, 0.1], [0.3, 0.5, 0.1, 0.1], [0.2, 0.3, 0.4, 0.1], [0.6, 0.2, 0.1, 0.1]]

@@ -8,11 +8,11 @@ import pytest
 
 import crosscheck
 from crosscheck import Instance
+from crosscheck.auditing.cases import balls
+from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.cases.families import fixed_cases
 from crosscheck.auditing.plans import Drawn
-from crosscheck.cases import balls
-from crosscheck.cases.domain import Domain
-from crosscheck.cases.families import fixed_cases
-from crosscheck.problems import BUILT_IN
+from crosscheck.auditing.problems import BUILT_IN
 from tests.crosscheck.subjects.balls import CORRECT, FAULTY, ours, stays_on_the_support
 
 WIDEST = Domain(zeros=True, negative_payoffs=True, stiff=True, max_states=6)

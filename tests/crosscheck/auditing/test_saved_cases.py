@@ -12,8 +12,8 @@ from scipy import sparse
 import closedform as cf
 import crosscheck
 from crosscheck import Instance
-from crosscheck.problems import PAPER
-from crosscheck.results.case_files import load_case
+from crosscheck.auditing.problems import PAPER
+from crosscheck.report.results.case_files import load_case
 from tests.crosscheck.subjects.cases import instances
 from tests.crosscheck.subjects.correct import rowwise_by_rows
 

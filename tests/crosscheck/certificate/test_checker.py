@@ -13,10 +13,10 @@ from scipy.special import entr
 
 import closedform as cf
 from crosscheck import Instance, certify
+from crosscheck.auditing.problems import BUILT_IN, PAPER
 from crosscheck.certificate.balls import Entropy
 from crosscheck.certificate.stationary import exact_stationary
 from crosscheck.certificate.verdict import decide
-from crosscheck.problems import BUILT_IN, PAPER
 from tests.crosscheck.subjects.cases import instances
 
 P = np.array(

@@ -8,14 +8,14 @@ import pytest
 from flint import ctx, fmpq
 
 import crosscheck
-from crosscheck.cases.choices import Choices
-from crosscheck.cases.domain import Domain
+from crosscheck.auditing.cases.choices import Choices
+from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.problems import BUILT_IN, PAPER
 from crosscheck.certificate.model import atoms, curved
 from crosscheck.certificate.model.bounds import Bounds, Dual, Primal, Ray
 from crosscheck.certificate.model.numbers import BITS, ZERO, at, each_at
-from crosscheck.certifying.api import Certifier
-from crosscheck.certifying.findings import optimum
-from crosscheck.problems import BUILT_IN, PAPER
+from crosscheck.models.api import Certifier
+from crosscheck.models.findings import optimum
 from tests.crosscheck.subjects import models
 
 POISON = [math.nan, math.inf, -math.inf, 1e308, -1e308, 5e-324, 0, -1, None, "1"]

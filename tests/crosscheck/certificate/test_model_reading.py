@@ -12,7 +12,7 @@ from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.curved import CurvedWalk
 from crosscheck.certificate.model.numbers import BITS, at, finite, outward, rational, semidefinite
 from crosscheck.certificate.model.program import Program
-from crosscheck.hints.repair import _admissible
+from crosscheck.models.search.repair import _admissible
 
 
 @pytest.fixture(autouse=True)

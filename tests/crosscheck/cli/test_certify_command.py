@@ -8,7 +8,7 @@ import pytest
 
 from closedform import InputError
 from crosscheck import certify_model, cli
-from crosscheck.certifying.model_files import load_model
+from crosscheck.models.model_files import load_model
 
 PUBLIC = Path(__file__).parents[4] / "shared" / "data" / "models"
 MODELS = """

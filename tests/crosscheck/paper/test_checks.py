@@ -8,6 +8,7 @@ import pytest
 
 import closedform as cf
 from crosscheck import Instance
+from crosscheck.auditing.problems import BUILT_IN
 from crosscheck.paper import checks, partitions, review, samples
 from crosscheck.paper.claims import preliminaries
 from crosscheck.paper.printed import (
@@ -19,7 +20,6 @@ from crosscheck.paper.printed import (
     theorem_iv_5,
     water_filling,
 )
-from crosscheck.problems import BUILT_IN
 
 
 def status(key):

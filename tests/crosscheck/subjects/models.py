@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crosscheck.certifying.api import Certifier, certify_model
+from crosscheck.models.api import Certifier, certify_model
 
 MODELS = {}
 Min, Max, V = cp.Minimize, cp.Maximize, cp.Variable

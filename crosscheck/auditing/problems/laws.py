@@ -1,0 +1,199 @@
+"""Laws that the closed forms obey across instances, which no single certificate can see.
+
+A law takes a `Trial` and returns by how much it is broken, in the units of the tolerance, or None
+where it does not apply.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, cast
+
+import numpy as np
+from scipy.special import rel_entr
+
+import closedform as cf
+from closedform.arrays import Indices, Matrix
+from crosscheck.auditing.cases.shrinking import of_states
+from crosscheck.certificate.stationary import EXACT_STATES
+from crosscheck.instance import Instance
+
+# GTH is right to a few rounding errors for each state eliminated; this is what the docs promise.
+_STATIONARY_ACCURACY = 1e-12
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A closed form on one instance, whose solution the certificate has passed."""
+
+    solve: Callable[[Instance], cf.Solution[Matrix]]
+    instance: Instance
+    solution: cf.Solution[Matrix]
+    proven_value: float
+    tol: float
+
+    @cached_property
+    def scale(self) -> float:
+        payoff = self.instance.data().get("payoff", 0)
+        return float(np.abs(payoff).max()) or 1.0
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.instance.sense == "max" else -1
+
+    def gain(self, **changes: Any) -> float:
+        """Return how much better the optimum of a changed instance is."""
+        value = self.solve(self.instance.replace(**changes)).value
+        return self.sign * (value - self.solution.value) / self.scale
+
+    @cached_property
+    def neighbours(self) -> tuple[float, float]:
+        """The gains a third of the way to radius 0, and to a far one."""
+        radius = self.instance.radius
+        far = 2 if np.ndim(radius) == 0 and radius <= 2 else 2 * radius
+        return self.gain(radius=radius * 2 / 3), self.gain(radius=radius + (far - radius) / 3)
+
+
+@dataclass(frozen=True)
+class Law:
+    """A named property."""
+
+    name: str
+    excess: Callable[[Trial], float | None]
+
+
+def _law(name: str) -> Callable[[Callable[[Trial], float | None]], Law]:
+    return lambda excess: Law(name, excess)
+
+
+@_law("μ equals the exact rational solution")
+def exact_mu(trial: Trial) -> float | None:
+    case = trial.instance
+    if len(case.mu) > EXACT_STATES:
+        return None
+    error = abs(case.chain.stationary - case.mu) / np.maximum(case.mu, np.finfo(float).tiny)
+    return float(error.max()) * trial.tol / _STATIONARY_ACCURACY
+
+
+@_law("μ balances each state's flows (too large to solve exactly)")
+def balanced_mu(trial: Trial) -> float | None:
+    case = trial.instance
+    if len(case.mu) <= EXACT_STATES:
+        return None
+    # A neighbour's μ may have underflowed, which the floor allows for.
+    return float((abs(case.mu @ case.matrix - case.mu) / np.maximum(case.mu, 1e-290)).max())
+
+
+@_law("the reported value is that of the point")
+def reported_value(trial: Trial) -> float:
+    return abs(trial.solution.value - trial.proven_value) / trial.scale
+
+
+def reported_distance(*, rowwise: bool = False) -> Law:
+    """Return the law for either kind of ball."""
+
+    def excess(trial: Trial) -> float:
+        case, x = trial.instance, cast(Any, trial.solution.x)
+        moved = abs(x - (case.mu if x.ndim == 1 else case.matrix)).sum(axis=-1)
+        spent = np.max(moved) if rowwise or x.ndim == 1 else case.mu @ moved
+        return abs(float(spent) - (trial.solution.distance or 0))
+
+    return Law("the reported distance is that of the point", excess)
+
+
+@_law("monotone in R")
+def monotone(trial: Trial) -> float:
+    below, above = trial.neighbours
+    return max(below, -above)
+
+
+@_law("concave in R")
+def concave(trial: Trial) -> float:
+    below, above = trial.neighbours
+    radius = trial.instance.radius
+    share = radius / 2 if np.ndim(radius) == 0 and radius <= 2 else 1 / 2  # of the far radius
+    return (1 - share) * below + share * above
+
+
+def _relabelled(trial: Trial) -> cf.Solution[Matrix]:
+    case = trial.instance
+    order = _rotation(len(case.mu))
+    centre = Instance(case.mu[order]) if case.chain is None else _rotated(case.chain)
+    rest = {
+        name: value if name == "invariant" else of_states(value, order, len(order))
+        for name, value in case.data().items()
+        if name not in ("mu", "matrix")
+    }
+    return trial.solve(centre.replace(sense=case.sense, **rest))
+
+
+@_law("relabelling")
+def relabelled_value(trial: Trial) -> float:
+    """For a problem whose optima are not unique, where no tie-breaking is promised."""
+    return abs(_relabelled(trial).value - trial.solution.value) / trial.scale
+
+
+@_law("relabelling")
+def relabelling(trial: Trial) -> float:
+    case, x = trial.instance, trial.solution.x
+    if not isinstance(x, np.ndarray) or case.partition is not None:
+        return relabelled_value.excess(trial) or 0
+    order, other = _rotation(len(case.mu)), _relabelled(trial)
+    moved = abs(other.value - trial.solution.value) / trial.scale
+    difference = np.abs(np.asarray(other.x) - (x[order] if x.ndim == 1 else x[order][:, order]))
+    # The ball does not see a row by more than its weight, and nor does the rounding of μ.
+    weight = 1 if x.ndim == 1 else case.mu[order][:, None]
+    return max(moved, float((difference * weight).max()))
+
+
+def _rotation(size: int) -> Indices:
+    return np.roll(np.arange(size), 1)
+
+
+@lru_cache(maxsize=1)  # the cases on a user's chain all share it, and its μ may be costly
+def _rotated(chain: cf.MarkovChain) -> Instance:
+    order = _rotation(len(chain))
+    return Instance(matrix=chain.matrix[order][:, order])
+
+
+@_law("affine payoff")
+def affine(trial: Trial) -> float:
+    """The optimum for 3ℓ − 2 max |ℓ| is 3 times that for ℓ, less 2 max |ℓ|."""
+    gain = trial.gain(payoff=3 * trial.instance.payoff - 2 * trial.scale)
+    return abs(gain - trial.sign * 2 * (trial.solution.value / trial.scale - 1))
+
+
+@_law("min/max symmetry")
+def symmetry(trial: Trial) -> float:
+    case = trial.instance
+    mirror = case.replace(payoff=-case.payoff, sense="min" if case.sense == "max" else "max")
+    return abs(trial.solve(mirror).value + trial.solution.value) / trial.scale
+
+
+@_law("the default payoff is μ")
+def default_payoff(trial: Trial) -> float | None:
+    case = trial.instance
+    return abs(trial.gain(payoff=None)) if np.array_equal(case.payoff, case.mu) else None
+
+
+@_law("row-wise ≤ average")
+def below_average(trial: Trial) -> float:
+    case = trial.instance
+    average = cf.solve_transition(case.chain, case.radius, case.payoff, sense=case.sense)
+    return trial.sign * (trial.solution.value - average.value) / trial.scale
+
+
+@_law("Pinsker's inequality")
+def pinsker(trial: Trial) -> float:
+    nu, mu = np.asarray(trial.solution.x), trial.instance.mu
+    return float(abs(nu - mu).sum() ** 2 - 2 * rel_entr(nu, mu).sum())
+
+
+@_law("a constraint never lowers the KL rate")
+def constraint_costs(trial: Trial) -> float | None:
+    return None if trial.instance.invariant is None else trial.gain(invariant=None)
+
+
+BALL = (reported_value, monotone, concave, relabelling)
+PAYOFF = (affine, symmetry, default_payoff)
+CHAIN = (exact_mu, balanced_mu)

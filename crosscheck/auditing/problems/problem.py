@@ -1,0 +1,222 @@
+"""A problem is a model and its cases. A closed form, laws and a faster checker are optional."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import cached_property, partial, wraps
+from typing import TYPE_CHECKING, Any
+
+import cvxpy as cp
+
+import lp_reference as lp
+from closedform import InputError, Solution
+from closedform.arrays import Floats, Matrix
+from closedform.validation import as_radius
+from crosscheck.answer import Answer, Question
+from crosscheck.auditing.cases.families import Family
+from crosscheck.auditing.problems.by_checker import judge_by_checker
+from crosscheck.auditing.problems.by_model import judge_by_model
+from crosscheck.auditing.problems.laws import Law
+from crosscheck.auditing.problems.shapes import well_formed
+from crosscheck.auditing.problems.unproven import TIME_LIMIT
+from crosscheck.certificate.verdict import Checker
+from crosscheck.instance import Arguments, Instance
+from crosscheck.loading import describe
+from crosscheck.report.results.outcome import MODEL_TOL, Outcome
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+_VAST = 4.0
+
+
+@dataclass(frozen=True)
+class Lookalike:
+    """What a candidate may be solving by mistake: another problem, a changed case, or both."""
+
+    words: str
+    """The rest of a sentence about the candidate: "solves the KL ball the other way round"."""
+    problem: str | None = None
+    """The name of a built-in problem; by default, the same one."""
+    change: Callable[[Instance], Instance | None] = lambda case: case
+    """Returns the case as the candidate takes it, or None for one that this does not cover."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A formulation, to audit a conjectured solution against.
+
+    Parameters
+    ----------
+    name
+        What reports and case files call it.
+    model
+        A function that returns a `cvxpy.Problem` or a `lp_reference.Model`. A candidate is called
+        with the same arguments in the same order.
+    strategy
+        A Hypothesis strategy for the cases. A model whose parameters are named after fields of
+        `Instance` needs none: it gets our corners and generators. To add fields to those, give a
+        dict of functions, such as ``{"weights": lambda case, rng: rng.random(len(case.mu))}``.
+    tol
+        The tolerance of an audit that is given none. It is relative, so free of units.
+
+    The other keywords describe the built-in problems, and are not public.
+    """
+
+    name: str
+    model: Callable[..., Any]
+    strategy: "SearchStrategy[Any] | Mapping[str, Callable[..., Any]] | None" = None
+    _: KW_ONLY
+    tol: float = MODEL_TOL
+    about: str = ""
+    """A few words, for the list of problems."""
+    cases: Family | None = None
+    closed_form: Callable[[Instance], Solution[Matrix]] | None = None
+    laws: Sequence[Law] = ()
+    reference: Callable[..., lp.Result] | None = None
+    """Solves faster than the model does. Takes an instance, ``solver`` and ``time_limit``."""
+    checker: Callable[[Instance], Checker] | None = None
+    """Proves faster than the model does. It needs `shape`, `hint` and `reference`."""
+    shape: Callable[[Instance], tuple[int, ...]] = lambda case: case.mu.shape
+    hint: Callable[[Any], tuple[Floats, Matrix]] | None = None
+    """Takes the checker, and guesses a dual point and an optimal point."""
+    lookalikes: Sequence[Lookalike] = ()
+    l1: bool = False
+    """Whether the radius is an L1 distance, and so moves R/2 of probability."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not callable(self.model):
+            raise InputError(
+                "a Problem takes a name, and a function that builds the model from a case's data"
+            )
+
+    @cached_property
+    def arguments(self) -> tuple[str, ...]:
+        """The fields that the model and a candidate take, but for keywords with a default."""
+        return self._positional + tuple(
+            name
+            for name, p in self._parameters.items()
+            if p.kind == p.KEYWORD_ONLY and p.default is p.empty and name != "sense"
+        )
+
+    def judge(
+        self, instance: Instance, answer: Answer, tol: float, solvers: Sequence[str]
+    ) -> Outcome:
+        """Internal: prove or refute one answer, with `solvers` as witnesses."""
+        solve = self.reference and partial(_solve, self.reference, instance)
+        if self.checker is None:
+            model = self._build(instance)
+            try:
+                return judge_by_model(model, instance, answer, tol, solvers, solve)
+            except (InputError, lp.InputError) as error:
+                raise InputError(f"the model of {self.name!r}: {error}, on {instance}") from error
+        # From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding.
+        vast = self.l1 and as_radius(instance.radius) > _VAST
+        answer = well_formed(answer, self.shape(instance))
+        if answer.result is None:
+            return Outcome(instance, answer, "fail", answer.error)
+        checker = self.checker(instance.replace(radius=_VAST) if vast else instance)
+        assert self.hint is not None
+        assert solve is not None
+        return judge_by_checker(checker, self.hint(checker), instance, answer, tol, solvers, solve)
+
+    @cached_property
+    def _parameters(self) -> dict[str, inspect.Parameter]:
+        return dict(inspect.signature(self.model).parameters)
+
+    @cached_property
+    def _positional(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self._parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
+
+    @cached_property
+    def _fixed(self) -> set[str]:
+        return set(self.model.keywords if isinstance(self.model, partial) else ())
+
+    @cached_property
+    def _required(self) -> tuple[str, ...]:
+        return tuple(
+            n for n in self.arguments if self._parameters[n].default is inspect.Parameter.empty
+        )
+
+    @property
+    def _has_sense(self) -> bool:
+        return "sense" in self._parameters
+
+    def _given(self, instance: Instance) -> tuple[str, ...]:
+        """Return the arguments, without those that have a default and that the case lacks."""
+        implied = () if isinstance(instance, Arguments) else ("invariant", "sense")
+        present = (*instance.data(), *self._required, *implied)
+        # A keyword with a default takes a field of the user's, but not one that we supply.
+        needed = (n for n, p in self._parameters.items() if n == "sense" and p.default is p.empty)
+        own = {*instance._extra, *needed} - self._fixed if self.closed_form is None else ()
+        return tuple(n for n in self._parameters if n in (present if n in self.arguments else own))
+
+    def _question(self, instance: Instance, adaptor: str = "") -> Question:
+        """An argument goes by name if it is a keyword, or follows one that is left out."""
+        names = self._given(instance)
+        in_place = sum(map(str.__eq__, names, self._positional))
+        return Question(self.name, names, instance, adaptor, names[in_place:])
+
+    def _has_one_entry(self, instance: Instance) -> bool:
+        """Whether a point is an array of one entry, which a number could be mistaken for."""
+        if self.checker:
+            return math.prod(self.shape(instance)) == 1
+        model = self._build(instance)
+        variables = [model.variable] if isinstance(model, lp.Model) else model.variables()
+        return [(each.size, each.ndim > 0) for each in variables] == [(1, True)]
+
+    def _maximises(self, instance: Instance) -> bool:
+        if self.closed_form:
+            return instance.sense == "max"
+        return isinstance(self._build(instance).objective, cp.Maximize)
+
+    def _opposite(self, instance: Instance) -> "tuple[Problem, Instance] | None":
+        """Return the problem and the case that optimise the other way, if that has a meaning."""
+        if self.closed_form is None:
+            return self._reversed, instance
+        sense = "min" if instance.sense == "max" else "max"
+        return (self, instance.replace(sense=sense)) if self._has_sense else None
+
+    @cached_property
+    def _reversed(self) -> "Problem":
+        @wraps(self.model)
+        def model(*arguments: Any, **keywords: Any) -> Any:
+            built = self.model(*arguments, **keywords)
+            opposite = cp.Minimize if isinstance(built.objective, cp.Maximize) else cp.Maximize
+            objective = opposite(built.objective.expr)
+            if isinstance(built, lp.Model):
+                return replace(built, objective=objective)
+            return cp.Problem(objective, built.constraints)
+
+        return replace(self, model=model)
+
+    def _build(self, instance: Instance) -> cp.Problem | lp.Model:
+        question, sense = self._question(instance), self._parameters.get("sense")
+        given = question.values()
+        named = {name: given.pop(name) for name in question.keywords}
+        wanted = sense and (sense.default is sense.empty or instance.sense == "min")
+        if wanted and "sense" not in {*question.arguments, *self._fixed}:
+            named["sense"] = instance.sense
+        try:
+            model = self.model(*given.values(), **named)
+        except Exception as error:
+            cause = describe(error, getattr(getattr(self.model, "__code__", ""), "co_filename", ""))
+            raise InputError(f"the model of {self.name!r} raised {cause} on {instance}") from error
+        if not isinstance(model, cp.Problem | lp.Model):
+            raise InputError(
+                f"the model of {self.name!r} returned a {type(model).__name__}; "
+                "it must return a cvxpy.Problem or an lp_reference.Model, unsolved"
+            )
+        return model
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}({', '.join(self.arguments)})>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers are sent instances, and a strategy need not be picklable."""
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"strategy": None}
+
+
+def _solve(reference: Callable[..., lp.Result], instance: Instance, solver: str) -> lp.Result:
+    return reference(instance, solver=solver, time_limit=TIME_LIMIT)

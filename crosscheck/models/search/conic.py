@@ -1,0 +1,123 @@
+"""A first estimate in floats, from Clarabel."""
+
+import time
+from typing import NamedTuple
+
+import clarabel  # type: ignore[import-untyped]
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from crosscheck.models.search.cones import Cones, Floats
+from crosscheck.models.search.repair import Estimate, tight_rows
+
+_TOLERANCE = 1e-12  # more than it can always reach; it then returns its best point
+_MILD = 8  # bits: units this near 1 are left to Clarabel's own scaling
+
+
+class Units(NamedTuple):
+    """Factors for the rows and the columns of `Cones.table`, which map each cone to itself."""
+
+    rows: Floats
+    columns: Floats
+
+
+def natural_units(cones: Cones) -> Units | None:
+    """Fit the factors that bring every entry nearest to 1, or return None if they hardly matter.
+
+    The scaled program is then the same in whatever units the model was written.
+    """
+    table = cones.table.tocoo()
+    height, count = table.shape[0], table.nnz
+    ties = {i: [(i, 1.0)] for i in range(height)}  # each row's logarithm, from those that are free
+    for p, r, _ in cones.pieces:
+        ties[r] = [(r + 1, float(p or 1)), (r + 2, 1 - float(p or 1))]
+        ties[r + 2] = [(r + (1 if p is None else 2), 1.0)]
+    for first, size in cones.matrices:
+        ties |= dict.fromkeys(range(first, first + size * size), ties[first])
+    i, j, c = np.array([(i, j, c) for i, terms in ties.items() for j, c in terms]).T
+    tied = sparse.csr_array((c, (i.astype(int), j.astype(int))), shape=(height, height))
+    by_column = sparse.eye_array(cones.width, format="csr")[table.col][:, 1:]
+    system = sparse.hstack([tied[table.row], by_column], format="csr")
+    weights = 1 / np.sqrt(np.maximum(system.power(2).T @ np.ones(count), 1))
+    sizes = np.log2(abs(table.data).clip(1e-300))
+    logs = weights * lsqr(system @ sparse.diags_array(weights), -sizes, iter_lim=300)[0]
+    rows, columns = tied @ logs[:height], np.append(0, logs[height:])
+    if not _MILD < max(abs(rows).max(), abs(columns).max()) < 900:
+        return None
+    return Units(2**rows, 2**columns)
+
+
+def solve(
+    cones: Cones,
+    deadline: float,
+    units: Units | None = None,
+    earlier: Estimate | None = None,
+    margin: float = 0.0,
+) -> tuple[str, Estimate]:
+    """Return Clarabel's status and estimate.
+
+    Powers are scaled to suit an `earlier` one. `margin` keeps both sides inside the curved cones.
+    """
+    scaled, (by_row, by_column) = cones.table, units or Units(np.ones(1), np.ones(1))
+    if units:
+        scaled = sparse.csr_array(scaled * by_row[:, None] * by_column)
+    values = by_row * (cones.table @ np.array(earlier.z)) if earlier else None
+    picks = [(i, row, 1.0) for i, row in enumerate([*cones.equalities, *cones.inequalities])]
+    kinds = [clarabel.ZeroConeT(len(cones.equalities))]
+    kinds.append(clarabel.NonnegativeConeT(len(cones.inequalities)))
+    height, inward = len(picks), np.zeros(len(cones.forms))
+    for p, r, _ in cones.pieces:
+        t, y, power = r + 1, r + 2, float(p or 0)
+        if p is None:
+            kind, order = clarabel.ExponentialConeT(), [(0, r, -1), (1, t, 1), (2, y, 1)]
+        elif power == 2:
+            kind = clarabel.SecondOrderConeT(3)
+            order = [(0, r, 1), (0, y, 1), (1, r, 1), (1, y, -1), (2, t, 2)]
+        elif power > 1:
+            kind, order = clarabel.PowerConeT(1 / power), [(0, r, 1), (1, y, 1), (2, t, 1)]
+        elif power > 0:
+            kind, order = clarabel.PowerConeT(power), [(0, t, 1), (1, y, 1), (2, r, -1)]
+        else:
+            kind, order = clarabel.PowerConeT(1 / (1 - power)), [(0, r, 1), (1, t, 1), (2, y, 1)]
+        kinds.append(kind)
+        stretch = {}
+        if values is not None and p is not None and values[y] > 0:
+            tau = np.clip(abs(values[t] / values[y]), 1 if power > 1 else 1e-9, 1e9)
+            stretch = {t: 1 / tau, r: tau**-power}
+        picks += [(height + i, row, c * stretch.get(row, 1)) for i, row, c in order]
+        height, inward[[r, y]] = height + 3, 1
+    for first, size in cones.matrices:
+        kinds.append(clarabel.PSDTriangleConeT(size))
+        inward[first : first + size * size : size + 1] = 1
+        for i, j in np.transpose(np.tril_indices(size)).tolist():
+            c = 0.5 if i == j else 0.5**0.5
+            picks += [(height, first + i * size + j, c), (height, first + j * size + i, c)]
+            height += 1
+    places, rows, weights = np.array(picks).reshape(-1, 3).T
+    shape = (height, len(cones.forms) + 1)
+    choose = sparse.csr_array((weights, (places.astype(int), rows.astype(int))), shape=shape)
+    table = (choose @ scaled).tocsc()
+    cost = scaled[[-1]].toarray()[0]
+    unit = abs(cost[1:]).max(initial=0) or 1.0
+    inward = margin * np.append(inward, 0)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, max(deadline - time.monotonic(), 1e-3)
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
+    found = clarabel.DefaultSolver(
+        sparse.csc_array((cones.width - 1,) * 2),
+        (cost / unit - inward @ scaled)[1:],
+        -table[:, 1:],
+        table @ np.eye(1, cones.width)[0] - choose @ inward,
+        kinds,
+        settings,
+    ).solve()
+    z = np.nan_to_num([1, *found.x], posinf=0, neginf=0)
+    duals = np.nan_to_num(unit * (found.z @ choose + inward), posinf=0, neginf=0)[:-1]
+    if units:
+        slacks, duals = scaled @ z, np.append(duals, 0)
+        tight = [i for i in cones.inequalities if duals[i] > unit * slacks[i]]
+        z, duals = z * by_column, (duals * by_row / by_row[-1])[:-1]
+    else:
+        tight = tight_rows(cones, z, duals)
+    return str(found.status), Estimate(z.tolist(), duals.tolist(), tight)

@@ -1,0 +1,185 @@
+"""Sparse linear algebra in exact rationals and in high precision, which no library offers."""
+
+import heapq
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from flint import arb, arb_mat, fmpq, fmpq_mat
+from scipy.linalg import qr
+
+from crosscheck.certificate.model.numbers import ZERO, Form, each_at
+from crosscheck.models.search.cones import approximate
+
+Line: TypeAlias = dict[int, arb]
+_DENSE = 16  # entries in the shortest row, past which FLINT's dense routines win
+
+
+class OutOfTimeError(Exception):
+    """The time limit was reached."""
+
+
+def check_time(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise OutOfTimeError
+
+
+def satisfy(
+    equations: Sequence[Form],
+    values: Sequence[fmpq],
+    room: Mapping[int, float],
+    deadline: float,
+    firm: int = 0,
+) -> list[fmpq]:
+    """Return `values`, changed so that the forms are exactly 0 as far as they can all be.
+
+    Only the slots in `room` change, those with most room first. The first `firm` forms go before
+    the rest, so that they are not the ones left out.
+    """
+    rows = [{j: c for j, c in form.items() if j in room} for form in equations]
+    wanted = [-value for value in each_at(equations, values)]
+    if not any(wanted):
+        return list(values)
+    holders: dict[int, set[int]] = defaultdict(set)
+    for i, row in enumerate(rows):
+        for j in row:
+            holders[j].add(i)
+    waiting = set(range(len(rows)))
+    queue = sorted((i >= firm, len(row), i) for i, row in enumerate(rows))
+    pivots, change = [], {}
+    while queue:
+        _, length, i = heapq.heappop(queue)
+        row = rows[i]
+        if i not in waiting or length != len(row):
+            continue
+        if length > _DENSE and sum(len(rows[k]) > _DENSE for k in waiting) > _DENSE:
+            rest = [k for k in waiting if rows[k]]
+            if len(rest) < 4 * length:
+                change = _dense([rows[k] for k in rest], [wanted[k] for k in rest], room)
+                break
+        waiting.remove(i)
+        for j in row:
+            holders[j].remove(i)
+        if not row:
+            continue
+        check_time(deadline)
+        j = max(row, key=lambda j: (room[j] * approximate(abs(row[j])), -len(holders[j])))
+        pivots.append((j, row, wanted[i]))
+        for k in list(holders[j]):
+            other = rows[k]
+            factor = other[j] / row[j]
+            wanted[k] -= factor * wanted[i]
+            for column, c in row.items():
+                if entry := other.get(column, ZERO) - factor * c:
+                    other[column] = entry
+                    holders[column].add(k)
+                else:
+                    del other[column]
+                    holders[column].remove(k)
+            heapq.heappush(queue, (k >= firm, len(other), k))
+    for j, row, aim in reversed(pivots):
+        change[j] = (aim - sum(c * change[k] for k, c in row.items() if k in change)) / row[j]
+    return [value + change[j] if j in change else value for j, value in enumerate(values)]
+
+
+def _dense(rows: list[Form], wanted: list[fmpq], room: Mapping[int, float]) -> dict[int, fmpq]:
+    """Solve on the rows and the columns that a QR factorisation in floats finds independent."""
+    columns = sorted(set[int]().union(*rows))
+    table = np.array([[approximate(row.get(j, ZERO)) for j in columns] for row in rows])
+    table /= abs(table).max(axis=1, keepdims=True)
+    if len(rows) != len(columns):
+        triangle, order = qr(table.T, mode="r", pivoting=True)
+        kept = order[: int((abs(triangle.diagonal()) > 1e-13).sum())].tolist()
+        weights = np.array([room[j] for j in columns]).clip(1e-300, 1e300)
+        weights = (weights / weights.max()).clip(1e-9)
+        order = qr(table[kept] * weights, mode="r", pivoting=True)[1]
+        rows, wanted = [rows[i] for i in kept], [wanted[i] for i in kept]
+        columns = [columns[j] for j in order[: len(kept)]]
+    matrix = fmpq_mat([[row.get(j, ZERO) for j in columns] for row in rows])
+    try:
+        solution = matrix.solve(fmpq_mat(len(rows), 1, wanted))
+    except ZeroDivisionError:
+        return _dense(rows[:-1], wanted[:-1], room)
+    return dict(zip(columns, solution.entries(), strict=True))
+
+
+class Quadratic:
+    """The matrix ridge × I + Σ weight × a aᵀ, over the columns from 1. Radii are ignored."""
+
+    def __init__(self, width: int, ridge: arb) -> None:
+        self.width = width
+        self.rows: list[Line] = [{j: ridge} for j in range(width)]
+
+    def add(self, weight: arb, line: Line) -> None:
+        """A long line gets an unknown of its own, which keeps the matrix sparse."""
+        rows = self.rows
+        if len(line) <= 4:
+            self.add_block(line, lambda j, k: weight * line[j] * line[k])
+        elif weight > 0:
+            for j, c in line.items():
+                rows[j][len(rows)] = c
+            rows.append({**line, len(rows): -1 / weight})
+
+    def add_block(self, columns: Iterable[int], entry: Callable[[int, int], arb]) -> None:
+        for j in columns:
+            row = self.rows[j]
+            for k in columns:
+                row[k] = row[k] + entry(j, k) if k in row else entry(j, k)
+
+    def solve(self, sides: Sequence[Sequence[arb]], deadline: float) -> list[list[arb]]:
+        """Eliminate by least degree. The matrix is quasi-definite, so any order will do."""
+        rows, zero = self.rows, arb(0)
+        sides = [[*side, *[zero] * (len(rows) - self.width)] for side in sides]
+        found: list[Any] = [list(side) for side in sides]
+        waiting = set(range(1, len(rows)))
+        queue, done = sorted((len(rows[i]), i) for i in waiting), []
+        while waiting:
+            length, i = heapq.heappop(queue)
+            if i not in waiting or length != len(rows[i]):
+                continue
+            check_time(deadline)
+            if length > _DENSE and len(waiting) < 8 * length:
+                rest = list(waiting)
+                matrix = arb_mat([[rows[j].get(k, zero) for k in rest] for j in rest])
+                right = arb_mat([[side[j] for side in found] for j in rest])
+                for j, entries in zip(
+                    rest, matrix.solve(right, algorithm="approx").tolist(), strict=True
+                ):
+                    for side, entry in zip(found, entries, strict=True):
+                        side[j] = entry
+                break
+            waiting.remove(i)
+            row = rows[i]
+            inverse = 1 / row.pop(i).mid()
+            done.append((i, row, inverse))
+            for j, c in row.items():
+                other, factor = rows[j], c * inverse
+                del other[i]
+                for k, entry in row.items():
+                    other[k] = other[k] - factor * entry if k in other else -factor * entry
+                for side in found:
+                    side[j] -= factor * side[i]
+                heapq.heappush(queue, (len(other), j))
+        for side in found:
+            for i, row, inverse in reversed(done):
+                side[i] = ((side[i] - dot(row, side)) * inverse).mid()
+        return [[zero, *side[1 : self.width]] for side in found]
+
+
+def dot(line: Line, z: Sequence[arb]) -> arb:
+    total = arb(0)
+    for j, c in line.items():
+        total += c * z[j]
+    return total.mid()
+
+
+def mix(*terms: tuple[arb, Line]) -> Line:
+    """Return Σ weight × line, without its constant."""
+    total: Line = {}
+    for weight, line in terms:
+        for j, c in line.items():
+            if j:
+                total[j] = total[j] + weight * c if j in total else weight * c
+    return total

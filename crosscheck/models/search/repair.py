@@ -1,0 +1,229 @@
+"""From a solver's nearly right point and duals to exact ones, which the checker can accept."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, fmpq
+
+from crosscheck.certificate.model import atoms
+from crosscheck.certificate.model.bounds import Dual, Primal, Ray
+from crosscheck.certificate.model.numbers import (
+    ONE,
+    ZERO,
+    Form,
+    each_at,
+    finite,
+    rational,
+    semidefinite,
+)
+from crosscheck.models.search.cones import Cones, Floats, approximate
+from crosscheck.models.search.elimination import satisfy
+
+_INSIDE = fmpq(1, 2**200)  # a margin that the checker's precision can still see
+_TINY = fmpq(1, 2**1100)  # below every double
+
+
+class Estimate(NamedTuple):
+    """A value for each column and a dual for each row, with the inequalities taken to be tight."""
+
+    z: Sequence[Any]
+    duals: Sequence[Any]
+    tight: Sequence[int]
+
+
+def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
+    """Return the inequalities whose dual exceeds their slack, when both are freed of units."""
+    rows, table, x = cones.inequalities, cones.table, slice(1, cones.program.first_atom)
+    sizes = abs(table) @ np.append(0, np.ones(cones.width - 1))
+    force = np.asarray(abs(table).T @ abs(np.append(duals, 1)))[x].max(initial=0) or 1
+    slacks = np.asarray(table @ z)[rows] * force
+    weights = duals[rows] * sizes[rows] ** 2 * (abs(z[x]).max(initial=0) or 1)
+    return [row for row, tight in zip(rows, weights > slacks, strict=True) if tight]
+
+
+def points(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
+    """Yield the point on its face; or just off it; or rounded, for a set with no interior."""
+    z, end = [ONE, *map(rational, estimate.z[1:])], cones.program.first_atom
+    if estimate.tight:
+        yield Primal(_onto(cones, z, estimate.tight, deadline)[1:end])
+    yield Primal(_onto(cones, z, [], deadline)[1:end])
+
+
+def rounded(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
+    """Yield simple points nearby. A set with no interior often holds one of these and no other."""
+    x = np.array([approximate(entry) for entry in estimate.z[1 : cones.program.first_atom]])
+    yield Primal(x.tolist())
+    unit = fmpq(2) ** math.frexp(abs(x).max(initial=0))[1]
+    for most in (2**24, 2**8):
+        yield Primal([unit * _simple(entry / approximate(unit), most) for entry in x])
+    yield Primal([0] * len(x))
+    z = np.array([*map(approximate, estimate.z)])
+    small = abs(cones.table @ z) <= 1e-5 * (abs(cones.table) @ abs(z))
+    if tips := [piece.row + 1 for piece in cones.pieces if small[piece.row + 1]]:  # ‖Ax − b‖ ≤ 0
+        exact = _onto(cones, [ONE, *map(rational, estimate.z[1:])], tips, deadline)
+        yield Primal(exact[1 : len(x) + 1])
+
+
+def _simple(value: float, most: int) -> fmpq:
+    return rational(Fraction(value).limit_denominator(most))
+
+
+def _onto(cones: Cones, z: list[fmpq], rows: Sequence[int], deadline: float) -> list[fmpq]:
+    """Meet the equalities, these rows, and then any inequality that is broken."""
+    room = {j: abs(approximate(entry)) + 1e-300 for j, entry in enumerate(z) if j}
+    for _ in range(4):
+        forms = [cones.forms[i] for i in (*cones.equalities, *rows)]
+        moved = satisfy(forms, z, room, deadline, firm=len(cones.equalities))
+        others = list(set(cones.inequalities).difference(rows))
+        slacks = each_at((cones.forms[i] for i in others), moved)
+        if not (broken := [i for i, slack in zip(others, slacks, strict=True) if slack < 0]):
+            break
+        rows = [*rows, *broken]
+    return moved
+
+
+def rays(cones: Cones, direction: Sequence[Any], deadline: float) -> Iterator[Ray]:
+    """Yield the direction, with every row that it nearly keeps constant made exactly so."""
+    d = np.array([0, *map(approximate, direction[1:])])
+    size = abs(d[: cones.program.first_atom]).max()
+    if not 0 < size < math.inf:
+        return
+    d /= size
+    rates, norms = cones.table @ d, abs(cones.table) @ np.append(0, np.ones(len(d) - 1))
+    for noise in (1e-9, 1e-4):
+        flat = np.flatnonzero(abs(rates[:-1]) <= noise * norms[:-1]).tolist()
+        forms = [cones.forms[i] for i in (*cones.equalities, *flat)]
+        exact = satisfy(forms, [*map(rational, d)], dict.fromkeys(range(1, len(d)), 1.0), deadline)
+        yield Ray(exact[1 : cones.program.first_atom])
+    yield Ray([_simple(entry, 2**8) for entry in d[1 : cones.program.first_atom]])
+
+
+def duals(
+    cones: Cones, estimate: Estimate, deadline: float, farkas: bool = False
+) -> Iterator[Dual]:
+    """Yield the duals; made to cancel exactly, if some variable is not confined."""
+    given = [rational(dual) for dual in estimate.duals]
+    loose = set(cones.inequalities).difference(estimate.tight)
+    cleaned = [ZERO if i in loose else dual for i, dual in enumerate(given)]
+    if not (confined := len(cones.program.ends) == 2 * cones.program.first_atom):
+        _drop_idle(cones, cleaned, farkas)
+    for y in [given, cleaned][: 1 + (given != cleaned)][:: 1 if confined else -1]:
+        yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
+
+
+def _drop_idle(cones: Cones, y: list[fmpq], farkas: bool) -> None:
+    """Clear the duals of each atom that no weight reaches, since the checker leaves it out."""
+    program, rows = cones.program, range(len(cones.program.rows))
+    used = set({} if farkas else cones.objective).union(*(cones.forms[i] for i in rows if y[i]))
+    for slot, span in reversed([*enumerate(cones.spans, program.first_atom)]):
+        if slot in used:
+            used.update(*(cones.forms[i] for i in span if y[i]))
+        else:
+            y[span.start : span.stop] = [ZERO] * len(span)
+
+
+def simplified(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
+    """Yield the duals as simple fractions. An exact fit, or an infimum far away, has no others."""
+    hint, slopes = as_hint(cones, [rational(dual) for dual in estimate.duals]), []
+    for (atom, arguments), given in zip(cones.program.atoms, hint.slopes, strict=True):
+        s = [_simple(approximate(slope), 2**6) for slope in given]
+        slopes.append(s if finite(atom.conjugate(s)) else _admissible(atom, s, arguments))
+    yield Dual([_simple(approximate(y), 2**6) for y in hint.multipliers], slopes)
+
+
+def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> list[fmpq]:
+    """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move."""
+    columns: list[Form] = [{} for _ in range(cones.width)]
+    for j, c in ({} if farkas else cones.objective).items():
+        columns[j][0] = -c
+    twin = {
+        first + i * order + k: first + k * order + i
+        for first, order in cones.matrices
+        for i in range(order)
+        for k in range(i)
+    }
+    for i, form in enumerate(cones.forms):
+        for j, c in form.items():
+            unknown = twin.get(i, i) + 1
+            columns[j][unknown] = columns[j].get(unknown, ZERO) + c
+    size = [abs(approximate(dual)) for dual in y]
+    ample = 1e3 * max(size, default=0) + 1e-300
+    room = {i + 1: size[i] for i in cones.inequalities if y[i] > 0}
+    room |= {i + 1: ample for i in cones.equalities}
+    for piece in cones.pieces:
+        rows = range(piece.row, piece.row + 3)
+        edge = 1e-9 if all(any(cones.forms[i]) for i in rows) else 1  # no constant takes the slack
+        room |= {i + 1: edge * size[i] + 1e-300 for i in rows}
+        # A slope that is tiny must stay so: the rounding of the other duals would swamp it.
+        roomy = edge == 1 and not piece.positive and size[piece.row + 1] > 1e-25 * ample
+        if roomy and y[piece.row] > 0:
+            room[piece.row + 2] = ample
+    for first, order in cones.matrices:
+        rows = range(first, first + order * order)
+        room |= {i + 1: 1e-9 * max(size[first : rows.stop]) for i in rows if i not in twin}
+    ends = cones.program.ends
+    needed = (
+        form for j, form in enumerate(columns) if not ((j, True) in ends and (j, False) in ends)
+    )
+    forms = [{i: c for i, c in form.items() if c} for form in needed]
+    y = satisfy(forms, [ONE, *y], room, deadline)[1:]
+    return [y[twin.get(i, i)] for i in range(len(y))]
+
+
+def as_hint(cones: Cones, y: Sequence[fmpq], farkas: bool = False) -> Dual:
+    """The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant."""
+    slopes = []
+    for (atom, arguments), links in zip(cones.program.atoms, cones.links, strict=True):
+        pull = [ZERO] * (len(arguments) + 1)
+        for row, place, c in links:
+            pull[place] += c * y[row]
+        weight = -pull.pop()
+        raw = [entry / weight if weight < 0 else ZERO for entry in pull]
+        slopes.append(_admissible(atom, raw, arguments))
+    return Dual(y[: len(cones.program.rows)], slopes, farkas)
+
+
+def _admissible(atom: atoms.Atom, s: list[fmpq], arguments: Sequence[Form]) -> list[fmpq]:
+    """Move slopes to where the conjugate is finite. That of a constant argument moves freely."""
+    match atom:
+        case atoms.Largest() | atoms.LogSumExp():
+            s = [ZERO if slope < ZERO else ONE if slope > ONE else slope for slope in s]
+            if lack := getattr(atom, "count", ONE) - sum(s, ZERO):
+                for i in sorted(range(len(s)), key=lambda i: s[i] * (s[i] - 1)):
+                    moved = min(max(s[i] + lack, ZERO), ONE)
+                    lack, s[i] = lack - (moved - s[i]), moved
+        case atoms.RelativeEntropy() if not any(arguments[0]):
+            steep = min(s[1], -_TINY)
+            return [rational(1 + arb(-steep).log()) - _INSIDE, steep]
+        case atoms.RelativeEntropy():
+            edge = -rational(arb(min(s[0], fmpq(2000)) - 1).exp() * (1 + _INSIDE) + _TINY)
+            return [s[0], min(s[1], edge) if any(arguments[1]) else edge]
+        case atoms.SquareOver():
+            return [s[0], min(s[1], -s[0] * s[0] / 4)]
+        case atoms.Power(p) if p < 1:
+            return [min(s[0], -_TINY if p > 0 else ZERO)]
+        case atoms.Exp():
+            return [max(s[0], ZERO)]
+        case atoms.Huber(bend):
+            return [max(-2 * bend, min(s[0], 2 * bend))]
+        case atoms.Norm() | atoms.GeometricMean() if not atom.conjugate(s) == 0:  # noqa: SIM201
+            concave = atom.trend(0)
+            s = [min(slope, -_TINY) for slope in s] if concave else s
+            if isinstance(atom, atoms.Norm):
+                size = atom.size(s, atom.p / (atom.p - 1))
+            else:
+                size = atom.value([-c / w for c, w in zip(s, atom.weights, strict=True)])
+            factor = rational(1 / abs(arb(size))) * (1 + (_INSIDE if concave else -_INSIDE))
+            return [slope * factor for slope in s]
+        case atoms.TopEigenvalue():
+            order = math.isqrt(len(s))
+            if not (any(s) and semidefinite(s)):
+                least = np.linalg.eigvalsh(np.reshape([*map(approximate, s)], (order, order)))[0]
+                shift = rational(max(-least, 0) + order * 1e-15)
+                s[:: order + 1] = [entry + shift for entry in s[:: order + 1]]
+            trace = sum(s[:: order + 1], ZERO)
+            return [entry / trace for entry in s]
+    return s
