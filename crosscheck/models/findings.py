@@ -80,7 +80,7 @@ def violations(trial: Trial, passed: bool) -> dict[str, tuple[float, float]]:
     whole = len(trial.given) == program.first_atom - 1
     slots = trial.point.slots if whole else trial.enclose(ZERO)
     slacks = trial.point.slacks if whole else [at(row.form, slots) for row in program.rows]
-    for (name, form, equality), slack in zip(program.rows, slacks, strict=True):
+    for (name, form, equality, _), slack in zip(program.rows, slacks, strict=True):
         amount = abs(slack) if equality else -slack
         if not finite(amount):  # it needs another variable, or is just outside a domain
             if whole and not passed:

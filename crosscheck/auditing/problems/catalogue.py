@@ -10,8 +10,7 @@ import lp_reference as lp
 from closedform.arrays import Ball, Floats
 from crosscheck.auditing.cases import balls, breakpoints
 from crosscheck.auditing.cases.families import Balls, Lumpings
-from crosscheck.auditing.problems import hints
-from crosscheck.auditing.problems import kinship, laws
+from crosscheck.auditing.problems import hints, kinship, laws
 from crosscheck.auditing.problems.problem import Lookalike, Problem
 from crosscheck.certificate.balls import Entropy, Linear
 from crosscheck.certificate.lumping import Lumping

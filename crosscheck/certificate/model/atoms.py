@@ -6,7 +6,7 @@ value means something only inside the domain, which `reading` adds to the constr
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -35,6 +35,10 @@ class Atom(ABC):
     @abstractmethod
     def conjugate(self, s: Vector) -> Number:
         """Return at least f*(s), for exact slopes; infinity where it is not certainly finite."""
+
+    def tangent(self, hint: Vector, reach: Iterable[Number]) -> tuple[Vector, Number]:
+        """Return exact slopes s and b with f(t) ≥ s·t + b, wherever each |t| is within `reach`."""
+        return hint, -self.conjugate(hint)
 
     def growth(self, d: Vector) -> Number:
         """Return g with f(t + θd) ≤ f(t) + θg for all θ ≥ 0: f(d), if f is homogeneous."""
@@ -245,6 +249,9 @@ class Remainder(Atom):
 
     def growth(self, d: Vector) -> Number:
         return INFINITY
+
+    def tangent(self, hint: Vector, reach: Iterable[Number]) -> tuple[Vector, Number]:
+        return [ZERO] * len(hint), self.floor(list(reach))
 
     def floor(self, reach: Vector) -> Number:
         """Return at most f(t), wherever each |t| is at most its reach."""

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import arb, fmpq
 
-from crosscheck.certificate.model.atoms import Remainder
 from crosscheck.certificate.model.numbers import (
     INFINITY,
     ZERO,
@@ -65,12 +64,11 @@ def minorant(program: Program, dual: Dual) -> tuple[Form, Number]:
         weight = total.pop()
         if weight < 0:
             return {}, -INFINITY
-        if weight and isinstance(atom, Remainder):
-            offset += weight * atom.floor([program.reach(form) for form in arguments])
-        elif weight:
+        if weight:
+            slopes, intercept = atom.tangent(slopes, map(program.reach, arguments))
             for slope, form in zip(slopes, arguments, strict=True):
                 add(weight * slope, form)
-            offset -= weight * atom.conjugate(slopes)
+            offset += weight * intercept
     return {j: c / scale for j, c in enumerate(total) if j and c}, (offset + total[0]) / scale
 
 
@@ -113,7 +111,7 @@ def escapes(start: Point, ray: Ray) -> bool:
         moving.add(slot)
         if atom.sinks([at(form, start.slots) for form in arguments], d):
             sinking.add(slot)
-    for _, form, equality in program.rows:
+    for _, form, equality, _ in program.rows:
         rate = at(form, rates)
         if not (rate == 0 and bounded(form, 0) if equality else rate >= 0 and bounded(form, -1)):
             return False

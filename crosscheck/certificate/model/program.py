@@ -31,10 +31,12 @@ class Row(NamedTuple):
     name: str
     form: Form
     equality: bool = False
+    exact: bool = False
+    """Whether it defines hidden variables. No answer may miss such a row at all."""
 
 
 class Block(NamedTuple):
-    """One variable of the user's, and the slots of its entries."""
+    """One variable and the slots of its entries. A hidden one of ours has `variable` None."""
 
     variable: Any
     name: str
@@ -54,6 +56,8 @@ class Program:
     integers: Sequence[tuple[str, int]]
     unproven: str
     """What was left out, if anything. Then a point can be refuted, and nothing else is known."""
+    geometric: bool = False
+    """Whether the entries, the objective and both sides of each row are logarithms of the user's."""
 
     @cached_property
     def first_atom(self) -> int:

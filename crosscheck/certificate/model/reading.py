@@ -21,13 +21,12 @@ from crosscheck.certificate.model.affine import (
     negated,
     total,
 )
-from crosscheck.certificate.model.curved import CurvedWalk
 from crosscheck.certificate.model.numbers import (
     Form,
     combine,
-    finite,
 )
 from crosscheck.certificate.model.program import Block, Program
+from crosscheck.certificate.model.quadratic import QuadraticWalk
 
 
 def read(
@@ -41,7 +40,7 @@ def _unlimited(value: Any) -> bool:
     return isinstance(value, np.ndarray | float) and bool(np.isinf(value).any())
 
 
-class _Reader(CurvedWalk):
+class _Reader(QuadraticWalk):
     def __init__(self, variables: Sequence[Any], deadline: float) -> None:
         super().__init__(variables, deadline)
         self.integers: list[tuple[str, int]] = []
@@ -61,14 +60,7 @@ class _Reader(CurvedWalk):
                 unproven.append(str(error))
         unproven += [f"{name}, so only feasibility was checked" for name, _ in self.integers[:1]]
         program = Program(self.blocks, self.atoms, self.rows, aim, sign, self.integers, "")
-        for atom, t in self.atoms:
-            if isinstance(atom, atoms.Remainder) and not finite(
-                atom.floor([*map(program.reach, t)])
-            ):
-                unproven.append(
-                    "the matrix of quad_form is indefinite or singular by rounding; "
-                    "bound its argument, or write it as sum_squares"
-                )
+        unproven += self.doubts(program)
         return replace(program, unproven=unproven[0]) if unproven else program
 
     def constrain(self, constraint: Any) -> None:

@@ -8,11 +8,12 @@ from itertools import islice
 from flint import fmpq
 
 from crosscheck.certificate.model.atoms import Largest
-from crosscheck.certificate.model.bounds import Bounds, Hint, Primal
+from crosscheck.certificate.model.bounds import Hint, Primal
 from crosscheck.certificate.model.numbers import ZERO
 from crosscheck.models.search import barrier, conic, newton, repair, simplex
 from crosscheck.models.search.cones import Cones
 from crosscheck.models.search.elimination import OutOfTimeError, check_time
+from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.repair import Estimate
 
 QUICK, THOROUGH = 2, 3

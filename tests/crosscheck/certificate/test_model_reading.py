@@ -9,9 +9,9 @@ from flint import arb, ctx, fmpq
 from scipy import sparse
 
 from crosscheck.certificate.model import atoms
-from crosscheck.certificate.model.curved import CurvedWalk
 from crosscheck.certificate.model.numbers import BITS, at, finite, outward, rational, semidefinite
 from crosscheck.certificate.model.program import Program
+from crosscheck.certificate.model.quadratic import QuadraticWalk
 from crosscheck.models.search.repair import _admissible
 
 
@@ -24,7 +24,7 @@ def precision():
 def ours(expression):
     """Return the walk's value at the variables' values, and whether that is in its domain."""
     variables = expression.variables()
-    walk = CurvedWalk(variables, math.inf)
+    walk = QuadraticWalk(variables, math.inf)
     forms = walk.walk(expression)
     program = Program(walk.blocks, walk.atoms, walk.rows, {}, 1, [], "")
     slots = program.fill([rational(e) for v in variables for e in np.ravel(v.value).tolist()])
@@ -160,7 +160,7 @@ def test_three_dimensions():
 
 def test_coefficients_are_not_rounded():
     x = cp.Variable(value=1.0)
-    walk = CurvedWalk([x], math.inf)
+    walk = QuadraticWalk([x], math.inf)
     assert walk.walk((x * 1e20 + x / 3) - 1e20 * x).item() == {1: fmpq(1, 3)}
 
 
