@@ -27,6 +27,8 @@ class Answer:
     changed: tuple[str, ...] = ()
     """The arguments that the candidate changed in place."""
     hung: bool = False
+    as_value: bool = False
+    """Whether a number is the optimal value, though the model's variable is one number too."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ def judge_by_model(
     tol: float,
     solvers: Sequence[str],
     solve: Callable[[str], lp.Result] | None = None,
+    *,
+    atol: float = 0.0,
 ) -> Outcome:
     """Prove or refute a point, a dict of points by name, or an optimal value.
 
@@ -49,7 +51,7 @@ def judge_by_model(
             return Outcome(
                 instance, answer, "inconclusive" if excused else "fail", excused or answer.error
             )
-        if isinstance(result, float) and not statement.takes_number:
+        if isinstance(result, float) and (answer.as_value or not statement.takes_number):
             ruling, value = prover.value(result), prover.program.sign * rational(result)
         else:
             if statement.main is None and not isinstance(result, Mapping):
