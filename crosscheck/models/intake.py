@@ -1,12 +1,14 @@
 """A user's model and answer, checked at the door and handed to the reader."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
+from numpy.typing import NDArray
 
 import lp_reference as lp
 from closedform import InputError
@@ -18,6 +20,8 @@ from crosscheck.certificate.model.reading import read
 MOST_ENTRIES = 500_000
 """Of all subexpressions together; a sparse constant counts its nonzeros. That is some seconds."""
 
+_LONGEST_TEXT = 60  # characters of a constraint that a message shows
+
 
 class ShapeError(InputError):
     """An answer has the wrong shape."""
@@ -25,6 +29,14 @@ class ShapeError(InputError):
     def __init__(self, name: str, given: tuple[int, ...], wanted: tuple[int, ...]) -> None:
         self.shapes = f"the shape {given}, not {wanted}"
         super().__init__(f"the answer for {name} has {self.shapes}")
+
+
+class OutsideDomain(InputError):  # noqa: N818
+    """An answer to a geometric program is not positive. `clause` follows "The answer"."""
+
+    def __init__(self, name: str, entry: float) -> None:
+        self.clause = f"gives {name} the value {entry:.3g}, but a geometric program needs it > 0"
+        super().__init__(f"the answer {self.clause}")
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,11 @@ class Statement:
     def takes_number(self) -> bool:
         """Whether a bare number is the point, and not the optimal value."""
         return self.main is not None and self.main.shape == ()
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """How a message shows each constraint: by its label, or else by its name and its text."""
+        return _Labels(self)
 
     def model(self, scale: float) -> lp.Model:
         """Return it for our solvers, which see the objective divided by `scale`."""
@@ -102,6 +119,48 @@ class Statement:
             block = _block(program, key)
             given |= zip(block.slots, map(rational, _floats(block, value).tolist()), strict=True)
         return given
+
+    def arrays(self, program: Program, x: Sequence[fmpq]) -> dict[cp.Variable, NDArray[Any]]:
+        """Return the user's variables at a point of the program: the inverse of `entries`."""
+        arrays = {}
+        for variable, _, slots in (b for b in program.blocks if b.variable is not None):
+            balls = (arb(x[j - 1]) for j in slots)
+            flat = np.array([float(ball.exp() if program.geometric else ball) for ball in balls])
+            if len(slots) > variable.size:
+                flat = flat[: variable.size] + 1j * flat[variable.size :]
+            arrays[variable] = flat.reshape(variable.shape)
+        return arrays
+
+
+class _Labels(Mapping[str, str]):
+    def __init__(self, statement: Statement) -> None:
+        self.problem, self.constraints = statement.problem, statement.constraints
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.constraints)
+
+    def __len__(self) -> int:
+        return len(self.constraints)
+
+    def __getitem__(self, name: str) -> str:
+        constraint = self.constraints[name]
+        if not re.fullmatch(r"constraint \d+", name):  # the user chose it
+            return name
+        if label := getattr(constraint, "label", None):
+            return str(label)
+        nodes: list[Any] = [constraint]
+        for node in nodes:  # CVXPY would spell out all of a huge expression
+            nodes += node.args[:_LONGEST_TEXT]
+            if len(nodes) > _LONGEST_TEXT:
+                return name
+        text = " ".join(str(constraint).split())
+        # The names that CVXPY makes up differ from run to run.
+        for word, leaves in ("var", self.problem.variables()), ("param", self.problem.parameters()):
+            places = {f"{word}{leaf.id}": f"{word}{i}" for i, leaf in enumerate(leaves, 1)}
+            text = "".join(places.get(piece, piece) for piece in re.split(r"(\w+)", text))
+        half = _LONGEST_TEXT // 2
+        short = text if len(text) <= _LONGEST_TEXT else f"{text[:half]} ... {text[-half:]}"
+        return f"{name} ({short})"
 
 
 def _is_dcp(name: str, part: Any) -> bool:
