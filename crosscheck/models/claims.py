@@ -7,13 +7,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+from flint import ctx
 
 import lp_reference as lp
 from closedform import InputError
+from crosscheck.certificate.model.numbers import BITS
 from crosscheck.certificate.verdict import Verdict
 from crosscheck.models.api import TIME_LIMIT, Certifier
 from crosscheck.models.findings import ModelCertificate
+from crosscheck.models.intake import Statement
+from crosscheck.models.model_files import FileModel
+from crosscheck.models.prover import Prover
 from crosscheck.output.text import json_number, printable
+from crosscheck.report.results.outcome import check_tol
 from lp_reference.solvers import at_defaults
 
 FORMAT_VERSION = 1
@@ -90,13 +96,29 @@ class Hearing:
         return "\n".join(map(printable, [*lines, f"{self.verdict}: {summary}"]))
 
 
-def hear(name: str, model: cp.Problem | lp.Model, solvers: Sequence[str], tol: float) -> Hearing:
+class _FileCertifier(Certifier):
+    """Proofs are about the file's exact program, and solvers are given the rounded model."""
+
+    def __init__(self, file: FileModel, tol: float) -> None:
+        check_tol(tol)
+        self.model, self.statement = file.model, Statement.of(file.model)
+        with ctx.workprec(BITS):
+            self.prover = Prover(file.program, float(tol), time.monotonic() + TIME_LIMIT)
+
+
+def hear(
+    name: str, model: cp.Problem | lp.Model | FileModel, solvers: Sequence[str], tol: float
+) -> Hearing:
     """Settle a model, and judge these solvers: by default, each of ours that can take it."""
     asked = list(dict.fromkeys(solver.lower() for solver in solvers))
     installed = [solver.lower() for solver in cp.installed_solvers()] if asked else []
     if unknown := [solver for solver in asked if solver not in installed and asked != ["none"]]:
         raise InputError(f"there is no solver {unknown[0]!r}; choose from {', '.join(installed)}")
-    certifier = Certifier(model, tol, TIME_LIMIT)
+    certifier = (
+        _FileCertifier(model, tol)
+        if isinstance(model, FileModel)
+        else Certifier(model, tol, TIME_LIMIT)
+    )
     problem, claims = certifier.statement.problem, []
     certifier.judge(None)
     for solver in [] if asked == ["none"] else asked or ("clarabel", "scs", "highs"):

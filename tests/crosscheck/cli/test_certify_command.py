@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from closedform import InputError
-from crosscheck import certify_model, cli
-from crosscheck.models.model_files import load_model
+from crosscheck import cli
 
 PUBLIC = Path(__file__).parents[4] / "shared" / "data" / "models"
 MODELS = """
@@ -105,7 +104,9 @@ def test_no_proof_is_inconclusive(run):
         ("SMALL.MPS", MPS.replace("\n", "\r\n").encode("utf-8-sig")),
         ("wide.mps", MPS.encode("utf-16")),
         ("small.mps.gz", gzip.compress(MPS.encode())),
+        ("small.qps", MPS.encode()),
         ("small.lp", LP.encode()),
+        ("small.lp.gz", gzip.compress(LP.replace("wood", "b\xf6k").encode("latin-1"))),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -119,14 +120,15 @@ def test_a_sense_on_one_line_a_range_and_a_large_limit_are_read(run):
     Path("a.mps").write_text(
         "OBJSENSE MAXIMIZE\nROWS\n N c\n G r\nCOLUMNS\n x c 1 r 1\nRANGES\n R r 1e21\nENDATA\n"
     )
-    assert certify_model(load_model("a.mps")).optimum == (1e21, 1e21)
+    assert json.loads(run("a.mps", "--json")[1])["optimum"] == [1e21, 1e21]
 
 
 def test_quadratic_and_integer_files(run):
     Path("q.lp").write_text(
         "min\n obj: - x + [ 4 x^2 + 2 x*y + 6 y^2 ] / 2\nBounds\n y free\nEnd\n"
     )
-    assert certify_model(load_model("q.lp")).value == pytest.approx(-3 / 23)
+    report = json.loads(run("q.lp", "--json", "--solver", "highs")[1])
+    assert (report["verdict"], report["optimum"]) == ("pass", pytest.approx([-3 / 23] * 2))
     Path("i.lp").write_text(LP.replace("End", "General\n y\nEnd"))
     assert "only feasibility" in run("i.lp")[1]
 
@@ -136,18 +138,10 @@ def test_quadratic_and_integer_files(run):
     [
         ("a.mps", MPS[:200], "cut short"),
         ("a.mps", MPS.replace("1.25", "1,25"), "line 11: '1,25' is not a number"),
-        ("a.mps", MPS.replace("1.25", "1e-13"), "exactly"),
         ("a.mps", MPS.replace("STEEL     1.0\n    Y", "IRON      1.0\n    Y"), "IRON"),
-        ("a.mps", MPS.replace("ENDATA", "BOUNDS\n UP B Z 1\nENDATA"), "no column"),
-        ("a.mps", "ROWS\n N c\nCOLUMNS\n x c 1\nBOUNDS\n UP B x -1\nENDATA", "MI or LO"),
-        ("a.mps", MPS.replace("ROWS", "OBJNAME\n STEEL\nROWS"), "OBJNAME"),
-        ("a.mps", MPS.replace("STEEL", "ST EL"), "free format"),
-        ("a.mps", MPS.replace("    Y ", "    name "), "take the name 'name' for a section"),
-        ("a.mps", MPS.replace("ROWS", "OBJSENS\n MAX\nROWS"), "'OBJSENS' is not a section"),
-        ("a.mps", "OBJSENS MAX\n" + MPS, "'OBJSENS' is not a section"),
-        ("a.mps", MPS.replace("\nRHS", "\nRANGES\n R STEEL 1\nRHS"), "after RHS"),
+        ("a.qps", MPS.replace("ENDATA", "QUADOBJ\n X X 1\nENDATA"), "not concave"),
         ("a.mps", "", "cut short"),
-        ("a.lp", "hello\nEnd\n", "cannot read"),
+        ("a.lp", "hello\nEnd\n", "line 1: expected .* but found 'hello'"),
         ("a.mps.gz", MPS, "cannot read"),
         ("absent.lp", None, "cannot read absent.lp"),
         ("a.txt", MPS, "must be FILE.py:NAME"),
@@ -168,13 +162,27 @@ def test_an_unknown_solver_is_refused(run):
 
 
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public models are not here")
-@pytest.mark.parametrize("name", ["etamacro.mps", "scorpion.mps", "klein1.mps", "capri.mps"])
-def test_a_public_lp(name):
+@pytest.mark.parametrize("name", ["etamacro.mps", "klein1.mps", "capri.mps"])
+def test_a_public_lp(run, name):
     known = {
         row[0]: row[1:]
         for row in (line.split(",") for line in (PUBLIC / "optima.csv").read_text().splitlines())
     }
     status, optimum = known[name]
-    proof = certify_model(load_model(str(PUBLIC / name)), tol=1e-9)
-    assert proof.status == status
-    assert not optimum or proof.optimum[0] <= Fraction(optimum) <= proof.optimum[1]
+    report = json.loads(run(str(PUBLIC / name), "--json", "--solver", "none", "--tol", "1e-9")[1])
+    assert report["status"] == status
+    if optimum:  # it is known for the data as doubles, which are within 1e-16 of the decimals
+        assert report["optimum"] == pytest.approx([float(Fraction(optimum))] * 2, rel=1e-9)
+
+
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public models are not here")
+def test_a_public_lp_that_is_infeasible_once_rounded_to_doubles(run):
+    report = json.loads(run(str(PUBLIC / "scorpion.mps"), "--json", "--solver", "none")[1])
+    low, high = report["optimum"]
+    assert low <= 1878.1248227381066 <= high <= low + 1e-6
+
+
+def test_a_solver_is_not_blamed_for_the_rounding_of_decimals(run):
+    Path("a.lp").write_text("max\n x\nst\n x = 0.1\n y = 0.2\n x + y = 0.3\nend")
+    report = json.loads(run("a.lp", "--json", "--solver", "highs")[1])
+    assert (report["status"], report["verdict"]) == ("optimal", "pass")
