@@ -26,7 +26,7 @@ class Result:
         The optimal value.
     status
         "optimal", "unconverged" (inaccurate, out of time, or broken down), "infeasible",
-        "unbounded", or "unsupported" (HiGHS has no cones).
+        "unbounded", or "unsupported" (HiGHS takes no cones, and only HiGHS takes integers).
     solver
         The solver that ran last.
     duals

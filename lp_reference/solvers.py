@@ -1,4 +1,4 @@
-"""The one place that knows the solvers: their options, their limits and their statuses."""
+"""The solvers' options, limits and statuses. No other file depends on them."""
 
 import math
 from collections.abc import Mapping
@@ -61,6 +61,7 @@ _STATUSES: dict[str, Status] = {
     cp.OPTIMAL: "optimal",
     cp.INFEASIBLE: "infeasible",
     cp.UNBOUNDED: "unbounded",
+    "unsupported": "unsupported",
 }
 
 
@@ -83,15 +84,21 @@ def run(
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
     if not solver.cones and not problem.is_qp():
         return "unsupported", math.nan
-    limit = {} if time_limit is None else {solver.time_option: float(time_limit)}
+    limit = _limit(name, time_limit)
     call = partial(_directly, conic) if conic and solver.cones else partial(_through_cvxpy, problem)
     with quiet():  # the status says all that CVXPY warns of and SCS prints
         reported, figure = call(solver.cvxpy_name, {**solver.options, **limit})
         if solver.fallback and reported in (cp.OPTIMAL_INACCURATE, cp.SOLVER_ERROR):
             reported, figure = call(solver.cvxpy_name, {**solver.fallback, **limit})
+        if reported == cp.settings.INFEASIBLE_OR_UNBOUNDED:  # it is unbounded if it has a point
+            search = cp.Problem(0 * problem.objective, problem.constraints)
+            found, _ = _through_cvxpy(search, solver.cvxpy_name, {**solver.options, **limit})
+            reported = {cp.OPTIMAL: cp.UNBOUNDED, cp.INFEASIBLE: found}.get(found, reported)
+            for variable in problem.variables():
+                variable.save_value(None)
         if (status := _STATUSES.get(reported, "unconverged")) != "optimal":
             return status, math.nan
-        # The solver's own figure leans on its auxiliary variables, and can be further off than the
+        # The solver's own figure depends on auxiliary variables, and can be further off than the
         # objective at its point. But there, one entry of -1e-300 makes a logarithm undefined.
         value = float(problem.objective.value)
     return status, value if math.isfinite(value) else figure
@@ -99,26 +106,30 @@ def run(
 
 def at_defaults(problem: cp.Problem, name: str, time_limit: float) -> str:
     """Solve as a plain ``problem.solve(name)`` does. Return CVXPY's status, or "unsupported"."""
-    known = _SOLVERS.get(name)
-    options = {known.time_option: time_limit} if known else {}
     with quiet():
-        try:
-            problem.get_problem_data(name.upper(), solver_opts=options)  # CVXPY keeps the result
-        except cp.SolverError:
-            return "unsupported"
-        return _through_cvxpy(problem, name.upper(), options)[0]
+        return _through_cvxpy(problem, name.upper(), _limit(name, time_limit))[0]
+
+
+def _limit(name: str, seconds: float | None) -> dict[str, Any]:
+    """Return the option that limits a solver's time. SCS refuses an infinite limit."""
+    if seconds is None or seconds == math.inf or name not in _SOLVERS:
+        return {}
+    return {_SOLVERS[name].time_option: float(seconds)}
 
 
 def _through_cvxpy(problem: cp.Problem, solver: str, options: dict[str, Any]) -> tuple[str, float]:
-    """Return CVXPY's status, and the solver's figure for the optimum."""
+    """Return CVXPY's status or "unsupported", and the solver's figure for the optimum."""
     try:
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        try:
+            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        except cp.SolverError:  # the solver takes no integers, or not these cones
+            return "unsupported", math.nan
         # A warm start would make a result depend on the previous case, and on its options.
         raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=options)
         if solver == cp.SCS:
             _heed_interrupt(raw)
         problem.unpack_results(raw, chain, inverse)
-    except (cp.SolverError, ValueError):  # the second is how CVXPY meets an unknown HiGHS status
+    except (cp.SolverError, ValueError):  # the second is raised for an unknown HiGHS status
         return cp.SOLVER_ERROR, math.nan
     return problem.status, float(problem.solution.opt_val or 0)
 

@@ -66,7 +66,7 @@ class _Template:
     def solve(self, data: Values, solver: str | None, time_limit: float | None) -> Result:
         with self._lock:
             for name, value in data.items():
-                self._parameters[name].save_value(np.asarray(value))  # validated at the door
+                self._parameters[name].save_value(np.asarray(value))  # already validated
             if self._conic is None:
                 with _COMPILING, quiet():
                     self._conic = Conic(self._model.problem)
