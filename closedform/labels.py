@@ -1,10 +1,13 @@
-"""Where labelled things meet, they are matched by label: a Series, a DataFrame or a dict.
+"""Matching the entries of a Series, a DataFrame or a dict to the states.
 
-What was given no labels, and so has the numbers 0, 1, 2, ... from pandas or from `MarkovChain`,
-goes by position beside other labels. The keys of a dict always count.
+If both sides have labels, they are matched by label. If either has none, the entries go by
+position, except that the keys of a dict are then the states' numbers. The default index of pandas
+counts as labels only beside the same numbers, as when one side was sorted after it was made.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import takewhile
+from operator import length_hint
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +18,10 @@ from closedform.errors import InputError
 
 States: TypeAlias = Sequence[Hashable]
 ByState: TypeAlias = ArrayLike | Mapping[Any, Any]
+
+
+class _Borrowed(list[Hashable]):
+    """Labels that unlabelled states took from one argument, to match later arguments against."""
 
 
 def align(**named: Any) -> list[Any]:
@@ -33,29 +40,34 @@ def align(**named: Any) -> list[Any]:
 def match(values: Any, states: States | None, name: str, loose: bool = False) -> tuple[Any, States]:
     """Return a vector or a square table in the order of `states`, and the labels known by now.
 
-    With None for `states`, the order is that of `values`. No states stand for 0, 1, 2, ...
+    `states` is a range if they have no labels, and None to take them from `values`. If it is
+    empty, the labels are taken to be 0, 1, 2, ...
     If `loose`, columns, or an axis of another length, that name no state are left as they are.
     """
     values = by_rows(values)
     if not (labelled := axes(values)):
-        return values, range(0) if states is None else states
-    states = labelled[0] if states is None else states or range(len(labelled[0]))
+        return values, range(length_hint(values)) if states is None else states
+    states = labelled[0] if states is None else states or tuple(range(len(labelled[0])))
     if isinstance(values, Mapping):
         entries, order = list(values.values()), _order(labelled[0], states, name)
         return [match(entries[i], states, name)[0] for i in order], states
     array = values.to_numpy()
     for axis, labels in enumerate(labelled):
-        if (found := places(labels, states)) is not None:
+        if isinstance(states, range | _Borrowed) and is_default(labels):
+            continue
+        if isinstance(states, range) and len(states) == len(labels):
+            states = _Borrowed(labels)
+        elif (found := places(labels, states)) is not None:
             array = array.take(found, axis)
-        elif _is_default(states) and len(states) == len(labels):
+        elif is_default(states) and len(states) == len(labels):
             states = labels
         elif (
             loose
             and (axis or len(labels) != len(states))
-            and (is_numbering(states) or {*labels}.isdisjoint(states))
+            and (places(states, range(len(states))) or {*labels}.isdisjoint(states))
         ):
             continue
-        elif not _is_default(labels):
+        elif not is_default(labels):
             raise _mismatch(labels, states, name)
     return array, states
 
@@ -74,8 +86,11 @@ def axes(values: Any) -> list[States]:
         return [list(values)]
     if not hasattr(values, "iloc"):
         return []
-    found = [axis_labels(axis) for axis in values.axes]
+    found = [tuple(x) if isinstance(x, range) else x for x in map(axis_labels, values.axes)]
     if len(found) == 2 and len(found[0]) == len(found[1]) and places(*found) is None:
+        rows, columns = found
+        if time_order(rows[0], columns[0]) > 0 and (order := places(stems(rows), stems(columns))):
+            return [rows, [rows[i] for i in order]]
         # The labels on one side of a square table serve for both.
         return [found[1 - k] if is_numbering(own) else own for k, own in enumerate(found)]
     return found
@@ -96,6 +111,20 @@ def places(labels: States, states: States) -> list[int] | None:
     return None
 
 
+def stems(labels: States) -> list[str]:
+    """Drop the start and the end that all labels share, but do not split a number.
+
+    >>> stems(["from_a", "from_b"]), stems(["X10 (t)", "X11 (t)"])
+    (['a', 'b'], ['10', '11'])
+    """
+    keys = [str(label) for label in labels]
+    for _ in "start", "end":
+        alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*keys, strict=False))
+        shared = len("".join(letters[0] for letters in alike).rstrip("0123456789"))
+        keys = [key[shared:][::-1] for key in keys]
+    return keys
+
+
 def is_numbering(labels: States) -> bool:
     """Say whether these are 0, 1, 2, ... in order."""
     return all(isinstance(own, int | np.integer) and own == i for i, own in enumerate(labels))
@@ -105,7 +134,7 @@ def by_block(invariant: Any, partition: Any) -> Any:
     """Return ν̄ in block order. Beside a labelled partition, its labels must be block numbers."""
     if not (labelled := axes(invariant)):
         return invariant
-    blocks = range(len(labelled[0]))
+    blocks = tuple(range(len(labelled[0])))
     if axes(partition) or isinstance(invariant, Mapping):
         _order(labelled[0], blocks, "invariant", "block")
     return match(invariant, blocks, "invariant")[0]
@@ -117,8 +146,8 @@ def axis_labels(axis: Any) -> States:
     return range(len(axis)) if default else list(axis.tolist())
 
 
-def _is_default(labels: States) -> bool:
-    """Say whether nobody chose these labels. Those that `axes` gives as a list were chosen."""
+def is_default(labels: States) -> bool:
+    """Say whether these are a default numbering. `axes` gives any other labels as a list."""
     return not isinstance(labels, list) and is_numbering(labels)
 
 

@@ -40,7 +40,8 @@ class Instance:
     **extra
         The numbers or arrays that a formulation of your own needs. They become attributes.
 
-    A Series, a DataFrame or a dict is matched by label, and stored as an array in the order of μ.
+    A Series, a DataFrame or a dict is stored as an array in the order of μ. It is matched by label
+    if μ or P has labels. Otherwise it goes by position, and a dict's keys are the states' numbers.
 
     Examples
     --------
@@ -48,7 +49,7 @@ class Instance:
     Instance(mu=[0.5, 0.5], radius=1.0, weights=[1, 2])
     """
 
-    # Typed as present, since each problem reads only the fields that it has.
+    # None is left out of these types, since each problem reads only the fields that it uses.
     chain: MarkovChain
     matrix: Matrix
     mu: Floats
@@ -82,7 +83,7 @@ class Instance:
         chain = None if matrix is None else as_chain(matrix)
         if chain is not None:
             mu = exact_stationary(chain.matrix) if len(chain) <= EXACT_STATES else chain.stationary
-        mu, states = match(mu, None if chain is None else chain.states, "mu")
+        mu, states = match(mu, None if chain is None else chain._labels, "mu")
         vars(self).update(dict.fromkeys(FIELDS), chain=chain, _extra={}, _states=states)
         vars(self)["matrix"] = None if chain is None else chain.matrix
         self._set(mu=mu, radius=radius, payoff=payoff, partition=partition, invariant=invariant)
@@ -126,9 +127,9 @@ class Instance:
 
     def _carried(self, fields: dict[str, Any], new: "Instance") -> dict[str, Any]:
         """Return fields of this instance in the order of the states of `new`."""
-        if not new._states and len(new.mu) == len(self.mu):
+        if isinstance(new._states, range) and len(new.mu) == len(self.mu):
             vars(new)["_states"] = self._states
-        if not self._states or not new._states:
+        if isinstance(self._states, range) or isinstance(new._states, range):
             return fields
         order, size = places(self._states, new._states), len(self.mu)
         for name, value in fields.items():
@@ -145,8 +146,7 @@ class Instance:
             fields["invariant"] = by_block(fields["invariant"], fields.get("partition"))
         for name, given in fields.items():
             if axes(given):
-                states = self._states or range(len(self.mu))
-                given, vars(self)["_states"] = match(given, states, name, name not in FIELDS)
+                given, vars(self)["_states"] = match(given, self._states, name, name not in FIELDS)
             value = None if given is None and name != "sense" else self._checked(name, given)
             if isinstance(value, np.ndarray):
                 value = value.copy()

@@ -1,6 +1,7 @@
-"""Checks at the door. They resemble those of the closed forms, as the routes share no code."""
+"""Validation of arguments. It resembles that of `closedform`, with which it may share no code."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,25 +36,26 @@ def numbers(values: Any, name: str, shape: tuple[int, ...] | None = None) -> Flo
 
 
 def same_order(**named: Any) -> None:
-    """Refuse labels that differ from the first argument's, or that come in another order.
+    """Refuse labels that differ from an earlier argument's, or that come in another order.
 
-    What was given no labels goes by position beside labels other than 0, 1, 2, ...
+    Beside an argument without labels, entries go by position and a dict's keys are 0, 1, 2, ...
+    A default index counts as labels only beside the same numbers, if the first argument has labels.
     """
-    states: list[str] | None = None
-    chosen = False
-    for name, values in named.items():
-        labels = _labels(values)
-        numbering = [str(i) for i in range(len(labels))]
-        default = labels == numbering and type(getattr(values, "index", 0)).__name__ == "RangeIndex"
-        if states is not None and labels and labels != (expected := states or numbering):
-            by_position = (default or not chosen) and set(labels) != set(expected)
-            if isinstance(values, Mapping) or not by_position:
-                raise InputError(
-                    f"{name} must have the labels {expected[:6]}, in that order, but has "
-                    f"{labels[:6]}; reindex it, or pass a plain array"
-                )
-        if not chosen:
-            states, chosen = labels, bool(labels) and not default
+    (_, first), *others = named.items()
+    states, chosen, unlabelled = _labels(first), not _is_default(first), not _labels(first)
+    for name, values in others:
+        labels, default = _labels(values), _is_default(values)
+        if not labels or (default and unlabelled):
+            continue
+        expected = states or [str(i) for i in range(len(labels))]
+        by_position = not states or ((default or not chosen) and set(labels) != set(states))
+        if _stems(labels) != _stems(expected) and (isinstance(values, Mapping) or not by_position):
+            raise InputError(
+                f"{name} must have the labels {expected[:6]}, in that order, but has "
+                f"{labels[:6]}; reindex it, or pass a plain array"
+            )
+        if not (states and chosen):
+            states, chosen = labels, not default
 
 
 def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -> Floats:
@@ -110,11 +112,27 @@ def _labels(values: Any) -> list[str]:
     elif isinstance(values, Mapping):
         axes = [values]
     else:
-        states = list(getattr(values, "states", ()))
-        axes = [[] if states == list(range(len(states))) else states]
+        unnamed = isinstance(getattr(values, "_labels", None), range)  # a chain given no states
+        axes = [() if unnamed else getattr(values, "states", ())]
     rows, columns = [str(label) for label in axes[0]], [str(label) for label in axes[-1]]
     unlabelled = rows == [str(i) for i in range(len(rows))] and set(rows) != set(columns)
     return columns if unlabelled else rows
+
+
+def _is_default(values: Any) -> bool:
+    """Say whether the labels are the 0, 1, 2, ... that pandas or a chain supplies."""
+    supplied = type(getattr(values, "index", 0)).__name__ == "RangeIndex"
+    numbers = all(label == str(i) for i, label in enumerate(_labels(values)))
+    return numbers and (supplied or hasattr(values, "states"))
+
+
+def _stems(labels: list[str]) -> list[str]:
+    """Drop the start and the end that all labels share, as in from_a, from_b, but no digits."""
+    for _ in "start", "end":
+        alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
+        shared = len("".join(letters[0] for letters in alike).rstrip("0123456789"))
+        labels = [label[shared:][::-1] for label in labels]
+    return labels
 
 
 def _plain(values: Any) -> Any:
@@ -124,12 +142,14 @@ def _plain(values: Any) -> Any:
             same_order(states=values, row=row)
         return [_plain(row) for row in values.values()]
     if hasattr(values, "iloc") and values.shape == (len(values), len(values)):
-        if str(values.columns.name).lower() == "from":
-            raise InputError('the rows of a DataFrame must be "from", not "to"; transpose it')
         rows, columns = _labels(values), [str(label) for label in values.columns]
-        if sorted(rows) == sorted(set(columns)):
-            return values.to_numpy()[:, [columns.index(row) for row in rows]]
-        same_order(rows=values, **{"the top of the DataFrame": values.iloc[0]})
+        headed_from = all(x.lower().startswith("from") and x not in rows for x in columns)
+        if headed_from or str(values.columns.name).lower() == "from":
+            raise InputError('the rows of a DataFrame must be "from", not "to"; transpose it')
+        if sorted(side := _stems(rows)) == sorted(set(top := _stems(columns))):
+            return values.to_numpy()[:, [top.index(row) for row in side]]
+        if set(rows) & set(columns):  # two unrelated sets of labels go by position
+            same_order(rows=values, **{"the top of the DataFrame": values.iloc[0]})
     return values.toarray() if hasattr(values, "toarray") else values
 
 

@@ -95,13 +95,13 @@ def _data(
 ) -> tuple[Floats, float, Floats | None]:
     """Return F, the offset and ν̄."""
     inputs.same_order(matrix=matrix, mu=mu, partition=partition)
-    inputs.same_order(blocks=None, invariant=invariant)
     matrix, mu = inputs.chain(matrix, mu)
     numbers, block = np.unique(
         inputs.numbers(partition, "partition", mu.shape), return_inverse=True
     )
     if not np.array_equal(numbers, np.arange(len(numbers))):
         raise InputError("partition must number its blocks 0, 1, 2, ... with none left out")
+    inputs.same_order(blocks=dict.fromkeys(range(len(numbers))), invariant=invariant)
     member = np.eye(len(numbers))[block]
     joint = mu[:, None] * matrix
     flow = member.T @ joint @ member

@@ -61,7 +61,7 @@ class ClosedClassesInTable(ClosedClassesError):
 
 def interpret(table: Table, reading: Reading) -> MarkovChain:
     """Return the chain that a table stands for, with a note for each step from one to the other."""
-    table = _checked(table, reading)
+    numbered, table = table.states is None, _checked(table, reading)
     rows = _Rows(table.weights, table.decimals)
     if _by_columns(table, rows, reading):
         table = replace(table, weights=_transposed(table.weights), lines=None)
@@ -83,8 +83,8 @@ def interpret(table: Table, reading: Reading) -> MarkovChain:
             "to itself; to drop it, add --largest-class.",
             reading,
         )
-    try:
-        chain = MarkovChain(_normalised(weights), states)
+    try:  # a chain takes a range to mean that its states have no labels
+        chain = MarkovChain(_normalised(weights), states if numbered else list(states))
     except ClosedClassesError as error:
         located = ClosedClassesInTable(error.classes)
         located.table, located.reading = table, reading

@@ -10,7 +10,7 @@ import numpy as np
 
 from closedform import MarkovChain
 from closedform.arrays import Floats
-from closedform.labels import ByState, axes, places
+from closedform.labels import ByState, axes, is_default, places
 from closedform.validation import as_floats
 from crosscheck.files.decode import decode, objects
 from crosscheck.files.labels import from_cell, loosely
@@ -62,7 +62,7 @@ def _in_memory(source: Any, chain: MarkovChain, reading: Reading) -> Cells | Tab
     if hasattr(source, "iter_rows"):  # a polars frame
         return objects.read(source, reading)
     labels = max(axes(source), key=len, default=range(0))
-    unlabelled = isinstance(labels, range) and places(labels, chain.states) is None
+    unlabelled = is_default(labels) and places(labels, chain.states) is None
     return Table(as_floats(source, "payoff"), None if unlabelled else labels)
 
 

@@ -6,7 +6,7 @@ from pandas import DataFrame, Series
 
 import closedform as cf
 import lp_reference as lp
-from crosscheck import Instance, audit
+from crosscheck import Instance, audit, load_chain
 
 P = [[0.1, 0.2, 0.7], [0.3, 0.1, 0.6], [0.25, 0.35, 0.4]]
 FRAME = DataFrame(P, index=list("abc"), columns=list("abc"))
@@ -18,7 +18,8 @@ labelled = pytest.mark.parametrize("kind", [Series, dict])
 def test_a_payoff_is_matched_to_mu(kind):
     best = cf.solve_occupancy(kind(MU), 0.2, kind({"b": 0, "a": 1}))
     assert (best.value, *best.x) == pytest.approx([0.9, 0.9, 0.1])
-    assert cf.solve_occupancy([0.8, 0.2], 0.2, kind({1: 0, 0: 1})).value == pytest.approx(0.9)
+    numbered = cf.solve_occupancy(Series([0.8, 0.2]), 0.2, kind({1: 0, 0: 1}))
+    assert numbered.value == pytest.approx(0.9)
     assert cf.solve_entropy(kind(MU), 0.2).x == pytest.approx([0.7, 0.3])
 
 
@@ -60,6 +61,69 @@ def test_what_has_no_labels_goes_by_position():
         cf.solve_occupancy([0.8, 0.2], 0.2, {"x": 1, "y": 0})
     with pytest.raises(cf.InputError, match="no entry for the block 0"):
         cf.solve_lumping(FRAME, Series({"a": 0, "b": 0, "c": 1}), Series({"x": 0.5, "y": 0.5}))
+
+
+@pytest.mark.parametrize("route", [cf, lp])
+@pytest.mark.parametrize("index", [[0, 2, 1], [2, 0, 1], [5, 1, 3], list("cab")])
+def test_beside_an_array_any_index_goes_by_position(route, index):
+    mu, payoff, radii, blocks = np.array([0.1, 0.7, 0.2]), [1, 2, 3], [0.01, 0.2, 0.05], [0, 0, 1]
+    cost = [[0, 1, 5], [2, 0, 1], [3, 7, 0]]
+
+    def values(row, table):
+        return [
+            route.solve_occupancy(mu, 0.2, row(payoff)).value,
+            route.solve_occupancy(row(mu), 0.2, payoff).value,
+            route.solve_occupancy(mu, row(radii), Series(payoff), ball="box").value,
+            route.solve_occupancy(mu, Series(radii), row(payoff), ball="box").value,
+            route.solve_occupancy(mu, 0.2, payoff, ball="wasserstein", cost=table(cost)).value,
+            route.solve_transition(P, 0.2, row(payoff)).value,
+            route.solve_transition(cf.MarkovChain(P), 0.2, row(payoff)).value,
+            route.solve_transition(table(P), 0.2, payoff).value,
+            route.solve_lumping(P, row(blocks), [0.6, 0.4]).value,
+        ]
+
+    found = values(lambda x: Series(x, index), lambda x: DataFrame(x, index, index))
+    assert found == values(np.array, np.array)
+    assert found[0] == pytest.approx(2.3)
+
+
+@pytest.mark.parametrize("centre", [{"mu": [0.1, 0.7, 0.2]}, {"matrix": P}])
+def test_an_instance_without_labels_reorders_nothing(centre):
+    payoff, blocks = Series([1, 2, 3], [0, 2, 1]), Series([0, 0, 1])
+    case = Instance(**centre, payoff=payoff, partition=blocks, other=Series([4, 5], [1, 0]))
+    assert [*case.payoff, *case.partition, *case.other] == [1, 2, 3, 0, 0, 1, 4, 5]
+    assert case.replace(payoff=Series([4, 5, 6])).payoff.tolist() == [4, 5, 6]
+    assert Instance(**centre).replace(payoff=payoff).payoff.tolist() == [1, 2, 3]
+    assert Instance(**centre, payoff={2: 3, 0: 1, 1: 2}).payoff.tolist() == [1, 2, 3]
+    # Two arguments with labels are still matched to each other.
+    assert case.replace(radius=Series([3, 1, 2], [1, 0, 2])).radius.tolist() == [1, 2, 3]
+
+
+def test_numbers_that_name_a_chains_states_are_labels():
+    payoff, listed = Series([1, 2, 3], [0, 2, 1]), dict(np.ndenumerate(P))
+    for chain in cf.MarkovChain(P, [0, 1, 2]), DataFrame(P), load_chain(listed):
+        assert Instance(matrix=chain, payoff=payoff).payoff.tolist() == [1, 3, 2]
+        with pytest.raises(lp.InputError, match="in that order"):
+            lp.solve_transition(chain, 0.2, payoff)
+    assert Instance(matrix=load_chain(P), payoff=payoff).payoff.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("route", [cf, lp])
+@pytest.mark.parametrize("names", [("from_{}", "to_{}"), ("{} (prev)", "{} (next)")])
+def test_labels_may_say_from_and_to(route, names):
+    frame = FRAME[["b", "c", "a"]].rename(index=names[0].format, columns=names[1].format)
+    for solve in (
+        lambda matrix: route.solve_transition(matrix, 0.2, [1, 2, 3]),
+        lambda matrix: route.solve_lumping(matrix, [0, 0, 1]),
+    ):
+        assert solve(frame).value == pytest.approx(solve(P).value)
+    with pytest.raises(route.InputError):
+        route.solve_transition(FRAME.rename(index="to_{}".format, columns="from_{}".format), 0.2)
+
+
+def test_the_models_pair_unrelated_rows_and_columns_by_position():
+    found = lp.solve_transition(FRAME.set_axis(list("xyz"), axis=1), 0.2)
+    assert found.value == pytest.approx(lp.solve_transition(P, 0.2).value)
 
 
 def test_states_that_a_frame_has_already_put_it_in_order():

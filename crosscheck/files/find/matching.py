@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 
+from closedform.labels import stems
 from crosscheck.files.labels import check_labels, loosely
 from crosscheck.files.limits import check_dense
 from crosscheck.files.notes import listed, quoted
@@ -59,16 +59,7 @@ def _loosely(labels: Sequence[Hashable]) -> list[str]:
 
 def _without_affixes(labels: Sequence[Hashable]) -> list[str]:
     """Drop what all the labels share, as in "from a" and "to a", or the X that R puts before 1."""
-    keys = _loosely(labels)
-    start = _shared_start(keys)
-    end = _shared_start([key[start:][::-1] for key in keys])
-    return [key[start : len(key) - end] for key in keys]
-
-
-def _shared_start(keys: list[str]) -> int:
-    """Return how many characters all the keys start with. A number is not split."""
-    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*keys, strict=False))
-    return len("".join(letters[0] for letters in shared).rstrip("0123456789"))
+    return stems(_loosely(labels))
 
 
 def _correspond(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> bool:
