@@ -126,7 +126,7 @@ def _archive(stream: IO[bytes], reading: Reading) -> Cells | Table:
     with blamed_on_file("xlsx or npz", reading), zipfile.ZipFile(stream) as archive:
         check_bytes(sum(member.file_size for member in archive.infolist()), reading)
         if "[Content_Types].xml" in archive.namelist():
-            return workbook.read(stream, reading)
+            return workbook.read(archive, stream, reading)
         if any(name.endswith(".npy") for name in archive.namelist()):
             return arrays.read_npz(archive, reading)
     raise reading.error("this archive is neither .xlsx nor .npz. Unpack it, or save it as .xlsx.")

@@ -73,6 +73,11 @@ def _delimiter(text: str) -> str:
         )
         return any(map(is_number, cells[1:])) and not run_together
 
+    # A log may hold no numbers but those in its remarks, so its header decides.
+    for mark in _DELIMITERS.strip(" ") if lines else "":
+        alike = sum(line.count(mark) == lines[0].count(mark) for line in lines[1:])
+        if alike > len(lines) / 2 and edge_columns(_cells(lines[0], mark)[:_SAMPLE_CELLS]):
+            return mark
     scores = {mark: sum(is_data(line, mark) for line in lines) for mark in _DELIMITERS}
     if best := max(scores.values()):
         return next(mark for mark in _DELIMITERS if scores[mark] > best / 2)

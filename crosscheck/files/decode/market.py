@@ -20,8 +20,8 @@ BANNER = re.compile(rb"\s*%%?MatrixMarket[ \t]+matrix[ \t]+(\w+)[ \t]+(\w+)[ \t]
 _SIZES = re.compile(rb"(?:\s*+%.*+)*+\s*+(\d{1,30})[ \t]+(\d{1,30})(?:[ \t]+(\d{1,30}))?[ \t]*\n")
 _BLANK = re.compile(rb"\n[^\S\n]*+(?=\n)")
 _VALUE = {
-    "real": rb"-?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?",
-    "integer": rb"-?\d++",
+    "real": rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][+-]?\d++)?",
+    "integer": rb"[+-]?\d++",
     "pattern": b"",
 }
 _SAME_AS = {"double": "real", "unsigned-integer": "integer"}
@@ -68,7 +68,8 @@ def read(data: bytes, reading: Reading) -> Table:
         # Blank lines stand in for the comments, so that SciPy's line numbers are right.
         size_line = b" ".join(filter(None, sizes.groups()))
         head = f"%%MatrixMarket matrix {storage} {field} {symmetry}\n" + "%\n" * (first - 3)
-        body = memoryview(data)[sizes.end() :]
+        # SciPy reads neither a leading plus nor Fortran's exponent, as in +0.5D+00.
+        body = data[sizes.end() :].translate(bytes.maketrans(b"dD", b"ee"), delete=b"+")
         matrix: Any = mmread(io.BytesIO(b"".join([head.encode(), size_line, b"\n", body])))
         saved = re.search(rb"(?m)^% ?" + LABELS.encode() + b"(.*)", data[: sizes.end()])
         states = exact_labels(json.loads(saved[1]), reading) if saved else None

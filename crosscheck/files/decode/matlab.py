@@ -3,6 +3,7 @@
 import math
 import struct
 import zlib
+from contextlib import suppress
 from importlib import import_module
 from typing import IO, Any
 
@@ -38,9 +39,19 @@ def read(stream: IO[bytes], reading: Reading) -> Table:
 
 
 def _read_classic(stream: Any, reading: Reading) -> Table:
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
-    variables = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
+    try:
+        listing = whosmat(stream)
+    except TypeError:  # an object has no size, so list the variables one at a time
+        listing = []
+        for _, part in varmats_from_mat(stream):
+            with suppress(TypeError):
+                listing += whosmat(part)
+        if not any(name in LABEL_NAMES for name, *_ in listing):
+            reading.note("left out a string or other MATLAB object; save labels with cellstr")
+    # SciPy's name for the contents of objects starts with __, which no variable's can.
+    variables = {name: (s, kind) for name, s, kind in listing if not name.startswith("__")}
     shapes = {name: s if kind in _NUMERIC else None for name, (s, kind) in variables.items()}
     name = choose_array(shapes, reading)
     shape, kind = variables[name]

@@ -17,7 +17,8 @@ _SIZES = re.compile(
     rb"(?:\s*+#.*+)*+\s*+(?:(?P<mrmc>STATES\s+)?(\d{1,30})(?(mrmc)\s+TRANSITIONS)[ \t]+(\d{1,30})"
     rb"[ \t]*(?=\n|$))?"
 )
-_CHOICES = re.compile(rb"\d+ \d+ \d+\s*\n\d+ \d+ \d+ [\d.]")
+_CHOICES = re.compile(rb"\d+ \d+ \d+\s*\n\d+ (?:\d+ \d+ [\d.]|\S+:)")
+_STEP = re.compile(r"([^:]+):([^:]+)(?::[^\W\d]\w*)?")  # probability:target, and perhaps :action
 
 
 def read(data: bytes, reading: Reading) -> Table:
@@ -38,10 +39,10 @@ def read(data: bytes, reading: Reading) -> Table:
         check_sparse(int(sizes[2]), int(sizes[3]), reading)
     skipped = data.count(b"\n", 0, sizes.end())
     rows = (
-        # A fourth word names the transition's action, which does not change the chain.
-        (cells[:3] if len(cells) == 4 and cells[3][:1].isidentifier() else cells, line + skipped)
+        (transition, line + skipped)
         for cells, line in split(data[sizes.end() :], " ", reading)
         if cells and not cells[0].startswith("#")
+        for transition in _transitions(cells)
     )
     edges = collect(rows, EdgeColumns(0, 1, 2, width=3), " ", reading)
     first = 1 if sizes["mrmc"] else 0
@@ -57,3 +58,12 @@ def read(data: bytes, reading: Reading) -> Table:
     size = int(sizes[2] or place.max() + 1)
     check_sparse(size, len(edges.weights), reading)
     return replace(edges.table(place, range(first, first + size)), probabilities=True)
+
+
+def _transitions(cells: list[str]) -> list[list[str]]:
+    """Read ``0 1 0.5``, or a whole row such as ``0 0.5:1 0.5:2``. Names of actions are dropped."""
+    if ":" in cells[-1]:
+        steps = [step for cell in cells[1:] if (step := _STEP.fullmatch(cell))]
+        if 0 < len(steps) == len(cells) - 1:
+            return [[cells[0], step[2], step[1]] for step in steps]
+    return [cells[:3] if len(cells) == 4 and cells[3][:1].isidentifier() else cells]

@@ -1,8 +1,11 @@
 """Excel workbooks, through openpyxl."""
 
+import io
+import re
 from collections.abc import Iterator
 from itertools import islice, zip_longest
 from typing import IO, Any
+from zipfile import ZipFile
 
 from crosscheck.files.decode.library import blamed_on_file, choose
 from crosscheck.files.labels import from_cell
@@ -12,12 +15,21 @@ from crosscheck.files.numerals import is_number
 from crosscheck.files.stages import Cells, Reading, Row
 
 _SAMPLE_ROWS = 100
+# Two things that openpyxl does not read, and what to put in their place: the namespaces of Strict
+# Open XML, and a formula's saved value of "", which it takes for no value at all.
+_STRICT = rb"http://purl\.oclc\.org/ooxml/(\w+)/"
+_REWRITES = {
+    _STRICT: rb"http://schemas.openxmlformats.org/\1/2006/",
+    rb'( t="str"[^<]{1,200}+<(\w+:|)f\b[^<]*+(?:</\2f>\s*)?<\2v) ?(?:/>|></\2v>)': rb"\1> </\2v>",
+}
 
 
-def read(stream: IO[bytes], reading: Reading) -> Cells:
+def read(archive: ZipFile, stream: IO[bytes], reading: Reading) -> Cells:
     """Return the cells of the chosen sheet, or of the only one with a table of numbers."""
     with blamed_on_file("xlsx", reading):
-        sheets = _sheets(stream, values=False)
+        links = (archive.read(name) for name in archive.namelist() if name.endswith(".rels"))
+        strict = re.search(_STRICT, b"".join(links))
+        sheets = _sheets(_rewritten(archive) if strict else stream, values=False)
         likely = list(sheets)
         if len(sheets) > 1:
             likely = [name for name in sheets if _has_table(sheets[name], reading)] or likely
@@ -27,7 +39,8 @@ def read(stream: IO[bytes], reading: Reading) -> Cells:
         rows = list(_rows(sheets[name], reading))
         # A formula that was never calculated has no value, which must not pass for a blank.
         if any(cell.startswith("=") for cells, _ in rows for cell in cells):
-            saved = {line: row for row, line in _rows(_sheets(stream, values=True)[name], reading)}
+            calculated = _sheets(_rewritten(archive), values=True)[name]
+            saved = {line: row for row, line in _rows(calculated, reading)}
             for cells, line in rows:
                 for column, (cell, value) in enumerate(zip_longest(cells, saved.get(line, ()))):
                     cells[column] = value or cell
@@ -37,6 +50,16 @@ def read(stream: IO[bytes], reading: Reading) -> Cells:
     width = max((len(cells) for cells, _ in rows), default=0)
     check_dense((len(rows), width), reading)
     return Cells((cells + [""] * (width - len(cells)), line) for cells, line in rows)
+
+
+def _rewritten(archive: ZipFile) -> IO[bytes]:
+    with ZipFile(stream := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            data = archive.read(name)
+            for pattern, replacement in _REWRITES.items():
+                data = re.sub(pattern, replacement, data)
+            copy.writestr(name, data)
+    return stream
 
 
 def _sheets(stream: IO[bytes], *, values: bool) -> dict[str, Any]:

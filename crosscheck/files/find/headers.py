@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from closedform.direction import FROM, TIMES, TO, time_order, words
+from crosscheck.files.numerals import is_number
 from crosscheck.files.stages import Direction
 
 _PROBABILITY = {"probability", "probabilities", "prob", "p", "percent", "rate"}
@@ -12,7 +13,10 @@ _WEIGHT = {"count", "counts", "n", "freq", "frequency", "weight", "value"}
 _AMOUNT = _PROBABILITY | _WEIGHT
 _OTHER = {"index", "idx", "step", "time", "timestamp", "date", "year", "period"}
 _OTHER |= {"episode", "run", "user", "customer", "session", "action", "reward"}
+_OTHER |= {"note", "notes", "comment", "comments", "remark", "remarks"}
 """What a log of transitions records beside them. None of it is a weight."""
+ROW_NUMBERS = re.compile(r"(Unnamed: 0(\.\d+)?|\.\.\.1)?")
+"""The heading over saved row numbers: none, or what pandas or readr has put in its place."""
 _TOTAL = re.compile(r"(row|column|col|grand)?\W*(totals?|sums?|summe|gesamt|all|Σ)\W*", re.I)
 
 
@@ -27,8 +31,10 @@ class EdgeColumns:
     probabilities: bool = False
 
 
-def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
+def edge_columns(header: Sequence[str], body: Sequence[list[str]] = ()) -> EdgeColumns | None:
     """Return the columns that a header names, if it is an edge list's.
+
+    A column with an unfamiliar name is the weight, unless it has no number in the rows of `body`.
 
     >>> edge_columns(["count", "state_to", "FromState"])
     EdgeColumns(source=2, target=1, weight=0, width=3, probabilities=False)
@@ -44,6 +50,8 @@ def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
     if len(ends) != 2 or not (order := time_order(*(header[i] for i in ends))):
         return None
     others = [i for i, name in enumerate(header) if name and i not in ends and may_weigh(name)]
+    if body:
+        others = [i for i in others if any(is_number("".join(row[i : i + 1])) for row in body)]
     weights = weight_columns(header) or others
     if len(weights) > 1:
         return None
@@ -55,7 +63,7 @@ def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
 def may_weigh(name: str) -> bool:
     """Return whether a column could hold weights, as one of ids or times cannot."""
     own = words(name)
-    return not ("id" in own or (own and own <= _OTHER))
+    return not ("id" in own or (own and own <= _OTHER) or (name and ROW_NUMBERS.fullmatch(name)))
 
 
 def weight_columns(header: Sequence[str]) -> list[int]:

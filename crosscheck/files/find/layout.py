@@ -1,11 +1,10 @@
 """Telling an edge list from a matrix, by its first rows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from closedform.direction import FROM, TO, time_order, words
 from crosscheck.files.find.headers import (
+    ROW_NUMBERS,
     EdgeColumns,
     counts_down,
     edge_columns,
@@ -39,20 +38,16 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
             break
         if len(body[0]) == len(header) + 1 and [row[0] for row in body[:2]] == ["1", "2"]:
             header = ["", *header]  # R's write.table gives its row numbers no heading
-        if not (columns := edge_columns(header)):
+        if not (columns := edge_columns(header, body)):
             continue
         source, target = words(header[columns.source]), words(header[columns.target])
         plain = source & {*FROM, "current"} and target & TO
         if _names_states(header, body, columns) and (not plain or any(map(is_number, header))):
             continue  # a transition, such as from current to past_due
-        at = columns.weight
-        fits = at is not None and any(is_number("".join(row[at : at + 1])) for row in body)
-        if not (fits or weight_columns(header)):
-            columns = replace(columns, weight=None)  # any other column holds remarks
-            # The row numbers of pandas have no heading, and nor have a short matrix's labels.
-            width = sum(map(bool, header))
-            widths = {width, len(header) if len(body) > len(header) else width}
-            fits = all(sum(map(bool, row)) in widths for row in body[:2])
+        if (at := columns.weight) is not None:
+            fits = any(is_number("".join(row[at : at + 1])) for row in body)
+        else:
+            fits = all(_is_logged(row, header, columns, len(body)) for row in body[:2])
         below = not any(map(is_number, body[0])) and edge_columns(body[0])
         if not fits or (below and not _names_states(body[0], body[1:], below)):
             continue
@@ -61,6 +56,17 @@ def _by_header(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumn
                 reading.note(f"took the column {quoted(header[columns.weight])} as the weights")
             return start, columns
     return None
+
+
+def _is_logged(row: list[str], header: list[str], columns: EdgeColumns, height: int) -> bool:
+    """Return whether a row has both states, and no more cells than the header accounts for."""
+    filled = {i for i, cell in enumerate(row) if cell}
+    if not {columns.source, columns.target} <= filled:
+        return False
+    # Row numbers have no heading, but nor have the labels of a matrix with states start and end.
+    named = "from" in header[columns.source].lower() or is_text(row[columns.source])
+    spare = height > len(header) or (named and is_number(row[0]) and all(header[1:]))
+    return filled <= {i for i, name in enumerate(header) if name or spare}
 
 
 def _names_states(row: list[str], body: list[list[str]], columns: EdgeColumns) -> bool:
@@ -85,7 +91,7 @@ def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns
     """Find lines of two labels and a weight, perhaps under a header that we cannot read."""
     last = rows[-2] if len(rows) > 2 and is_total(rows[-1][0]) else rows[-1]
     used = [i for i, cell in enumerate(last) if cell]
-    indexed = len(used) == 4 and not rows[0][0] and is_text(rows[0][-1])
+    indexed = len(used) == 4 and ROW_NUMBERS.fullmatch(rows[0][0]) and is_text(rows[0][-1])
     if indexed and (len(rows) > _TALLEST + 1 or is_text(last[used[2]])):
         used = used[1:]  # the row numbers of pandas or R
     if reading.layout == "edges" and len(used) == 2:
