@@ -7,15 +7,17 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Equality, Inequality
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
 import lp_reference as lp
 from closedform import InputError
-from crosscheck.certificate.model.affine import ModelError, dense
+from crosscheck.certificate.model.affine import ModelError, dense, value_of
+from crosscheck.certificate.model.geometric import GeometricReader, logarithm
 from crosscheck.certificate.model.numbers import rational
 from crosscheck.certificate.model.program import Block, Program
-from crosscheck.certificate.model.reading import read
+from crosscheck.certificate.model.reading import Reader
 
 MOST_ENTRIES = 500_000
 """Of all subexpressions together; a sparse constant counts its nonzeros. That is some seconds."""
@@ -31,7 +33,7 @@ class ShapeError(InputError):
         super().__init__(f"the answer for {name} has {self.shapes}")
 
 
-class OutsideDomain(InputError):  # noqa: N818
+class OutsideDomain(InputError):
     """An answer to a geometric program is not positive. `clause` follows "The answer"."""
 
     def __init__(self, name: str, entry: float) -> None:
@@ -80,12 +82,12 @@ class Statement:
 
     def model(self, scale: float) -> lp.Model:
         """Return it for our solvers, which see the objective divided by `scale`."""
-        main = self.problem.variables()[0] if self.main is None else self.main
+        main = [*self.problem.variables(), cp.Variable()][0] if self.main is None else self.main
         return lp.Model(main, self.problem.objective, self.constraints, scale)
 
     def values(self) -> dict[cp.Variable, Any]:
-        """Return what the last solve left. A complex variable has no proof, and gives nothing."""
-        return {v: v.value for v in self.problem.variables() if v.size and not v.is_complex()}
+        """Return what the last solve left."""
+        return {v: value_of(v) for v in self.problem.variables() if v.size}
 
     def read(self, deadline: float) -> Program:
         """Return the program, or raise an InputError that says which part is at fault."""
@@ -93,12 +95,19 @@ class Statement:
         parts = {"the objective": problem.objective, **self.constraints}
         try:
             _check_size([*parts.values()])
-            program = read(problem.objective, self.constraints, problem.variables(), deadline)
+            variables = problem.variables()
+            positive = all(v.attributes["pos"] for v in variables)
+            if positive and _not_convex(parts) and problem.is_dgp():
+                return GeometricReader(variables, deadline).program(
+                    problem.objective, self.constraints
+                )
+            program = Reader(variables, deadline).program(problem.objective, self.constraints)
             # This only picks the message. A model that hides its shape gets no false bound.
-            if program.atoms or program.unproven:
-                for name, part in parts.items():
-                    if not _is_dcp(name, part):
-                        raise InputError(f"{name} is not convex by CVXPY's rules (DCP)")
+            if (program.atoms or program.unproven) and (name := _not_convex(parts)):
+                remark = (
+                    "; the model is quasiconvex, which has no proof" if problem.is_dqcp() else ""
+                )
+                raise InputError(f"{name} is not convex by CVXPY's rules (DCP){remark}")
         except ModelError as error:
             raise InputError(str(error)) from None
         except RecursionError:
@@ -109,21 +118,26 @@ class Statement:
         """Return the slots that an array gives, or a mapping from variables or their names."""
         if not isinstance(answer, Mapping):
             if self.main is None:
-                names = ", ".join(block.name for block in program.blocks)
-                raise InputError(f"the model has several variables ({names}), so give a dict")
+                names = ", ".join(block.name for block in _blocks(program))
+                several = f"the model has several variables ({names}), so give a dict"
+                raise InputError(several if names else "the model has no variables to give")
             answer = {self.main: answer}
-        if not answer:
+        if not answer and _blocks(program):
             raise InputError("the answer gives no variable")
         given: dict[int, fmpq] = {}
         for key, value in answer.items():
             block = _block(program, key)
-            given |= zip(block.slots, map(rational, _floats(block, value).tolist()), strict=True)
+            numbers = map(rational, (floats := _floats(block, value)).tolist())
+            if program.geometric and floats.min() <= 0:
+                raise OutsideDomain(block.name, floats.min())
+            numbers = map(logarithm, numbers) if program.geometric else numbers
+            given |= zip(block.slots, numbers, strict=True)
         return given
 
     def arrays(self, program: Program, x: Sequence[fmpq]) -> dict[cp.Variable, NDArray[Any]]:
         """Return the user's variables at a point of the program: the inverse of `entries`."""
         arrays = {}
-        for variable, _, slots in (b for b in program.blocks if b.variable is not None):
+        for variable, _, slots in _blocks(program):
             balls = (arb(x[j - 1]) for j in slots)
             flat = np.array([float(ball.exp() if program.geometric else ball) for ball in balls])
             if len(slots) > variable.size:
@@ -163,12 +177,20 @@ class _Labels(Mapping[str, str]):
         return f"{name} ({short})"
 
 
-def _is_dcp(name: str, part: Any) -> bool:
-    try:
-        with np.errstate(all="ignore"):
-            return bool(part.is_dcp())
-    except ValueError as error:  # as for an infinite entry in the matrix of a quad_form
-        raise InputError(f"CVXPY cannot use the data of {name}: {error}") from None
+def _blocks(program: Program) -> list[Block]:
+    return [block for block in program.blocks if block.variable is not None]
+
+
+def _not_convex(parts: Mapping[str, Any]) -> str | None:
+    """Name the first part that breaks CVXPY's rules."""
+    for name, part in parts.items():
+        try:
+            with np.errstate(all="ignore"):
+                if not part.is_dcp():
+                    return name
+        except ValueError as error:  # as for an infinite entry in the matrix of a quad_form
+            raise InputError(f"CVXPY cannot use the data of {name}: {error}") from None
+    return None
 
 
 def _check_size(nodes: list[Any]) -> None:
@@ -176,15 +198,19 @@ def _check_size(nodes: list[Any]) -> None:
     while nodes:
         if id(node := nodes.pop()) not in seen:
             seen.add(id(node))
-            if not isinstance(node, cp.Problem):  # as in partial_optimize, which has no proof
-                nodes += node.args
+            if isinstance(node, cp.Problem):  # as in partial_optimize
+                nodes += [node.objective, *node.constraints]
+                continue
+            nodes += node.args
             inner = node
             while len(inner.args) == 1 and type(inner).__name__.endswith(("wrap", "transpose")):
                 inner = inner.args[0]
             if isinstance(inner, cp.Constant | cp.Parameter):
-                total += getattr(inner.value, "nnz", node.size)
+                total += getattr(value_of(inner), "nnz", node.size)
             elif isinstance(node, cp.Expression):
                 total += node.size
+            elif isinstance(node, Inequality | Equality):  # its sides may be far smaller
+                total += max(0, node.size - sum(side.size for side in node.args))
     if total > MOST_ENTRIES:
         raise InputError(
             f"the model is too large to prove: its expressions have {total:,} entries, "
@@ -193,11 +219,11 @@ def _check_size(nodes: list[Any]) -> None:
 
 
 def _block(program: Program, key: object) -> Block:
-    for block in (blocks := [b for b in program.blocks if _names(key, b.variable)])[:1]:
+    for block in (blocks := [b for b in _blocks(program) if _names(key, b.variable)])[:1]:
         if len(blocks) > 1:
             raise InputError(f"the model has {len(blocks)} variables named {key!r}")
         return block
-    names = ", ".join(block.variable.name() for block in program.blocks)
+    names = ", ".join(block.variable.name() for block in _blocks(program))
     raise InputError(f"the answer gives {key!s}, but the model's variables are {names}")
 
 
@@ -206,16 +232,17 @@ def _names(key: object, variable: cp.Variable) -> bool:
 
 
 def _floats(block: Block, value: Any) -> Any:
-    shape = block.variable.shape
+    shape, twice = block.variable.shape, len(block.slots) > block.variable.size
     try:
         array = dense(value)
-        if array.dtype.kind not in "biufO" or value is None:
+        if array.dtype.kind not in ("biufOc" if twice else "biufO") or value is None:
             raise TypeError
-        array = array.astype(np.float64)
+        array = array.astype(np.complex128 if twice else np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"the answer for {block.name} is not an array of real numbers") from None
+        kind = "numbers" if twice else "real numbers"
+        raise InputError(f"the answer for {block.name} is not an array of {kind}") from None
     if array.shape != shape and not array.size == 1 == block.variable.size:
         raise ShapeError(block.name, array.shape, shape)
     if not np.isfinite(array).all():
         raise InputError(f"the answer for {block.name} holds NaN or infinity")
-    return array.ravel()
+    return np.append(array.real, array.imag) if twice else array.ravel()

@@ -1,7 +1,8 @@
 """The walk over CVXPY's expression tree, as the user built it. Nothing is rounded.
 
 An expression becomes an array of affine forms. Nothing that CVXPY says of signs or curvature is
-used, and none of its reductions.
+used, and none of its reductions. In a complex form, the key ~j holds the imaginary part of the
+coefficient of slot j. No such key reaches a `Program`.
 """
 
 import math
@@ -31,10 +32,13 @@ MOST_COEFFICIENTS = 2_000_000
 # These only move entries about, so their own `numeric` is run on an array of positions.
 _MOVES = {
     *("index", "special_index", "reshape", "transpose", "Promote", "broadcast_to", "Hstack"),
-    *("Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri", "conj", "real", "psd_wrap"),
+    *("Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri", "hermitian_wrap", "psd_wrap"),
     *("nsd_wrap", "nonneg_wrap", "nonpos_wrap", "symmetric_wrap", "skew_symmetric_wrap"),
 }
+_SPREADS = {"Promote", "broadcast_to", "special_index", "AddExpression", "multiply", "kron"}
+_SPREADS |= {"MulExpression", "DivExpression", "maximum", "minimum", "rel_entr", "kl_div"}
 UNIT: Form = {0: ONE}
+_CONSTANT = {0, ~0}
 
 
 class ModelError(ValueError):
@@ -54,6 +58,18 @@ def kind_of(node: Any) -> str:
 
 def dense(value: Any) -> NDArray[Any]:
     return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+
+
+def value_of(leaf: Any) -> Any:
+    """Return the value of a leaf. CVXPY warns if that of a sparse one is read as dense."""
+    patterned = getattr(leaf, "sparse_idx", None) is not None
+    return leaf.value_sparse if patterned and hasattr(leaf, "value_sparse") else leaf.value
+
+
+def holds_complex(node: Any) -> bool:
+    """Whether any leaf is complex. CVXPY's own answer overlooks a small imaginary part."""
+    data = map(value_of, node.constants() + node.parameters())
+    return any(map(np.iscomplexobj, data)) or any(v.is_complex() for v in node.variables())
 
 
 def array_of(forms: Iterable[Form], shape: tuple[int, ...]) -> Forms:
@@ -91,9 +107,47 @@ def constant(form: Form) -> fmpq:
     return form.get(0, ZERO)
 
 
+def is_complex(form: Form) -> bool:
+    return min(form, default=0) < 0
+
+
+def real(form: Form) -> Form:
+    return {slot: c for slot, c in form.items() if slot >= 0}
+
+
+def imaginary(form: Form) -> Form:
+    return {~slot: c for slot, c in form.items() if slot < 0}
+
+
+def conjugate(form: Form) -> Form:
+    return {slot: -c if slot < 0 else c for slot, c in form.items()}
+
+
+def parts(*forms: Form) -> list[Form]:
+    """Return the forms, with its real and imaginary parts in place of each complex one."""
+    return [p for f in forms for p in ((real(f), imaginary(f)) if is_complex(f) else (f,))]
+
+
 def times(left: Form, right: Form) -> Form:
-    factor, form = (constant(right), left) if any(left) else (constant(left), right)
+    fixed, form = (left, right) if left.keys() <= _CONSTANT else (right, left)
+    if ~0 in fixed:
+        turned = {~slot: c for slot, c in conjugate(form).items()}  # i × form
+        return combine([(constant(real(fixed)), form), (constant(imaginary(fixed)), turned)])
+    factor = constant(fixed)
     return {slot: factor * c for slot, c in form.items()} if factor else {}
+
+
+def adjoint(matrix: Forms) -> Forms:
+    flipped = np.swapaxes(matrix, -1, -2)
+    return each(conjugate, flipped) if any(map(is_complex, matrix.flat)) else flipped
+
+
+def hermitian(matrix: Forms) -> Forms:
+    """Return the Hermitian part of a matrix, or of each in a stack."""
+    half = fmpq(1, 2)
+    return each(
+        lambda a, b: a if a == b else combine([(half, a), (half, b)]), matrix, adjoint(matrix)
+    )
 
 
 class AffineWalk:
@@ -107,9 +161,22 @@ class AffineWalk:
         for place, variable in enumerate(variables, 1):
             unnamed = "the variable" if len(variables) == 1 else f"variable {place}"
             name = unnamed if variable.name() == f"var{variable.id}" else variable.name()
-            slots = range(self.slots, self.slots + variable.size)
-            self.blocks += [Block(variable, name, slots)] if slots else []
-            self.slots_of[variable.id], self.slots = slots, slots.stop
+            self.slots_of[variable.id] = self.allot(variable, name, variable.size)
+
+    def allot(self, variable: Any, name: str, size: int) -> range:
+        """Add a block. A complex variable has its real parts first, and then its imaginary ones."""
+        twice = variable is not None and variable.is_complex()
+        slots = range(self.slots, self.slots + size * (2 if twice else 1))
+        self.blocks += [Block(variable, name, slots)] if slots else []
+        self.slots = slots.stop
+        return slots
+
+    def raw(self, variable: Any) -> Forms:
+        """Return the entries of a variable, whatever its attributes say."""
+        slots, size = self.slots_of[variable.id], variable.size
+        if len(slots) > size:
+            return array_of(({j: ONE, ~(j + size): ONE} for j in slots[:size]), variable.shape)
+        return array_of(({j: ONE} for j in slots), variable.shape)
 
     def spend(self, coefficients: int) -> None:
         self.spent += coefficients
@@ -120,6 +187,12 @@ class AffineWalk:
             )
         if time.monotonic() > self.deadline:
             raise NoProofError("the time limit was reached while the model was being read")
+
+    def spread(self, size: int, *arrays: Forms) -> None:
+        """Count, before they are made, the coefficients that broadcasting to `size` will copy."""
+        for array in arrays:
+            if 0 < array.size < size:
+                self.spend(max(0, sum(map(len, array.flat)) - array.size) * (size // array.size))
 
     def walk(self, node: Any) -> Forms:
         if id(node) not in self.seen:
@@ -132,12 +205,14 @@ class AffineWalk:
         return self.seen[id(node)][1]
 
     def data(self, value: Any) -> Forms:
-        array = dense(value)
+        if (array := dense(value)).dtype.kind == "c":
+            both = self.data(array.real), self.data(array.imag)
+            return each(lambda a, b: a | {~j: c for j, c in b.items()}, *both)
         return array_of(({0: c} if c else {} for c in self.numbers(array.ravel())), array.shape)
 
     def numbers(self, values: NDArray[Any]) -> list[fmpq]:
         if values.dtype.kind == "c":
-            raise NoProofError("no proof for complex numbers")
+            raise NoProofError(f"no proof for the complex numbers in {self.part}")
         if np.isnan(values := values.astype(np.float64)).any():
             raise ModelError(f"{self.part} holds NaN")
         if np.isinf(values).any():
@@ -150,8 +225,8 @@ class AffineWalk:
             return self.entries(node.args[0])
         if kind_of(node) == "transpose" and node.ndim == 2 and node.axes is None:
             return ((j, i, c) for i, j, c in self.entries(node.args[0]))
-        if kind_of(node) in ("Constant", "Parameter") and hasattr(node.value, "tocoo"):
-            table = sparse.coo_array(node.value.reshape(node.shape[0], -1))
+        if kind_of(node) in ("Constant", "Parameter") and hasattr(value_of(node), "tocoo"):
+            table = sparse.coo_array(value_of(node).reshape(node.shape[0], -1))
             self.spend(table.nnz)
             places = table.row.tolist(), table.col.tolist()
             return zip(*places, self.numbers(table.data), strict=True)
@@ -161,13 +236,10 @@ class AffineWalk:
 
     def product(self, left: Any, right: Any) -> Forms:
         """Multiply two matrices or vectors, of which one is constant."""
-        if max(left.ndim, right.ndim) > 2:
-            a, b = self.walk(left), self.walk(right)
-            a, b = a if a.ndim > 1 else a[None], b if b.ndim > 1 else b[:, None]
-            terms = each(times, a[..., :, None, :], np.swapaxes(b, -1, -2)[..., None, :, :])
-            return array_of(map(total, terms.reshape(-1, a.shape[-1])), terms.shape[:-1])
         inner, flipped = right.shape[0], bool(left.variables())
         fixed, varying = (right, left) if flipped else (left, right)
+        if max(left.ndim, right.ndim) > 2 or holds_complex(fixed):
+            return self.contract(self.walk(left), self.walk(right), times, total)
         lines: list[list[tuple[fmpq, int]]] = [[] for _ in range(fixed.size // inner)]
         for i, j, c in self.entries(fixed):
             line, place = (j, i) if flipped or fixed.ndim == 1 else (i, j)
@@ -182,14 +254,27 @@ class AffineWalk:
         result = array_of(cells, (len(lines), len(others)))
         return result.T if flipped else result
 
+    def contract(
+        self, a: Forms, b: Forms, multiply: Callable[..., Form], add: Callable[..., Form]
+    ) -> Forms:
+        """Multiply two stacks of matrices, term by term. The caller restores the shape."""
+        a, b = a if a.ndim > 1 else a[None], b if b.ndim > 1 else b[:, None]
+        a, b = a[..., :, None, :], np.swapaxes(b, -1, -2)[..., None, :, :]
+        self.spend(size := np.broadcast(a, b).size)
+        self.spread(size, a, b)
+        terms = each(multiply, a, b)
+        return array_of(map(add, terms.reshape(-1, a.shape[-1])), terms.shape[:-1])
+
     def expand(self, node: Any) -> Forms:
         kind = kind_of(node)
         if kind == "Variable":
-            return array_of(({slot: ONE} for slot in self.slots_of[node.id]), node.shape)
+            x = self.raw(node)  # its attributes become rows, and so it equals its Hermitian part
+            declared = any(node.attributes[key] for key in ("hermitian", "PSD", "NSD"))
+            return hermitian(x) if declared and node.is_complex() else x
         if kind in ("Constant", "Parameter", "CallbackParam"):
-            if node.value is None:
+            if (value := value_of(node)) is None:
                 raise ModelError(f"the parameter {node.name()} in {self.part} has no value")
-            return self.data(node.value)
+            return self.data(value)
         if kind == "MulExpression" and not all(side.size for side in node.args):
             return np.full(node.shape, {})
         if kind == "MulExpression" and all(side.ndim for side in node.args):
@@ -197,6 +282,8 @@ class AffineWalk:
         if not hasattr(node, "numeric"):
             raise NoProofError(f"no proof for {kind}")
         args = [self.walk(argument) for argument in node.args]
+        if kind in _SPREADS:
+            self.spread(node.size, *args)
         if kind not in _MOVES:
             return self.affine(kind, node, args)
         pool = np.concatenate([np.array([{}]), *(array.ravel() for array in args)])
@@ -213,14 +300,18 @@ class AffineWalk:
                 return each(lambda *terms: total(terms), *args)
             case "NegExpression":
                 return each(negated, x)
+            case "real" | "imag" | "conj":
+                return each({"real": real, "imag": imaginary, "conj": conjugate}[kind], x)
             case "multiply" | "MulExpression":
                 return each(times, *args)
             case "DivExpression":
                 return each(self.divided, *args)
             case "Sum":
                 return along(node, x, total)
-            case "Trace" | "trace" if x.ndim == 2:
-                return np.array(total(x.diagonal()))
+            case "Trace" | "trace":
+                return array_of(
+                    map(total, x.diagonal(0, -2, -1).reshape(node.size, -1)), node.shape
+                )
             case "cumsum" if x.ndim:
                 lines = x.ravel() if node.axis is None else np.moveaxis(x, node.axis, 0)
                 self.spend(x.size * len(lines) // 2)
@@ -240,6 +331,8 @@ class AffineWalk:
     def divided(self, above: Form, below: Form) -> Form:
         if not below:
             raise ModelError(f"{self.part} divides by 0")
+        if is_complex(below):
+            above, below = times(conjugate(below), above), times(conjugate(below), below)
         return times({0: 1 / constant(below)}, above)
 
     def curved(self, kind: str, node: Any, args: list[Forms]) -> Forms:

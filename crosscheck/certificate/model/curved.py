@@ -1,6 +1,7 @@
 """Each of CVXPY's other atoms, composed of ours. Its domain becomes a constraint."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -14,12 +15,19 @@ from crosscheck.certificate.model.affine import (
     Forms,
     ModelError,
     NoProofError,
+    adjoint,
     along,
+    array_of,
     constant,
     each,
+    hermitian,
+    imaginary,
+    is_complex,
     kind_of,
     minus,
     negated,
+    parts,
+    real,
     times,
     total,
 )
@@ -33,27 +41,33 @@ from crosscheck.certificate.model.numbers import (
 )
 from crosscheck.certificate.model.program import ROUNDING, Row
 
-_HALF = fmpq(1, 2)
 _SKEW = 2**10 * ROUNDING  # what a product of matrices may leave of asymmetry, relatively
 
 
-def _symmetric(matrix: Forms) -> Forms:
-    if matrix.ndim != 2:
-        raise NoProofError("no proof for a stack of matrices")
-    return each(lambda a, b: a if a == b else combine([(_HALF, a), (_HALF, b)]), matrix, matrix.T)
+def embedded(matrix: Forms, always: bool = False) -> Forms:
+    """Return [[A, −B], [B, A]] for a complex A + iB. It has each singular value twice."""
+    if not (always or any(map(is_complex, matrix.flat))):
+        return matrix
+    a, b = each(real, matrix), each(imaginary, matrix)
+    return np.block([[a, each(negated, b)], [b, a]])
+
+
+def each_matrix(function: Callable[[Forms], Form], stack: Forms) -> Forms:
+    return array_of(map(function, stack.reshape(-1, *stack.shape[-2:])), stack.shape[:-2])
 
 
 class CurvedWalk(AffineWalk):
     def __init__(self, variables: Sequence[Any], deadline: float) -> None:
         super().__init__(variables, deadline)
         self.atoms: list[tuple[atoms.Atom, Sequence[Form]]] = []
+        self.places: list[int] = []  # the slot of each atom
         self.rows: list[Row] = []
 
     def expand(self, node: Any) -> Forms:
-        before = len(self.rows)
+        before, blocks = len(self.rows), len(self.blocks)
         forms = super().expand(node)
-        if len(self.rows) > before and not node.variables():  # as log(0) is, to CVXPY
-            del self.rows[before:]
+        if len(self.rows) > before and len(self.blocks) == blocks and not node.variables():
+            del self.rows[before:]  # CVXPY takes log(0) for a constant, and not for a constraint
             raise NoProofError(f"no proof for {kind_of(node)} of a constant outside its domain")
         return forms
 
@@ -70,23 +84,36 @@ class CurvedWalk(AffineWalk):
                 return along(node, x, lambda t: self.largest(*t))
             case "min":
                 return along(node, x, lambda t: self.smallest(*t))
+            case "cummax":
+                lines = x.ravel() if node.axis is None else np.moveaxis(x, node.axis, 0)
+                running = np.frompyfunc(self.largest, 2, 1).accumulate(lines)
+                return np.asarray(np.moveaxis(running, 0, node.axis or 0))
+            case "dotsort":  # each step down in the sorted weights multiplies a sum_largest
+                w = sorted([*map(constant, args[1].flat), *[ZERO] * (x.size - args[1].size)])[::-1]
+                steps = [(w[k - 1] - w[k], fmpq(k)) for k in range(1, x.size) if w[k - 1] > w[k]]
+                self.spend(x.size * len(steps))
+                sums = [(step, apply(atoms.Largest(k), *x.flat)) for step, k in steps]
+                return np.array(combine([*sums, (w[-1], total(x.flat))]))
             case "norm1":
                 return along(node, x, lambda t: total(map(self.magnitude, t)))
             case "norminf":
+                if any(map(is_complex, x.flat)):
+                    return along(node, each(self.magnitude, x), lambda t: self.largest(*t))
                 return along(node, x, lambda t: self.largest(*t, *map(negated, t)))
             case "sumlargest":
                 k = self.setting(node.k)
                 return along(node, x, lambda t: apply(atoms.Largest(min(k, fmpq(len(t)))), *t))
             case "pnorm" if node.p != 1:
                 norm = atoms.Norm(rational(node.p))
+                if norm.p != 2:
+                    x = each(lambda t: self.magnitude(t) if is_complex(t) else t, x)
                 if norm.p > 1:
-                    return along(node, x, lambda t: apply(norm, *t))
+                    return along(node, x, lambda t: apply(norm, *parts(*t)))
                 return along(node, x, lambda t: negated(apply(norm, *self.domain(kind, *t))))
             case "geomean":
                 kept = np.flatnonzero(getattr(node, "_keep", np.ones(len(node.w))))
-                weights = {i: rational(w) for i, w in zip(kept.tolist(), node.w, strict=True) if w}
-                whole = sum(weights.values(), ZERO)
-                mean = atoms.GeometricMean(tuple(w / whole for w in weights.values()))
+                weights = self.weights(node)
+                mean = atoms.GeometricMean(tuple(weights.values()))
                 along(node, x, lambda t: self.domain("geo_mean", *(t[i] for i in kept))[0])
                 return along(node, x, lambda t: negated(apply(mean, *(t[i] for i in weights))))
             case "power":
@@ -96,11 +123,14 @@ class CurvedWalk(AffineWalk):
                 return each(lambda t: self.power(t, p, even and p > 0 and (p / 2).q == 1), x)
             case "quadoverlin":
                 (y,) = self.domain(kind, args[1].item())
-                return along(node, x, lambda line: total(self.square_over(t, y) for t in line))
+                return along(node, x, lambda t: total(self.square_over(e, y) for e in parts(*t)))
             case "huber":
                 return each(lambda t: apply(atoms.Huber(self.setting(node.M)), t), x)
             case "exp":
                 return each(lambda t: apply(atoms.Exp(), t), x)
+            case "xexp":  # y log y rises with y = exp(t), since t ≥ 0
+                y = each(lambda t: apply(atoms.Exp(), *self.domain(kind, t)), x)
+                return each(lambda t: apply(atoms.RelativeEntropy(), t, UNIT), y)
             case "log":
                 return each(lambda t: negated(self.entropy(UNIT, t, kind)), x)
             case "log1p":
@@ -117,35 +147,48 @@ class CurvedWalk(AffineWalk):
                 return along(node, x, lambda t: apply(atoms.LogSumExp(), *t))
             case "lambdamax":
                 self.mirror(f"the domain of {kind}", x)
-                return np.array(apply(atoms.TopEigenvalue(), *_symmetric(x).flat))
+                return each_matrix(self.top_eigenvalue, x)
             case "sigmamax" if x.ndim == 2:
+                x = embedded(x)
                 blank = [np.full((side, side), {}) for side in x.shape]
                 dilation = np.block([[blank[0], x], [x.T, blank[1]]])
                 return np.array(apply(atoms.TopEigenvalue(), *dilation.flat))
-        return super().curved(kind, node, args)
+        if "." not in kind and not node.variables():  # data, as CVXPY computes them
+            with suppress(ValueError), np.errstate(all="ignore"):
+                return self.data(node.value)
+        quantum = kind in ("von_neumann_entr", "quantum_rel_entr")
+        raise NoProofError(f"no proof for {kind}" + (", a quantum entropy" if quantum else ""))
 
     def apply(self, atom: atoms.Atom, *arguments: Form) -> Form:
         """Give an atom a slot. Of constants it is a constant, to `BITS` bits if irrational."""
+        if any(map(is_complex, arguments)):
+            raise NoProofError(f"no proof for the complex argument in {self.part}")
         if any(map(any, arguments)) or isinstance(atom, atoms.TopEigenvalue):  # known to 50 bits
             self.atoms.append((atom, arguments))
+            self.places.append(self.slots)
             self.slots += 1
             return {self.slots - 1: ONE}
         if not finite(value := atom.value([constant(form) for form in arguments])):
             raise ModelError(f"{self.part} applies a function to a constant outside its domain")
         return times({0: rational(value)}, UNIT)
 
-    def require(self, name: str, forms: Iterable[Form], equality: bool = False) -> None:
-        for form in forms:
+    def require(
+        self, name: str, forms: Iterable[Form], equality: bool = False, exact: bool = False
+    ) -> None:
+        for form in parts(*forms) if equality else forms:
+            if is_complex(form):
+                raise NoProofError(f"no proof for the complex inequality in {self.part}")
             if form and (equality or any(form) or form[0] < 0):  # or else it plainly holds
-                self.rows.append(Row(name, form, equality))
+                self.rows.append(Row(name, form, equality, exact))
 
     def domain(self, kind: str, *arguments: Form) -> tuple[Form, ...]:
         self.require(f"the domain of {kind}", arguments)
         return arguments
 
-    def mirror(self, name: str, matrix: Forms) -> None:
-        pairs = each(minus, matrix, np.swapaxes(matrix, -1, -2))
-        above = pairs[(..., *np.triu_indices(matrix.shape[-1], 1))].ravel()
+    def mirror(self, name: str, matrix: Forms, image: Forms | None = None) -> None:
+        """Require a matrix to equal its adjoint, or another image of it."""
+        pairs = each(minus, matrix, adjoint(matrix) if image is None else image)
+        above = pairs[(..., *np.triu_indices(matrix.shape[-1]))].ravel()
         # Data that are symmetric but for rounding are symmetric to CVXPY, and constrain nothing.
         noise: Form = {}
         for form in matrix.flat:
@@ -158,6 +201,12 @@ class CurvedWalk(AffineWalk):
             (self.walk if isinstance(value, cp.Expression) else self.data)(value).item()
         )
 
+    def weights(self, mean: Any) -> dict[int, fmpq]:
+        """Return the positive weights of a `geo_mean`, by the place of their entries."""
+        kept = np.flatnonzero(getattr(mean, "_keep", np.ones(len(mean.w)))).tolist()
+        whole = sum(map(rational, mean.w), ZERO)
+        return {i: rational(w) / whole for i, w in zip(kept, mean.w, strict=True) if w}
+
     def largest(self, *t: Form) -> Form:
         return self.apply(atoms.Largest(), *t)
 
@@ -165,10 +214,15 @@ class CurvedWalk(AffineWalk):
         return negated(self.largest(*map(negated, t)))
 
     def magnitude(self, t: Form) -> Form:
+        if is_complex(t):
+            return self.apply(atoms.Norm(fmpq(2)), *parts(t))
         return self.largest(t, negated(t))
 
+    def top_eigenvalue(self, matrix: Forms) -> Form:
+        return self.apply(atoms.TopEigenvalue(), *embedded(hermitian(matrix)).flat)
+
     def least_eigenvalue(self, matrix: Forms) -> Form:
-        return negated(self.apply(atoms.TopEigenvalue(), *map(negated, _symmetric(matrix).flat)))
+        return negated(self.top_eigenvalue(each(negated, matrix)))
 
     def entropy(self, x: Form, y: Form, kind: str = "ExpCone") -> Form:
         self.domain(kind, x, y)
