@@ -26,19 +26,20 @@ from crosscheck.auditing.candidates.function import Function
 from crosscheck.auditing.candidates.stored import Stored
 from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.cases.edges import sample, telling
+from crosscheck.auditing.extra_checks import find_warnings
 from crosscheck.auditing.inquiry import inquire
+from crosscheck.auditing.job import Job, has_one_entry
 from crosscheck.auditing.plans import Plan
-from crosscheck.auditing.probes import probe
 from crosscheck.auditing.problems import BUILT_IN, PAPER, Problem, built_in, find
+from crosscheck.auditing.scalars import run_each_reading, with_other_case
 from crosscheck.auditing.shards import Pool, open_pool, run_plan
 from crosscheck.auditing.sources import Source
-from crosscheck.auditing.trial import Job
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
 from crosscheck.report.results.case_files import load_case
-from crosscheck.report.results.outcome import DEFAULT_TOL, check_tol
+from crosscheck.report.results.outcome import DEFAULT_TOL, check_atol, check_tol
 from crosscheck.report.results.tally import Tally
 
 CandidateLike: TypeAlias = Callable[..., Any] | str | Command
@@ -56,6 +57,7 @@ def audit(
     seed: int | None = None,
     solvers: Sequence[str] = ("clarabel", "scs"),
     tol: float | None = None,
+    atol: float | None = None,
     sense: Sense | None = None,
     min_states: int = 1,
     max_states: int | None = None,
@@ -94,6 +96,9 @@ def audit(
     tol
         For the paper's problems 1e-9: absolute for constraints and nats, and times max |ℓ| for a
         payoff. For a model it is relative, and for your own it is 1e-6 by default.
+    atol
+        For your own model only: an absolute tolerance, in its units, for the constraints and the
+        objective. It applies wherever it is larger than what `tol` allows.
     sense
         "min" if the candidate minimises the payoff.
     min_states, max_states, min_radius, max_radius
@@ -115,8 +120,8 @@ def audit(
     progress
         True for a bar, or a function of a problem's name, the cases done, and their total.
     strict
-        After a pass, what lies just outside the cases is probed, and a fault there is a warning.
-        True makes each warning a failure, and None skips the probes.
+        After a pass, inputs just outside the domain are tried, and a fault there is a warning.
+        True makes each warning a failure, and None skips these extra checks.
 
     Examples
     --------
@@ -152,7 +157,7 @@ def audit(
     )
     seed = secrets.randbelow(10**6) if seed is None else int(seed)
     source = Source(domain, sense, int(examples), seed, strategy, instances, chain, payoff)
-    jobs = [_job(name, subject, tol, solvers, timeout) for name in names]
+    jobs = [_job(name, subject, tol, solvers, timeout, atol) for name in names]
     plans = [source.plan(job) for job in jobs]
     try:
         with open_pool(workers, scheduler) as pool, reporting(progress) as show:
@@ -188,13 +193,14 @@ def verify(
     problem: ProblemLike | None = None,
     *,
     tol: float | None = None,
+    atol: float | None = None,
     **options: Any,
 ) -> Report:
     """Judge a saved case afresh: its stored answer, or that of `candidate`. Nothing is random.
 
-    `tol` is the saved one by default, and what only a strict audit failed is judged strictly;
-    `solvers` and `timeout` are as for `audit`. A case file never names code to run, so a case of
-    your own formulation needs its `problem`.
+    `tol` and `atol` are the saved ones by default, and what only a strict audit failed is judged
+    strictly; `solvers` and `timeout` are as for `audit`. A case file never names code to run, so a
+    case of your own formulation needs its `problem`.
     """
     name = None if problem is None else find(problem).name
     case = load_case(Path(path), name)
@@ -208,8 +214,10 @@ def verify(
     subject: Any = Stored(case.answer) if candidate is None else candidate
     problem = built_in(case.problem).name if problem is None else problem
     tol = case.tol if tol is None else tol
+    atol = case.atol if atol is None else atol
     options |= {"strict": True} if case.strict else {}
-    return audit(subject, problem, instances=[case.instance], tol=tol, **options)
+    cases = [case.instance, *(() if candidate is None else case.others)]
+    return audit(subject, problem, instances=cases, tol=tol, atol=atol, **options)
 
 
 def certify(
@@ -234,17 +242,22 @@ def certify(
 def _audit_one(
     job: Job, plan: Plan, reference: object, pool: Pool | None, show: Progress, strict: bool | None
 ) -> ProblemReport:
-    job, tally, start = replace(job, samples=_samples(job, plan)), Tally(), time.monotonic()
-    with closing(run_plan(job, plan, pool)) as shards:
-        for shard in shards:
-            tally.merge(shard)
-            show(job.problem.name, tally.cases, len(plan))
-            if tally.failed or tally.lost:
-                break
-    finding, warnings = inquire(job, plan, tally), []
+    def run(job: Job) -> Tally:
+        tally = Tally()
+        with closing(run_plan(job, plan, pool)) as shards:
+            for shard in shards:
+                tally.merge(shard)
+                show(job.problem.name, tally.cases, len(plan))
+                if tally.failed or tally.lost:
+                    break
+        return tally
+
+    start = time.monotonic()
+    job, tally, rejected = run_each_reading(replace(job, samples=_samples(job, plan)), plan, run)
+    finding, warnings = with_other_case(job, inquire(job, plan, tally), rejected), []
     outside = not isinstance(job.candidate, Stored | None)
     if outside and tally.candidate.standings["pass"] == len(plan):
-        warnings = probe(job, plan, tally, time.monotonic() - start, strict)
+        warnings = find_warnings(job, plan, tally, time.monotonic() - start, strict)
     if strict and warnings:
         finding = Finding(warnings[0].outcome, caveat=warnings[0])
     if finding:
@@ -262,20 +275,23 @@ def _audit_one(
         custom=BUILT_IN.get(job.problem.name) is not job.problem,
         warnings=tuple(warnings),
         uncovered=plan.uncovered,
+        atol=job.atol,
+        number=job.number,
+        plan_notes=plan.notes,
     )
 
 
 def _samples(job: Job, plan: Plan) -> list[Instance]:
     """Return a few cases of the plan, and a corner in case they all have one state."""
     cases = sample(plan.fixed, 6)
-    if job.candidate and job.problem.checker and all(map(job.problem._has_one_entry, cases)):
+    if job.candidate and job.problem.checker and all(has_one_entry(job.problem, c) for c in cases):
         assert job.problem.cases is not None
         cases += telling(job.problem.cases, "max")[-1:]
     return cases
 
 
 def _with_sense(problems: Mapping[str, Problem], sense: Sense | None) -> list[str]:
-    return [name for name, each in problems.items() if sense != "min" or each._has_sense]
+    return [name for name, each in problems.items() if sense != "min" or each.signature.has_sense]
 
 
 def _candidate(candidate: object) -> Candidate | None:
@@ -294,10 +310,14 @@ def _job(
     tol: float | None,
     solvers: Sequence[str],
     timeout: float,
+    atol: float | None = None,
 ) -> Job:
     problem = find(name)
     tol = problem.tol if tol is None else tol
     check_tol(tol)
+    check_atol(atol := problem.atol if atol is None else atol)
+    if atol is not None and problem.closed_form is not None:
+        raise InputError(f"atol is for a model of your own; for {problem.name!r}, set tol instead")
     if not isinstance(timeout, Real) or not timeout > 0:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
     names = [solvers] if isinstance(solvers, str) else list(solvers or ())
@@ -306,7 +326,8 @@ def _job(
         check_choice(solver, "a solver (or else 'none' alone)", lp.SOLVERS)
     if candidate is None and problem.closed_form is None:
         raise InputError(f"{problem.name!r} has no closed form; give a candidate")
-    return Job(problem, candidate, float(tol), names, min(float(timeout), _A_MONTH))
+    atol = None if atol is None else float(atol)
+    return Job(problem, candidate, float(tol), names, min(float(timeout), _A_MONTH), atol=atol)
 
 
 def _check_whole(**options: tuple[object, int]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import permutations
 
 from crosscheck.answer import Answer
-from crosscheck.auditing.trial import Job
+from crosscheck.auditing.job import Job
 from crosscheck.instance import Instance
 
 _MOST_ARGUMENTS = 4  # whose 24 orders are tried
@@ -46,7 +46,7 @@ class Call:
 
 def other_calls(job: Job, case: Instance) -> Iterator[tuple[Call, Answer]]:
     """Yield each unusual way to call that gives an answer to `case`, with that answer."""
-    names = job.problem._given(case)
+    names = job.problem.signature.given(case)
     if not job.adaptable:
         return
     for order in permutations(names) if len(names) <= _MOST_ARGUMENTS else [names]:

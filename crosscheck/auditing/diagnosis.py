@@ -14,10 +14,10 @@ from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.answer import Answer
 from crosscheck.auditing.calling import Call, other_calls
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.problems import Problem, built_in
 from crosscheck.auditing.problems.problem import Lookalike
-from crosscheck.auditing.trial import Job
 from crosscheck.instance import Instance
 from crosscheck.report.results.case_files import encode
 
@@ -54,7 +54,7 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
     """
     if len(plan) < _FEWEST - 1:
         return ""
-    deadline, names = time.monotonic() + seconds, job.problem._given(failed)
+    deadline, names = time.monotonic() + seconds, job.problem.signature.given(failed)
 
     @cache
     def cases() -> list[Instance]:
@@ -71,28 +71,28 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
     mixes = [[c for c in mix if c] for mix in product(*groups)]
 
     def attempt(calls: Iterable[tuple[Call, Answer]]) -> str:
-        trials = [
+        options = [
             (call, mix, each)
             for call, answer in calls
             for mix, each in zip(
                 mixes, tee(readings(call.of(job), answer), len(mixes)), strict=True
             )
         ]
-        for call, mix, each in sorted(trials, key=_simplicity):
+        for call, mix, each in sorted(options, key=_simplicity):
             if (fit := _fit(job, mix, each, limit)) is None:
                 continue
-            count, inaccuracy = fit
+            tried, inaccuracy = fit
             words = (c.words + c.gloss * all(other.rank < 2 for other in mix) for c in mix)
             if findings := [*call.words, *words, *filter(None, [inaccuracy])]:
-                extent = f"Read that way, it is right on all {count:,} cases tried."
+                extent = f"Read that way, it is right on {tried}."
                 remedy = _adaptor(job, call, mix, cases()[:_FEWEST]) if call.words else ""
                 return f"It {_joined(findings)}. {extent}{remedy}"
         return ""
 
     start, answer = time.monotonic(), job.ask(failed)
     # Called with the wrong things, code may well loop for ever.
-    brisk = replace(job, timeout=min(job.timeout, 0.5 + 20 * (time.monotonic() - start)))
-    others = takewhile(lambda _: time.monotonic() < deadline, other_calls(brisk, failed))
+    hurried = replace(job, timeout=min(job.timeout, 0.5 + 20 * (time.monotonic() - start)))
+    others = takewhile(lambda _: time.monotonic() < deadline, other_calls(hurried, failed))
     new = (each for each in others if encode(each[1].result) != encode(answer.result))
     return attempt([(Call(names, names), answer)]) or attempt(new)
 
@@ -102,8 +102,8 @@ def _joined(findings: Sequence[str]) -> str:
     return f"{'; '.join(rest)}; and {last}" if len(rest) > 1 else " and ".join(findings)
 
 
-def _simplicity(trial: tuple[Call, list[_Convention], object]) -> tuple[int, int]:
-    call, mix, _ = trial
+def _simplicity(option: tuple[Call, list[_Convention], object]) -> tuple[int, int]:
+    call, mix, _ = option
     return len(mix) + len(call.words), sum(convention.rank for convention in mix)
 
 
@@ -120,9 +120,12 @@ def _adaptor(job: Job, call: Call, mix: Sequence[_Convention], cases: Sequence[I
 
 def _fit(
     job: Job, mix: Sequence[_Convention], readings: Iterator[_Reading], limit: float
-) -> tuple[int, str] | None:
-    """Return the number of cases that fit, and words for any small errors; None for a misfit."""
-    count, errors, single = 0, [], True
+) -> tuple[str, str] | None:
+    """Describe the cases that fit and any small errors, or return None if some case does not fit.
+
+    The first of `readings` is the counterexample, which must fit.
+    """
+    count, errors, single, scope = 0, [], True, ""
     for original in readings:
         if limit <= 0 and count >= _FEWEST:
             break
@@ -130,9 +133,12 @@ def _fit(
         try:
             for convention in mix:
                 reading = reading and convention.reread(reading)
+            if reading is None and not count:
+                return None  # the reading does not cover the case that the report shows
             if reading is None:
+                scope = " to which that applies"
                 continue
-            outcome = reading.problem.judge(reading.instance, reading.answer, job.tol, ())
+            outcome = reading.problem.judge(reading.instance, reading.answer, job.tol, (), job.atol)
         except InputError:  # such as the opposite of a convex objective
             return None
         if outcome.verdict == "inconclusive" and not count:
@@ -149,8 +155,9 @@ def _fit(
         single &= isinstance(result, np.ndarray) and _is_float32(result)
     if count < _FEWEST:
         return None
+    extent = f"all {count:,} cases tried{scope}"
     if not errors:
-        return count, ""
+        return extent, ""
     cause = "as from an iterative solver"
     if single:
         cause = "its answers are float32"
@@ -158,7 +165,7 @@ def _fit(
         cause = f"in only {len(errors):,} of the cases, as from a threshold in the code"
     margin = 3 if limit <= 0 else 1  # for the cases that were not tried
     enough = 10.0 ** math.ceil(math.log10(margin * max(errors)))
-    return count, f"is accurate only to {max(errors):.1e} ({cause}; tol={enough:g} allows that)"
+    return extent, f"is accurate only to {max(errors):.1e} ({cause}; tol={enough:g} allows that)"
 
 
 def _is_float32(point: Floats) -> bool:
@@ -167,14 +174,14 @@ def _is_float32(point: Floats) -> bool:
 
 def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     """Yield groups of conventions; those in one group exclude each other."""
-    problem, arguments = job.problem, job.problem._given(case)
+    problem, arguments = job.problem, job.problem.signature.given(case)
     if "radius" in arguments and not isinstance(case.radius, str | None):
         moving = " (moving {} of probability, not R/2)" * problem.l1
         double = _Convention("uses double the radius", _radius(2), {"radius": "radius / 2"})
         half = _Convention("uses half the radius", _radius(0.5), {"radius": "radius * 2"})
         yield replace(double, gloss=moving.format("R")), replace(half, gloss=moving.format("R/4"))
-    if problem._opposite(case):
-        maximum = problem._maximises(case)
+    if problem.opposite(case):
+        maximum = problem.maximises(case)
         words = "minimises instead of maximising" if maximum else "maximises instead of minimising"
         yield (_Convention(words, _flip, {"payoff": "(-payoff)"} if "payoff" in arguments else {}),)
     if "payoff" not in arguments:
@@ -206,7 +213,7 @@ def _radius(factor: float) -> Callable[[_Reading], _Reading | None]:
 
 
 def _flip(reading: _Reading) -> _Reading | None:
-    opposite = reading.problem._opposite(reading.instance)
+    opposite = reading.problem.opposite(reading.instance)
     return opposite and _Reading(*opposite, reading.answer)
 
 
@@ -214,7 +221,7 @@ def _bits(reading: _Reading) -> _Reading:
     value = reading.answer.result
     if not isinstance(value, float):
         raise InputError("only a value has a unit")
-    return replace(reading, answer=Answer(value * math.log(2)))
+    return replace(reading, answer=Answer(value * math.log(2), as_value=True))
 
 
 def _unconstrained(reading: _Reading) -> _Reading:

@@ -1,4 +1,4 @@
-"""Looking into a failure: does it repeat, is there a graver one, and how small can it be?"""
+"""Investigating a failure: does it repeat, is there a worse one, and how small can it be?"""
 
 import math
 import time
@@ -13,8 +13,8 @@ from crosscheck.auditing.candidates.command import Command
 from crosscheck.auditing.cases.edges import sample
 from crosscheck.auditing.cases.shrinking import complexity, is_ordinary
 from crosscheck.auditing.diagnosis import diagnose
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Plan, Shrink
-from crosscheck.auditing.trial import Job
 from crosscheck.instance import Instance
 from crosscheck.report.findings import Finding
 from crosscheck.report.results.case_files import encode
@@ -38,20 +38,25 @@ class _SpentError(BaseException):
 
 
 def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
-    """Return the failure that matters, made simple and diagnosed; or else an undecided case."""
-    # A model is slow to refute. Shares of this keep a failure within twice the time of a pass.
+    """Return the worst failure, shrunk and diagnosed; or else an undecided case."""
+    # Refuting an answer to a model is slow. Each step below gets a share of this budget, so that
+    # a failing audit takes at most twice as long as a passing one.
     effort = math.inf if job.problem.checker else max(len(plan), 300)
     if (failed := tally.failed) is None:
         return Finding(_simplest_undecided(job, plan, tally.undecided)) if tally.undecided else None
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
-    if unsteady := _flakiness(job, failed) or _wear(job, islice(plan, min(tally.cases - 1, 500))):
+    if unsteady := _flakiness(job, failed) or _fails_earlier_cases(
+        job, islice(plan, min(tally.cases - 1, 500))
+    ):
         return Finding(failed, flaky=unsteady)
     later = islice(plan, tally.cases, tally.cases + _FURTHER)
     gravest = _gravest(job, failed, later, 0.5 * effort)
     tally.candidate.include(gravest)
     best = simplest(job, plan.shrink, gravest, limit=effort * (10 if job.problem.cases else 0.5))
-    if not best.answer.hung and (unsteady := _flakiness(job, best) or _afresh(job, best)):
+    if not best.answer.hung and (
+        unsteady := _flakiness(job, best) or _passes_after_restart(job, best)
+    ):
         return Finding(best, flaky=unsteady)
     return Finding(best, diagnose(job, best.instance, plan, _SECONDS, 0.25 * effort))
 
@@ -70,7 +75,7 @@ def simplest(
     # Of a slight failure only the order of magnitude matters, and fewer states say more.
     least = min(found.severity / (4 if found.severity >= _GRAVE else 10), _GRAVE)
     ordinary = is_ordinary(found.instance)
-    witnessed = found.verdict == "inconclusive" and "contradicts" in found.standings
+    with_solvers = found.verdict == "inconclusive" and "contradicts" in found.standings
 
     def as_grave(outcome: Outcome) -> bool:
         # Code that was written for one size crashes on another, which is not the fault found.
@@ -86,7 +91,7 @@ def simplest(
         if (key := repr(instance)) not in seen:
             seen[key] = False
             with suppress(InputError):  # an edit may leave what a user's model is defined on
-                outcome = job.run(instance, witnessed)
+                outcome = job.run(instance, with_solvers)
                 limit -= job.cost(outcome)
                 seen[key] = (shows or as_grave)(outcome)
                 if seen[key] and complexity(instance) < complexity(best.instance):
@@ -98,29 +103,35 @@ def simplest(
     return best
 
 
+def seriousness(failed: Outcome) -> tuple[bool, float]:
+    """Order failures: by whether their numbers are of ordinary size, and then by the error."""
+    return is_ordinary(failed.instance), failed.severity
+
+
+def is_serious(failed: Outcome) -> bool:
+    """Whether a failure is too large, on too ordinary a case, to be taken for rounding."""
+    return seriousness(failed) >= (True, _GRAVE)
+
+
 def _simplest_undecided(job: Job, plan: Plan, undecided: Outcome) -> Outcome:
     return simplest(job, plan.shrink, undecided, lambda o: o.verdict == "inconclusive", _UNDECIDED)
 
 
 def _gravest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float) -> Outcome:
-    """Look past a failure that is slight, or whose numbers are extreme."""
-
-    def weight(outcome: Outcome) -> tuple[bool, float]:
-        return is_ordinary(outcome.instance), outcome.severity
-
-    if weight(failed) >= (True, _GRAVE):
+    """If the error is small or the numbers are extreme, search later cases for a worse failure."""
+    if is_serious(failed):
         return failed
     deadline, cases = time.monotonic() + _SECONDS, list(filter(is_ordinary, later))
     if limit < math.inf:
         Random(0).shuffle(cases)  # only some will be seen
     for case in cases:
-        # What is no graver is quicker to pass, at a looser tolerance, than to refute.
+        # A looser tolerance passes the smaller errors, which is quicker than refuting them.
         slight = failed.severity if limit < math.inf and is_ordinary(failed.instance) else 0
         outcome = replace(job, tol=max(job.tol, min(slight, _GRAVE))).run(case)
         limit -= job.cost(outcome)
         if outcome.verdict == "fail":
-            failed = max(failed, job.judge(case, outcome.answer), key=weight)
-        if weight(failed) == (True, 1) or limit <= 0 or time.monotonic() > deadline:
+            failed = max(failed, job.judge(case, outcome.answer), key=seriousness)
+        if seriousness(failed) == (True, 1) or limit <= 0 or time.monotonic() > deadline:
             break
     return failed
 
@@ -137,13 +148,13 @@ def _flakiness(job: Job, failed: Outcome) -> str:
     return ""
 
 
-def _wear(job: Job, earlier: Iterable[Instance]) -> str:
+def _fails_earlier_cases(job: Job, earlier: Iterable[Instance]) -> str:
     if any(job.run(case).verdict == "fail" for case in sample(list(earlier), 6)):
         return _HISTORY.format("it now fails cases that it passed earlier")
     return ""
 
 
-def _afresh(job: Job, failed: Outcome) -> str:
+def _passes_after_restart(job: Job, failed: Outcome) -> str:
     if not isinstance(job.candidate, Command):
         return ""
     job.candidate.close()

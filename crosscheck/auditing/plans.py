@@ -24,7 +24,7 @@ Case: TypeAlias = tuple[Instance, bool]
 Fails: TypeAlias = Callable[[Instance], bool]
 Shrink: TypeAlias = Callable[[Instance, Fails], None]
 
-_CORNERS_PER_WITNESS = 5  # a solver takes ten times as long as the certificate
+_CORNERS_PER_SOLVE = 5  # a solver takes ten times as long as the certificate
 _REDRAWS = 1_000
 _FLAT = 1e-3  # a payoff whose spread is this share of its size hardly tells states apart
 # On a user's chain, these keep a problem to about ten seconds of each kind of work.
@@ -76,8 +76,9 @@ class Plan:
     """With `family`, `sense` and `arguments`, what our own generators were asked for."""
     sense: Sense = "max"
     arguments: Sequence[str] = ()
-    token: bool = False
-    """Whether one case at most was asked of a strategy, which begins with its simplest."""
+    shortfalls: Sequence[tuple[str, str]] = ()
+    """Each reason why a strategy's cases test too little, with its remedy."""
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(map(len, self.batches))
@@ -91,14 +92,16 @@ class Plan:
         return [case for batch in self.batches if isinstance(batch, list) for case, _ in batch]
 
     @property
-    def probes(self) -> int:
-        """How many cases a probe may have, so that all the probes take a fraction of the time."""
+    def extra_cases(self) -> int:
+        """How many cases each check after a pass may use, so that they add little to the time."""
         return min(max(len(self) // 36, 8), 24)
 
     def beyond(self) -> Iterator[Beyond]:
         """Yield what lies just outside generated cases."""
         if self.family and self.domain:
-            yield from beyond(self.family, self.domain, self.sense, self.arguments, self.probes)
+            yield from beyond(
+                self.family, self.domain, self.sense, self.arguments, self.extra_cases
+            )
 
 
 def generated(
@@ -114,7 +117,7 @@ def generated(
     corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
     every = enumerate([*corners, *at_edges(family, domain, senses[0])])
     stride = _stride(problem)
-    seen = stride * _CORNERS_PER_WITNESS
+    seen = stride * _CORNERS_PER_SOLVE
     fixed = [(c, i % seen == 0 and len(c.mu) <= USUAL_STATES) for i, c in every]
     drawn = Drawn(family, domain, senses, (seed, problem.name), range(examples), stride)
     return Plan(
@@ -172,11 +175,6 @@ def from_strategy(
 ) -> Plan:
     """Cases drawn here, in one process, so that they do not depend on the workers."""
 
-    def draw(count: int) -> list[Instance]:
-        cases: list[Instance] = []
-        explore(strategy, prepare, count, seed, cases.append)
-        return cases
-
     def shrink(failed: Instance, fails: Fails) -> None:
         # Hypothesis knows nothing of round numbers, so first try the simplest of the draws.
         simpler = [case for case in drawn if complexity(case) < complexity(failed)]
@@ -185,9 +183,17 @@ def from_strategy(
         passed_over = set(map(repr, drawn)) - {repr(found)}
         explore(strategy, prepare, count, seed, lambda c: repr(c) not in passed_over and fails(c))
 
-    drawn = draw(count := max(examples, 1))
-    batch = [(case, i % _stride(problem) == 0) for i, case in enumerate(drawn)]
-    return Plan([batch], shrink, uncovered="what the strategy does not draw", token=count == 1)
+    drawn, count = list[Instance](), max(examples, 1)
+    found = [*explore(strategy, prepare, count, seed, drawn.append).shortfalls(drawn)]
+    if count == 1:
+        found = [("With examples=0 or 1, only the strategy's simplest case ran.", "examples=200")]
+    return Plan(
+        [[(case, i % _stride(problem) == 0) for i, case in enumerate(drawn)]],
+        shrink,
+        uncovered="what the strategy does not draw",
+        shortfalls=[(words, remedy) for words, remedy in found if remedy],
+        notes=tuple(words for words, remedy in found if not remedy),
+    )
 
 
 def _stride(problem: Problem) -> int:

@@ -17,9 +17,10 @@ import cloudpickle
 
 from closedform import InputError
 from crosscheck.auditing.candidates.command import Command
+from crosscheck.auditing.candidates.guard import children_allowed
 from crosscheck.auditing.candidates.workers import UNAVAILABLE, executor
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Batch, Plan
-from crosscheck.auditing.trial import Job
 from crosscheck.report.results.tally import Tally
 
 _CONNECTING = 5.0  # seconds to wait for a scheduler to answer
@@ -124,8 +125,8 @@ def _split(plan: Plan, size: int) -> Iterator[Batch]:
 
 def _run(job: Job, shard: Batch) -> Tally:
     tally = Tally()
-    for instance, witnessed in shard:
-        tally.record(job.run(instance, witnessed))
+    for instance, with_solvers in shard:
+        tally.record(job.run(instance, with_solvers))
         if tally.failed:
             break
     return tally
@@ -158,6 +159,7 @@ class _Processes:
         self._executor: Any = None
         self._started = ExitStack()
 
+    @children_allowed()
     def submit(self, shard: bytes) -> Any:
         from loky import BrokenProcessPool
 
@@ -199,8 +201,10 @@ class _Cluster:
     def result(self, future: Any) -> Tally:
         staffed = time.monotonic()
         while time.monotonic() - staffed < _PATIENCE:
-            with suppress(TimeoutError):
-                tally: Tally = future.result(timeout=1)
+            with suppress(TimeoutError):  # from the wait, or raised by the shard itself
+                future.result(timeout=1)
+            if future.done():
+                tally: Tally = future.result()
                 return tally
             if self._client.nthreads():
                 staffed = time.monotonic()

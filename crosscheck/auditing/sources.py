@@ -12,10 +12,10 @@ from closedform.arrays import Sense
 from closedform.chain import ChainLike
 from crosscheck.auditing import plans
 from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.own_strategy import as_instance
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.problems import Problem, cases_for
-from crosscheck.auditing.trial import Job
 from crosscheck.instance import Instance
 
 
@@ -53,11 +53,11 @@ class Source:
 
     def _plan(self, job: Job) -> Plan:
         problem, own = job.problem, job.candidate is None
-        if self.sense == "min" and not problem._has_sense:
+        if self.sense == "min" and not problem.signature.has_sense:
             raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
-        default = getattr(problem._parameters.get("sense"), "default", None)
+        default = getattr(problem.signature.parameters.get("sense"), "default", None)
         ours = self.instances is None and self.strategy is None  # "max" is their default too
-        stands = "sense" in problem._fixed or (ours and default == "min")
+        stands = "sense" in problem.signature.fixed or (ours and default == "min")
         if stands and self.sense not in (None, default):
             raise InputError(f"{problem.name!r} has fixed its sense as {default!r}")
         prepare = partial(self._prepare, problem)
@@ -72,7 +72,11 @@ class Source:
             return plans.from_strategy(problem, strategy, prepare, self.examples, self.seed)
         family = cases_for(problem, strategy or {})
         senses: tuple[Sense, ...] = (self.sense or "max",)
-        if self.sense is None and problem._has_sense and (own or "sense" in problem.arguments):
+        if (
+            self.sense is None
+            and problem.signature.has_sense
+            and (own or "sense" in problem.arguments)
+        ):
             senses = ("max", "min")
         if self.chain is not None:
             self._refuse("a chain")

@@ -1,9 +1,12 @@
 """The ``crosscheck`` command. Each subcommand imports what it needs when it runs."""
 
+import atexit
+import os
 import signal
 import sys
 import traceback
 import warnings
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -76,8 +79,19 @@ def main() -> None:
     except MemoryError:
         note("error: there is not enough memory for this input")
         sys.exit(BAD_INPUT)
-    except Exception:
+    except Exception as error:
+        if isinstance(error, OSError) and "temporary directory" in str(error):
+            note("error: no temporary folder is writable; set TMPDIR to one that is")
+            sys.exit(BAD_INPUT)
         # Python's own status would be 1, which a script reads as a refuted candidate.
         traceback.print_exc()
         note("error: that is a fault in crosscheck itself, and says nothing of the input")
         sys.exit(INCONCLUSIVE)
+    finally:
+        atexit.register(_end_stdout)  # the last to be registered runs first
+
+
+def _end_stdout() -> None:
+    """Keep what a user's code prints at exit from following the result."""
+    with suppress(OSError):
+        os.dup2(2, 1)

@@ -50,6 +50,7 @@ def audit(
             show_default="1e-9; for a model of your own, 1e-6 and relative",
         ),
     ] = None,
+    atol: judging.AtolOption = None,
     timeout: judging.TimeoutOption = 10.0,
     strict: judging.StrictFlag = False,
     examples: Annotated[
@@ -94,10 +95,11 @@ def audit(
         "candidate": judging.subject(candidate, command),
         "solvers": solver,
         "tol": tol,
+        "atol": atol,
         "sense": sense,
         "payoff": values,
     }
-    # Other code may not bear being run twice at once, and a chain may fill the memory.
+    # A user's code may be unsafe to run in parallel, and copies of a chain may fill the memory.
     alone = candidate not in (None, "closedform") or command or path or scheduler is not None
     helpers = 0 if alone or workers is not None else _cores() - 1
     seed = secrets.randbelow(10**6) if seed is None else seed

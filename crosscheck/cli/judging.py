@@ -4,7 +4,13 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from contextlib import (
+    AbstractContextManager,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+    suppress,
+)
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -29,9 +35,13 @@ SolverOption = Annotated[
     list[str] | None,
     typer.Option(
         metavar="clarabel|scs|highs|none",
-        help="A witness; may be repeated.",
+        help="A solver to compare with; may be repeated.",
         show_default="clarabel, scs",
     ),
+]
+AtolOption = Annotated[
+    float | None,
+    typer.Option(metavar="A", help="For a model of your own: an absolute tolerance, in its units."),
 ]
 TimeoutOption = Annotated[
     float, typer.Option(metavar="SECONDS", help="The candidate's time for each case.")
@@ -90,7 +100,7 @@ def auditing(seed: int | None = None) -> Iterator[Callable[[str, int, int], None
         bar.update(task, description=name, completed=done, total=total)
 
     try:
-        with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr), shown:
+        with _scratch_folder() as scratch, redirect_stdout(sys.stderr), shown:
             os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = scratch
             os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # for workers
             yield progress
@@ -99,6 +109,13 @@ def auditing(seed: int | None = None) -> Iterator[Callable[[str, int, int], None
             done = ", ".join(reached.values()) or "0 cases"
             note(f"interrupted after {done}, with no verdict; repeat it with --seed {seed}")
         raise
+
+
+def _scratch_folder() -> AbstractContextManager[str]:
+    try:
+        return tempfile.TemporaryDirectory()
+    except OSError:  # Hypothesis only keeps caches there, and does without if it cannot write
+        return nullcontext(os.devnull)
 
 
 def deliver(

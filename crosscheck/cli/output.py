@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from crosscheck.cli.streams import real_stdout
 from crosscheck.output.text import printable
 
 BAD_INPUT = 2
@@ -32,7 +33,7 @@ def note(message: str) -> None:
 
 def print_json(document: Mapping[str, Any]) -> None:
     """Print strict JSON. Callers write an infinite or missing number as None."""
-    print(json.dumps(document, allow_nan=False))
+    print(json.dumps(document, allow_nan=False), file=real_stdout())
 
 
 @contextmanager

@@ -24,6 +24,7 @@ def verify(
     tol: Annotated[
         float | None, typer.Option(help="The tolerance.", show_default="the saved one")
     ] = None,
+    atol: judging.AtolOption = None,
     timeout: judging.TimeoutOption = 10.0,
     strict: judging.StrictFlag = False,
     junit: judging.JunitOption = None,
@@ -38,6 +39,6 @@ def verify(
 
         solvers = {"solvers": solver} if solver else {}
         report = api.verify(
-            path, subject, problem, tol=tol, timeout=timeout, strict=strict, **solvers
+            path, subject, problem, tol=tol, atol=atol, timeout=timeout, strict=strict, **solvers
         )
     judging.deliver(report, junit, as_json, verbose)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ class Report(Findings):
             "candidate": self.candidate,
             "seed": self.seed,
             "tol": self.tol,
+            **_atol_json(self.problems),
             "warnings": [_warning_json(each) for each in self.warnings],
             "problems": [self._problem_json(each) for each in self.problems],
         }
@@ -75,9 +77,8 @@ class Report(Findings):
         if result.finding is None:
             return None
         outcome, strict = result.finding.outcome, result.finding.needs_strict
-        case = Case(
-            result.problem, result.custom, result.tol, outcome.instance, outcome.answer, strict
-        )
+        given = result.problem, result.custom, result.tol, outcome.instance, outcome.answer
+        case = Case(*given, strict, result.atol, result.finding.others)
         found: dict[str, Any] = {"verdict": outcome.verdict, "reason": result.reason}
         if proof := outcome.evidence:
             found |= {
@@ -106,6 +107,7 @@ class Report(Findings):
             "detail": result.finding.outcome.answer.detail if result.finding else "",
             "notes": result.notes,
             "tol": result.tol,
+            **_atol_json([result]),
             "warnings": [_warning_json(each) for each in result.warnings],
             "not_covered": result.uncovered,
             "case": self._case(result),
@@ -126,6 +128,11 @@ def pieces(report: Report) -> dict[str, Any]:
         "evidence": counterexample.evidence,
         "snippet": counterexample.snippet,
     }
+
+
+def _atol_json(results: Iterable[ProblemReport]) -> dict[str, float]:
+    given = [result.atol for result in results if result.atol is not None]
+    return {"atol": max(given)} if given else {}
 
 
 def _warning_json(warning: Caveat) -> dict[str, Any]:

@@ -44,6 +44,8 @@ def summary(report: Findings) -> str:
     seed = "" if report.seed is None else f", seed {report.seed}"
     plural = "s" * (cases != 1)
     tols = " and ".join(dict.fromkeys(f"{result.tol:g}" for result in report.problems))
+    if atols := dict.fromkeys(f"{result.atol:g}" for result in report.problems if result.atol):
+        tols += f", atol {' and '.join(atols)}"
     count = len(report.warnings)
     warned = f", {count} warning{'s' * (count != 1)}" * bool(count)
     return f"{printable(report.candidate)}, {cases:,} case{plural}, tol {tols}{seed}{warned}"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.instance import Arguments, size_of
+from crosscheck.instance import Arguments, Instance, size_of
 from crosscheck.output.text import printable, width
 from crosscheck.report.findings import Caveat, ProblemReport
 from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
@@ -60,25 +60,30 @@ def snippet(result: ProblemReport) -> str:
     case, caveat = result.counterexample, result.finding and result.finding.caveat
     if case is None or size_of(case) > _WRITTEN_STATES or (caveat and caveat.kind == "empty"):
         return ""
-    if case.chain is not None and not isinstance(case.matrix, np.ndarray):
-        case = case.replace(matrix=case.matrix.toarray())
     setup, candidate = result.candidate_source
     problem = "problem" if result.problem_source is None else repr(result.problem_source)
     usual = result.tol == DEFAULT_TOL and not result.custom
     options = f", tol={result.tol!r}" * (not usual)
+    options += f", atol={result.atol!r}" * (result.atol is not None)
     options += ", strict=True" * bool(result.finding and result.finding.needs_strict)
-    own = isinstance(case, Arguments)
+    cases = ", ".join(["case", *map(_literal, result.finding.others if result.finding else ())])
     body = [
         "import crosscheck",
         setup,
         "problem = ...  # your model or Problem" * (result.problem_source is None),
-        f"case = dict{repr(case).removeprefix('Arguments')}"
-        if own
-        else f"case = crosscheck.{case!r}",
-        f"crosscheck.assert_solves({candidate}, {problem}, instances=[case]{options})",
+        f"case = {_literal(case)}",
+        f"crosscheck.assert_solves({candidate}, {problem}, instances=[{cases}]{options})",
     ]
     name = re.sub(r"\W", "_", result.problem, flags=re.ASCII)
     return "\n    ".join([f"def test_{name}_counterexample():", *filter(None, body)])
+
+
+def _literal(case: Instance) -> str:
+    if isinstance(case, Arguments):
+        return f"dict{repr(case).removeprefix('Arguments')}"
+    if case.chain is not None and not isinstance(case.matrix, np.ndarray):
+        case = case.replace(matrix=case.matrix.toarray())
+    return f"crosscheck.{case!r}"
 
 
 def _listed(fields: Mapping[str, str]) -> Iterator[str]:

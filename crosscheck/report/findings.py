@@ -44,6 +44,8 @@ class Finding:
     flaky: str = ""
     caveat: Caveat | None = None
     """The warning that a strict audit took for a failure."""
+    others: tuple[Instance, ...] = ()
+    """Cases needed to repeat the failure: a number may be right here if read the other way."""
 
     @property
     def needs_strict(self) -> bool:
@@ -71,6 +73,10 @@ class ProblemReport:
     custom: bool = False
     warnings: tuple[Caveat, ...] = ()
     uncovered: str = ""
+    atol: float | None = None
+    number: str = ""
+    """What a bare number was taken for, if the model's variable is a scalar."""
+    plan_notes: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -118,7 +124,8 @@ class ProblemReport:
             for why, count in tally.unproven.most_common(3)
         ]
         if tally.values_only:
-            notes.append("Where the answer was one number, it was checked as the optimal value.")
+            reading = self.number or "optimal value"
+            notes.append(f"Where the answer was one number, it was checked as the {reading}.")
         if tally.changed:
             notes.append(
                 f"{CHANGES} ({', '.join(sorted(tally.changed))}). "
@@ -128,7 +135,7 @@ class ProblemReport:
             notes.append(f"{undecided:,} of {self.cases:,} cases could not be decided.")
         if tally.lost:
             notes.append(f"{self.planned - self.cases:,} cases were not run, as a shard was lost.")
-        return notes
+        return [*notes, *self.plan_notes]
 
     def __repr__(self) -> str:
         return f"<ProblemReport {self.problem}: {self.verdict}, {self.cases:,} cases>"

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
@@ -14,12 +15,15 @@ from closedform.validation import check_choice
 from crosscheck.answer import Answer
 from crosscheck.auditing.api import audit, certify
 from crosscheck.auditing.candidates.function import Function
+from crosscheck.auditing.inquiry import is_serious, seriousness
 from crosscheck.instance import Instance
-from crosscheck.report.results.outcome import DEFAULT_TOL, check_tol
-from crosscheck.symbolic.task import ProofReport, Task
+from crosscheck.report.audit import Report
+from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome, check_tol
+from crosscheck.symbolic.task import FLOATS_ONLY, ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
 _AFTER_A_DOUBT = 30.0  # seconds of searching on for a counterexample, once no proof is possible
+_EXAMPLES = 100  # random cases in the audit that goes with a proof, after the fixed corners
 _REDRAW = 1.0  # seconds
 _A_WEEK = 6e5  # seconds; timers refuse an infinite limit
 
@@ -40,8 +44,8 @@ def prove(
 ) -> ProofReport:
     """Prove a solver right for every input of up to `states` states, in exact arithmetic.
 
-    The candidate must be deterministic and keep no state. The paths outnumber the orderings of
-    the states, so 4 or 5 states is the most that is practical.
+    A pass also needs a short audit in floats. The candidate must be deterministic and keep no
+    state. The paths outnumber the orderings of the states, so 4 or 5 states is the practical limit.
 
     Parameters
     ----------
@@ -77,11 +81,43 @@ def prove(
         raise InputError(f"only a Python function can be proved, not a {kind}; audit it instead")
     task = Task(problem, int(states), sense, float(tol), min(float(time_limit), _A_WEEK))
     with reporting(progress) as show:
-        return settle(candidate, task, show)
+        return _with_audit(candidate, settle(candidate, task, show))
+
+
+def _with_audit(candidate: Any, proof: ProofReport) -> ProofReport:
+    """Audit in floats before a pass, and for a plainer counterexample than a marginal one.
+
+    The search runs each path on one float input, which shows a rounding fault only by luck.
+    """
+    found, task = _failure(proof.refutation), proof.task
+    if proof.verdict == "inconclusive" or (found and is_serious(found)):
+        return proof
+    sense = None if task.problem == "entropy" else task.sense
+    cases = {"examples": _EXAMPLES, "seed": 0, "max_states": task.states, "sense": sense}
+    report = _audit(candidate, task, **cases)
+    if not (other := _failure(report)) or (found and seriousness(other) <= seriousness(found)):
+        return proof
+    reason = report.problems[0].reason
+    if found is None:  # no size counts as proved, since the audit stops at its first failure
+        reason = f"{FLOATS_ONLY} {reason}"
+        proof = replace(proof, proved_states=0, paths=0)
+    return replace(proof, verdict="fail", reason=reason, refutation=report)
+
+
+def _audit(candidate: Any, task: Task, **cases: Any) -> Report:
+    how: dict[str, Any] = {"tol": task.tol, "timeout": min(10, task.time_limit), "strict": None}
+    return audit(candidate, task.problem, solvers=(), **how, **cases)
+
+
+def _failure(report: Report | None) -> Outcome | None:
+    finding = (
+        report.problems[0].finding if report is not None and report.verdict == "fail" else None
+    )
+    return finding.outcome if finding else None
 
 
 def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> ProofReport:
-    """Carry out a task whose arguments are known to be good."""
+    """Run the symbolic search for a task whose arguments have been validated."""
     try:
         import_module("z3")
     except ImportError as error:
@@ -106,8 +142,7 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
                 case = Instance(**details[0], sense=task.sense)
                 verdict = _verdict(task, case, details[1])
                 if verdict == "fail":
-                    how: dict[str, Any] = {"tol": task.tol, "timeout": min(10, task.time_limit)}
-                    report = audit(candidate, task.problem, instances=[case], solvers=(), **how)
+                    report = _audit(candidate, task, instances=[case])
                     if report.verdict == "fail":
                         reason = report.problems[0].reason
                         return ProofReport(name, task, "fail", reason, proved, paths, report)

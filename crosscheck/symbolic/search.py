@@ -13,7 +13,7 @@ from flint import fmpq
 
 from crosscheck.answer import Answer
 from crosscheck.auditing.candidates.function import call
-from crosscheck.symbolic import witnesses
+from crosscheck.symbolic import samples
 from crosscheck.symbolic.conditions import Conditions
 from crosscheck.symbolic.models import lifted
 from crosscheck.symbolic.paths import Escape, Fact, escape
@@ -54,7 +54,7 @@ class _Walk:
 
     def run(self) -> None:
         with suppress(Escape):  # fill any cache of constants with real arrays
-            self._untraced(witnesses.inside(self.tree))
+            self._untraced(samples.inside(self.tree))
         for _ in self.tree.paths():
             doubt = ""
             with suppress(Escape):
@@ -90,8 +90,8 @@ class _Walk:
             return (
                 "The answer holds NaN or an infinity in exact arithmetic, as after a division by 0."
             )
-        answer, witness = self.conditions.answer(point), witnesses.inside(tree)
-        tied = any(_tie(gap, witness) for gap in tree.ties)
+        answer, sample = self.conditions.answer(point), samples.inside(tree)
+        tied = any(_tie(gap, sample) for gap in tree.ties)
         if tree.solve(*answer, self.conditions.wrong(tol / 4, 0)) is not None:
             for margins in _margins(tol):
                 # If floats sort a tie another way, a smaller fault is not going to show either.
@@ -103,7 +103,7 @@ class _Walk:
                     f"The answer misses the conditions of optimality in exact arithmetic{ties}, "
                     "but no input was found on which it fails in floats."
                 )
-        return self._compare(point, witness, tied)
+        return self._compare(point, sample, tied)
 
     def _traced(self) -> Any:
         """Return the candidate's answer on this path, or None if the path is assumed away."""
@@ -117,12 +117,12 @@ class _Walk:
             result = Watch(self.tree.steps, symbolic=True).run(self.function, *arguments)
             return np.array(lifted(np.array(inner(result), object)), object)
 
-    def _compare(self, point: Any, witness: Sequence[fmpq], tied: bool) -> str:
-        """Say how the untraced candidate differs from the traced one on `witness`, if it does."""
+    def _compare(self, point: Any, sample: Sequence[fmpq], tied: bool) -> str:
+        """Say how the untraced candidate differs from the traced one on `sample`, if it does."""
         tree = self.tree
-        floats, answer, steps = self._untraced(witness)
+        floats, answer, steps = self._untraced(sample)
         found = np.asarray(np.nan if answer.result is None else answer.result)
-        apart = abs(found - _at(point, witness)).max() if found.shape == point.shape else np.inf
+        apart = abs(found - _at(point, sample)).max() if found.shape == point.shape else np.inf
         if not apart <= _ROUNDING:
             passed = self.tell("judge", floats, answer)
             if not passed or not (tied or apart <= 2 * self.task.tol):
@@ -138,7 +138,7 @@ class _Walk:
         if steps != tree.steps:
             pairs = enumerate(zip_longest(tree.steps, steps))
             parted = next(at for at, (one, other) in pairs if one != other)
-            ties = [at for at, gap in tree.compared if at <= parted and _tie(gap, witness)]
+            ties = [at for at, gap in tree.compared if at <= parted and _tie(gap, sample)]
             if not ties and not tied:
                 return f"{place(steps[:parted])} takes another course on floats than when traced."
             steps = steps[:parted] if ties and parted - ties[-1] <= _JUMP else steps
@@ -154,7 +154,7 @@ class _Walk:
     def _refute(self, facts: Sequence[Fact]) -> bool:
         """Have inputs that meet `facts` judged, and say if there were any. A fail ends it all."""
         tried = []
-        for values in witnesses.round_inputs(self.tree, facts):
+        for values in samples.round_inputs(self.tree, facts):
             if values not in tried:
                 tried.append(values)
                 self.tell("judge", *self._untraced(values)[:2])

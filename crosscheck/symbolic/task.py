@@ -14,6 +14,7 @@ from crosscheck.report.audit import Report
 from crosscheck.report.counterexample import describe
 
 FORMAT_VERSION = 1
+FLOATS_ONLY = "It is right in exact arithmetic, but fails an audit in floats."
 
 
 @dataclass(frozen=True)
@@ -84,5 +85,6 @@ class ProofReport:
         if self.refutation is None:
             why = f"  {printable(self.reason)}"
         else:
-            why = describe(self.refutation.problems[0])
+            why = f"  {FLOATS_ONLY}\n" * self.reason.startswith(FLOATS_ONLY)
+            why += describe(self.refutation.problems[0])
         return f"{title}\n{why}"

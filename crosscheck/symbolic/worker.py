@@ -17,6 +17,7 @@ import psutil
 from loky.backend import get_context
 
 from closedform import InputError
+from crosscheck.auditing.candidates.guard import children_allowed
 from crosscheck.loading import load
 from crosscheck.symbolic.search import search
 from crosscheck.symbolic.task import Task
@@ -25,7 +26,7 @@ FORKS = sys.platform == "linux"  # elsewhere, the system's libraries do not surv
 
 
 class Worker:
-    """Iterating gives what `search` tells. Running out of time, or dying, is a last doubt."""
+    """Yields the messages of `search`. If time runs out or the process dies, the last says so."""
 
     def __init__(self, candidate: Any, task: Task) -> None:
         self._task, self.deadline = task, time.monotonic() + task.time_limit
@@ -33,8 +34,9 @@ class Worker:
         self._link: Any
         self._link, theirs = context.Pipe()
         work = (candidate, task) if FORKS else cloudpickle.dumps((candidate, task))
-        self._process = context.Process(target=_serve, args=(theirs, work))
-        self._process.start()
+        with children_allowed():
+            self._process = context.Process(target=_serve, args=(theirs, work))
+            self._process.start()
         theirs.close()
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:

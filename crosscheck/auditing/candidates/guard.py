@@ -1,5 +1,6 @@
 """Ending a group of processes when this one ends, even by a signal that it cannot catch."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -48,6 +49,20 @@ def hang_up_blocked() -> Iterator[None]:
     finally:
         if before is not None:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def children_allowed() -> Iterator[None]:
+    """Let a daemonic process, such as a worker of a `multiprocessing.Pool`, start a child.
+
+    Python forbids that for fear of orphans, but our children end even if their parent is killed.
+    """
+    process = multiprocessing.current_process()
+    daemon, process.daemon = process.daemon, False
+    try:
+        yield
+    finally:
+        process.daemon = daemon
 
 
 def join(group: int) -> None:

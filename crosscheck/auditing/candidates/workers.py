@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import import_module
 from typing import Any
@@ -13,8 +14,8 @@ from crosscheck.auditing.candidates.guard import Guard, hang_up_blocked, join
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _AHEAD: dict[int, Any] = {}  # executors that nobody has taken yet, by their number of workers
 
-UNAVAILABLE = (OSError, NotImplementedError)
-"""What starting workers raises where they cannot be had, as where there are no semaphores."""
+UNAVAILABLE = (OSError, NotImplementedError, BrokenExecutor)
+"""What starting workers raises if there are no semaphores, say, or if one dies at once."""
 
 
 def collect_seldom() -> None:

@@ -10,7 +10,7 @@ from crosscheck.auditing.cases import corners
 from crosscheck.auditing.cases.chains import draw_size
 from crosscheck.auditing.cases.choices import Choices
 from crosscheck.auditing.cases.domain import Domain
-from crosscheck.auditing.cases.families import Balls, spaced
+from crosscheck.auditing.cases.families import BallCases, spaced
 from crosscheck.auditing.cases.vectors import draw_distribution, draw_payoff, draw_radius
 from crosscheck.instance import Instance
 
@@ -39,7 +39,7 @@ def _nothing(draw: Choices, case: Instance) -> tuple[Instance, list[str]]:
 
 
 @dataclass(frozen=True)
-class OtherBall:
+class OtherBallCases:
     """A centre, a payoff and a radius, with whatever else the ball is made of."""
 
     breakpoints: Callable[[Instance], Floats]
@@ -94,7 +94,7 @@ class OtherBall:
             note = f", on the {len(kept)} likeliest states" * (len(kept) < len(given.mu))
             mu, cost = given.mu[kept] / given.mu[kept].sum(), abs(kept[:, None] - kept)
             given = Instance(mu, payoff=given.payoff[kept], sense=given.sense, cost=cost)
-        cases, covered = Balls(False, True, self.breakpoints).on_chain(given, limit)
+        cases, covered = BallCases(False, True, self.breakpoints).on_chain(given, limit)
         return cases, covered + note
 
 

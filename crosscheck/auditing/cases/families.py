@@ -38,7 +38,7 @@ class Family(Hashable, Protocol):
 
 
 @dataclass(frozen=True)
-class Balls:
+class BallCases:
     """Problems with a radius."""
 
     has_matrix: bool
@@ -94,7 +94,7 @@ class Balls:
         return cases, f"{len(chosen):,} of {len(breakpoints):,} breakpoints"
 
 
-class Lumpings:
+class LumpingCases:
     """Step 2: a chain, a partition, and perhaps an invariant distribution."""
 
     def breakpoints(self, instance: Instance) -> Floats:

@@ -43,12 +43,12 @@ def find(problem: object) -> Problem:
 
 def cases_for(problem: Problem, makers: Mapping[str, Callable[..., Any]]) -> Family:
     """Return our cases for a problem, by the names of its arguments. `makers` add fields."""
-    if unused := [name for name in makers if name not in problem._parameters]:
+    if unused := [name for name in makers if name not in problem.signature.parameters]:
         raise InputError(f"{problem.name!r} has no parameter {unused[0]!r}")
     if problem.cases is not None:
         return Derived(problem.cases, (), makers) if makers else problem.cases
     # A parameter with a default keeps it, unless it is one of our fields.
-    wanted = set(problem.arguments) & {*problem._required, *FIELDS} - {*makers, "sense"}
+    wanted = set(problem.arguments) & {*problem.signature.required, *FIELDS} - {*makers, "sense"}
     fitting = [each for each in BUILT_IN.values() if wanted <= {*each.arguments, "mu"}]
     if not fitting or not problem.arguments:
         lacking = " and ".join(sorted(wanted - set(FIELDS)) or problem.arguments) or "parameters"

@@ -28,7 +28,7 @@ def judge_by_checker(
     assert not isinstance(answer.result, dict)
     dual, point = hint
     proof = decide(checker, answer.result, [dual], [point], tol)
-    witnesses = {name: _witness(checker, proof, solve(name)) for name in solvers}
+    witnesses = {name: _compare(checker, proof, solve(name)) for name in solvers}
     standings = {witness.standing for witness in witnesses.values()}
     if "contradicts" in standings and "agrees" not in standings:
         reason = "could not be judged, as every solver that converged contradicts the certificate"
@@ -51,7 +51,7 @@ def _missing_step(case: Instance, phi: Any) -> str:
     return ""
 
 
-def _witness(checker: Checker, proof: Certificate, result: lp.Result) -> Witness:
+def _compare(checker: Checker, proof: Certificate, result: lp.Result) -> Witness:
     if result.x is None:
         return Witness("unsupported" if result.status == "unsupported" else "unconverged")
     broken = violations(checker, result.x)

@@ -9,7 +9,7 @@ import closedform as cf
 import lp_reference as lp
 from closedform.arrays import Ball, Floats
 from crosscheck.auditing.cases import balls, breakpoints
-from crosscheck.auditing.cases.families import Balls, Lumpings
+from crosscheck.auditing.cases.families import BallCases, LumpingCases
 from crosscheck.auditing.problems import hints, kinship, laws
 from crosscheck.auditing.problems.problem import Lookalike, Problem
 from crosscheck.certificate.balls import Entropy, Linear
@@ -31,7 +31,7 @@ def _transition(name: str, ball: Ball, about: str, lookalike: Lookalike) -> Prob
         ),
         l1=True,
         shape=lambda c: c.matrix.shape,
-        cases=Balls(has_matrix=True, has_payoff=True, breakpoints=aim),
+        cases=BallCases(has_matrix=True, has_payoff=True, breakpoints=aim),
         closed_form=lambda c: cf.solve_transition(
             c.chain, c.radius, c.payoff, ball=ball, sense=c.sense
         ),
@@ -63,7 +63,7 @@ _OCCUPANCY = _built_in(
     about="Problem 2, step 1: the best payoff in an L1 ball around μ",
     model=lambda mu, radius, payoff, *, sense: lp.occupancy_model(mu, radius, payoff, sense=sense),
     l1=True,
-    cases=Balls(has_matrix=False, has_payoff=True, breakpoints=breakpoints.draining),
+    cases=BallCases(has_matrix=False, has_payoff=True, breakpoints=breakpoints.draining),
     closed_form=lambda c: cf.solve_occupancy(c.mu, c.radius, c.payoff, sense=c.sense),
     laws=(*laws.BALL, *laws.PAYOFF, laws.reported_distance(), laws.pinsker),
     reference=lambda c, **how: lp.solve_occupancy(c.mu, c.radius, c.payoff, sense=c.sense, **how),
@@ -77,7 +77,7 @@ _ENTROPY = _built_in(
     about="Problem 3, step 1: the largest entropy in an L1 ball around μ",
     model=lp.entropy_model,
     l1=True,
-    cases=Balls(has_matrix=False, has_payoff=False, breakpoints=breakpoints.levelling),
+    cases=BallCases(has_matrix=False, has_payoff=False, breakpoints=breakpoints.levelling),
     closed_form=lambda c: cf.solve_entropy(c.mu, c.radius),
     laws=(*laws.BALL, laws.reported_distance(), laws.pinsker),
     reference=lambda c, **how: lp.solve_entropy(c.mu, c.radius, **how),
@@ -90,7 +90,7 @@ _LUMPING = _built_in(
     about="step 2: the chain on a partition with the least KL rate",
     model=lp.lumping_model,
     shape=lambda c: (int(c.partition.max()) + 1,) * 2,
-    cases=Lumpings(),
+    cases=LumpingCases(),
     closed_form=lambda c: cf.solve_lumping(c.chain, c.partition, c.invariant),
     laws=(*laws.CHAIN, laws.reported_value, laws.relabelling, laws.constraint_costs),
     reference=lambda c, **how: lp.solve_lumping(c.matrix, c.partition, c.invariant, mu=c.mu, **how),
@@ -103,7 +103,11 @@ PAPER = {p.name: p for p in (_TRANSITION, _ROWWISE, _OCCUPANCY, _ENTROPY, _LUMPI
 
 
 def _in_ball(
-    ball: str, about: str, cases: balls.OtherBall, law: laws.Law, lookalikes: Sequence[Lookalike]
+    ball: str,
+    about: str,
+    cases: balls.OtherBallCases,
+    law: laws.Law,
+    lookalikes: Sequence[Lookalike],
 ) -> Problem:
     """The occupancy problem in another ball. With no checker of its own, its model proves it."""
 
@@ -133,35 +137,35 @@ _OTHER_BALLS = (
     _in_ball(
         "kl",
         "Σ ν log(ν/μ) ≤ R",
-        balls.OtherBall(balls.kl_saturation),
+        balls.OtherBallCases(balls.kl_saturation),
         kinship.PINSKER,
         [kinship.other_way_round("reverse-kl"), kinship.IN_BITS],
     ),
     _in_ball(
         "reverse-kl",
         "Σ μ log(μ/ν) ≤ R, as in KL-UCRL",
-        balls.OtherBall(balls.leaving_support),
+        balls.OtherBallCases(balls.leaving_support),
         kinship.PINSKER,
         [kinship.other_way_round("kl"), kinship.ON_SUPPORT, kinship.IN_BITS],
     ),
     _in_ball(
         "chi-square",
         "Σ (ν − μ)²/μ ≤ R",
-        balls.OtherBall(balls.chi_square_emptying),
+        balls.OtherBallCases(balls.chi_square_emptying),
         kinship.JENSEN,
         [kinship.HALF_CHI_SQUARE],
     ),
     _in_ball(
         "box",
         "|ν_i − μ_i| ≤ R_i for each state",
-        balls.OtherBall(balls.box_emptying, after_radius=balls.with_widths),
+        balls.OtherBallCases(balls.box_emptying, after_radius=balls.with_widths),
         kinship.WIDTHS,
         [kinship.L1_FOR_BOX, kinship.ON_SUPPORT],
     ),
     _in_ball(
         "wasserstein",
         "μ moved to ν at a cost ≤ R",
-        balls.OtherBall(balls.rerouting, before_radius=balls.with_cost),
+        balls.OtherBallCases(balls.rerouting, before_radius=balls.with_cost),
         kinship.FLAT_COST,
         [kinship.TRANSPOSED, kinship.ON_SUPPORT],
     ),

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import closedform as cf
-from crosscheck.auditing.problems.laws import Law, Trial
+from crosscheck.auditing.problems.laws import Law, Solved
 from crosscheck.auditing.problems.problem import Lookalike
 from crosscheck.instance import Instance
 
@@ -14,19 +14,19 @@ from crosscheck.instance import Instance
 def inside(ball: str, name: str, radius: Callable[[Instance], float]) -> Law:
     """Return the law that no optimum beats that of another ball, whose radius is given."""
 
-    def excess(trial: Trial) -> float:
-        case = trial.instance
+    def excess(solved: Solved) -> float:
+        case = solved.instance
         outer = cf.solve_occupancy(case.mu, radius(case), case.payoff, sense=case.sense, ball=ball)
-        return trial.sign * (trial.solution.value - outer.value) / trial.scale
+        return solved.sign * (solved.solution.value - outer.value) / solved.scale
 
     return Law(name, excess)
 
 
-def _as_l1(trial: Trial) -> float:
-    case = trial.instance
+def _as_l1(solved: Solved) -> float:
+    case = solved.instance
     l1 = cf.solve_occupancy(case.mu, case.radius, case.payoff, sense=case.sense)
-    value = trial.solve(case.replace(cost=2 - 2 * np.eye(len(case.mu)))).value
-    return abs(value - l1.value) / trial.scale
+    value = solved.solve(case.replace(cost=2 - 2 * np.eye(len(case.mu)))).value
+    return abs(value - l1.value) / solved.scale
 
 
 PINSKER = inside("l1", "inside the L1 ball of radius √(2R)", lambda c: math.sqrt(2 * c.radius))

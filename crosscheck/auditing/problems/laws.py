@@ -1,6 +1,6 @@
 """Laws that the closed forms obey across instances, which no single certificate can see.
 
-A law takes a `Trial` and returns by how much it is broken, in the units of the tolerance, or None
+A law takes a `Solved` and returns by how much it is broken, in the units of the tolerance, or None
 where it does not apply.
 """
 
@@ -23,7 +23,7 @@ _STATIONARY_ACCURACY = 1e-12
 
 
 @dataclass(frozen=True)
-class Trial:
+class Solved:
     """A closed form on one instance, whose solution the certificate has passed."""
 
     solve: Callable[[Instance], cf.Solution[Matrix]]
@@ -59,25 +59,25 @@ class Law:
     """A named property."""
 
     name: str
-    excess: Callable[[Trial], float | None]
+    excess: Callable[[Solved], float | None]
 
 
-def _law(name: str) -> Callable[[Callable[[Trial], float | None]], Law]:
+def _law(name: str) -> Callable[[Callable[[Solved], float | None]], Law]:
     return lambda excess: Law(name, excess)
 
 
 @_law("μ equals the exact rational solution")
-def exact_mu(trial: Trial) -> float | None:
-    case = trial.instance
+def exact_mu(solved: Solved) -> float | None:
+    case = solved.instance
     if len(case.mu) > EXACT_STATES:
         return None
     error = abs(case.chain.stationary - case.mu) / np.maximum(case.mu, np.finfo(float).tiny)
-    return float(error.max()) * trial.tol / _STATIONARY_ACCURACY
+    return float(error.max()) * solved.tol / _STATIONARY_ACCURACY
 
 
 @_law("μ balances each state's flows (too large to solve exactly)")
-def balanced_mu(trial: Trial) -> float | None:
-    case = trial.instance
+def balanced_mu(solved: Solved) -> float | None:
+    case = solved.instance
     if len(case.mu) <= EXACT_STATES:
         return None
     # A neighbour's μ may have underflowed, which the floor allows for.
@@ -85,38 +85,38 @@ def balanced_mu(trial: Trial) -> float | None:
 
 
 @_law("the reported value is that of the point")
-def reported_value(trial: Trial) -> float:
-    return abs(trial.solution.value - trial.proven_value) / trial.scale
+def reported_value(solved: Solved) -> float:
+    return abs(solved.solution.value - solved.proven_value) / solved.scale
 
 
 def reported_distance(*, rowwise: bool = False) -> Law:
     """Return the law for either kind of ball."""
 
-    def excess(trial: Trial) -> float:
-        case, x = trial.instance, cast(Any, trial.solution.x)
+    def excess(solved: Solved) -> float:
+        case, x = solved.instance, cast(Any, solved.solution.x)
         moved = abs(x - (case.mu if x.ndim == 1 else case.matrix)).sum(axis=-1)
         spent = np.max(moved) if rowwise or x.ndim == 1 else case.mu @ moved
-        return abs(float(spent) - (trial.solution.distance or 0))
+        return abs(float(spent) - (solved.solution.distance or 0))
 
     return Law("the reported distance is that of the point", excess)
 
 
 @_law("monotone in R")
-def monotone(trial: Trial) -> float:
-    below, above = trial.neighbours
+def monotone(solved: Solved) -> float:
+    below, above = solved.neighbours
     return max(below, -above)
 
 
 @_law("concave in R")
-def concave(trial: Trial) -> float:
-    below, above = trial.neighbours
-    radius = trial.instance.radius
+def concave(solved: Solved) -> float:
+    below, above = solved.neighbours
+    radius = solved.instance.radius
     share = radius / 2 if np.ndim(radius) == 0 and radius <= 2 else 1 / 2  # of the far radius
     return (1 - share) * below + share * above
 
 
-def _relabelled(trial: Trial) -> cf.Solution[Matrix]:
-    case = trial.instance
+def _relabelled(solved: Solved) -> cf.Solution[Matrix]:
+    case = solved.instance
     order = _rotation(len(case.mu))
     centre = Instance(case.mu[order]) if case.chain is None else _rotated(case.chain)
     rest = {
@@ -124,22 +124,22 @@ def _relabelled(trial: Trial) -> cf.Solution[Matrix]:
         for name, value in case.data().items()
         if name not in ("mu", "matrix")
     }
-    return trial.solve(centre.replace(sense=case.sense, **rest))
+    return solved.solve(centre.replace(sense=case.sense, **rest))
 
 
 @_law("relabelling")
-def relabelled_value(trial: Trial) -> float:
+def relabelled_value(solved: Solved) -> float:
     """For a problem whose optima are not unique, where no tie-breaking is promised."""
-    return abs(_relabelled(trial).value - trial.solution.value) / trial.scale
+    return abs(_relabelled(solved).value - solved.solution.value) / solved.scale
 
 
 @_law("relabelling")
-def relabelling(trial: Trial) -> float:
-    case, x = trial.instance, trial.solution.x
+def relabelling(solved: Solved) -> float:
+    case, x = solved.instance, solved.solution.x
     if not isinstance(x, np.ndarray) or case.partition is not None:
-        return relabelled_value.excess(trial) or 0
-    order, other = _rotation(len(case.mu)), _relabelled(trial)
-    moved = abs(other.value - trial.solution.value) / trial.scale
+        return relabelled_value.excess(solved) or 0
+    order, other = _rotation(len(case.mu)), _relabelled(solved)
+    moved = abs(other.value - solved.solution.value) / solved.scale
     difference = np.abs(np.asarray(other.x) - (x[order] if x.ndim == 1 else x[order][:, order]))
     # The ball does not see a row by more than its weight, and nor does the rounding of μ.
     weight = 1 if x.ndim == 1 else case.mu[order][:, None]
@@ -157,41 +157,41 @@ def _rotated(chain: cf.MarkovChain) -> Instance:
 
 
 @_law("affine payoff")
-def affine(trial: Trial) -> float:
+def affine(solved: Solved) -> float:
     """The optimum for 3ℓ − 2 max |ℓ| is 3 times that for ℓ, less 2 max |ℓ|."""
-    gain = trial.gain(payoff=3 * trial.instance.payoff - 2 * trial.scale)
-    return abs(gain - trial.sign * 2 * (trial.solution.value / trial.scale - 1))
+    gain = solved.gain(payoff=3 * solved.instance.payoff - 2 * solved.scale)
+    return abs(gain - solved.sign * 2 * (solved.solution.value / solved.scale - 1))
 
 
 @_law("min/max symmetry")
-def symmetry(trial: Trial) -> float:
-    case = trial.instance
+def symmetry(solved: Solved) -> float:
+    case = solved.instance
     mirror = case.replace(payoff=-case.payoff, sense="min" if case.sense == "max" else "max")
-    return abs(trial.solve(mirror).value + trial.solution.value) / trial.scale
+    return abs(solved.solve(mirror).value + solved.solution.value) / solved.scale
 
 
 @_law("the default payoff is μ")
-def default_payoff(trial: Trial) -> float | None:
-    case = trial.instance
-    return abs(trial.gain(payoff=None)) if np.array_equal(case.payoff, case.mu) else None
+def default_payoff(solved: Solved) -> float | None:
+    case = solved.instance
+    return abs(solved.gain(payoff=None)) if np.array_equal(case.payoff, case.mu) else None
 
 
 @_law("row-wise ≤ average")
-def below_average(trial: Trial) -> float:
-    case = trial.instance
+def below_average(solved: Solved) -> float:
+    case = solved.instance
     average = cf.solve_transition(case.chain, case.radius, case.payoff, sense=case.sense)
-    return trial.sign * (trial.solution.value - average.value) / trial.scale
+    return solved.sign * (solved.solution.value - average.value) / solved.scale
 
 
 @_law("Pinsker's inequality")
-def pinsker(trial: Trial) -> float:
-    nu, mu = np.asarray(trial.solution.x), trial.instance.mu
+def pinsker(solved: Solved) -> float:
+    nu, mu = np.asarray(solved.solution.x), solved.instance.mu
     return float(abs(nu - mu).sum() ** 2 - 2 * rel_entr(nu, mu).sum())
 
 
 @_law("a constraint never lowers the KL rate")
-def constraint_costs(trial: Trial) -> float | None:
-    return None if trial.instance.invariant is None else trial.gain(invariant=None)
+def constraint_costs(solved: Solved) -> float | None:
+    return None if solved.instance.invariant is None else solved.gain(invariant=None)
 
 
 BALL = (reported_value, monotone, concave, relabelling)

@@ -1,7 +1,5 @@
 """A problem is a model and its cases. A closed form, laws and a faster checker are optional."""
 
-import inspect
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, partial, wraps
@@ -13,17 +11,18 @@ import lp_reference as lp
 from closedform import InputError, Solution
 from closedform.arrays import Floats, Matrix
 from closedform.validation import as_radius
-from crosscheck.answer import Answer, Question
+from crosscheck.answer import Answer
 from crosscheck.auditing.cases.families import Family
 from crosscheck.auditing.problems.by_checker import judge_by_checker
 from crosscheck.auditing.problems.by_model import judge_by_model
 from crosscheck.auditing.problems.laws import Law
 from crosscheck.auditing.problems.shapes import well_formed
+from crosscheck.auditing.problems.signature import Signature
 from crosscheck.auditing.problems.unproven import TIME_LIMIT
 from crosscheck.certificate.verdict import Checker
-from crosscheck.instance import Arguments, Instance
+from crosscheck.instance import Instance
 from crosscheck.loading import describe
-from crosscheck.report.results.outcome import MODEL_TOL, Outcome
+from crosscheck.report.results.outcome import MODEL_TOL, Outcome, check_atol
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
@@ -60,6 +59,8 @@ class Problem:
         dict of functions, such as ``{"weights": lambda case, rng: rng.random(len(case.mu))}``.
     tol
         The tolerance of an audit that is given none. It is relative, so free of units.
+    atol
+        Likewise, an absolute tolerance in the model's units. It applies wherever it is the larger.
 
     The other keywords describe the built-in problems, and are not public.
     """
@@ -69,6 +70,7 @@ class Problem:
     strategy: "SearchStrategy[Any] | Mapping[str, Callable[..., Any]] | None" = None
     _: KW_ONLY
     tol: float = MODEL_TOL
+    atol: float | None = None
     about: str = ""
     """A few words, for the list of problems."""
     cases: Family | None = None
@@ -90,25 +92,34 @@ class Problem:
             raise InputError(
                 "a Problem takes a name, and a function that builds the model from a case's data"
             )
+        check_atol(self.atol)
 
-    @cached_property
+    @property
     def arguments(self) -> tuple[str, ...]:
         """The fields that the model and a candidate take, but for keywords with a default."""
-        return self._positional + tuple(
-            name
-            for name, p in self._parameters.items()
-            if p.kind == p.KEYWORD_ONLY and p.default is p.empty and name != "sense"
-        )
+        return self.signature.arguments
+
+    @cached_property
+    def signature(self) -> Signature:
+        """Internal: how the model function and a candidate are called."""
+        return Signature(self.name, self.model, built_in=self.closed_form is not None)
 
     def judge(
-        self, instance: Instance, answer: Answer, tol: float, solvers: Sequence[str]
+        self,
+        instance: Instance,
+        answer: Answer,
+        tol: float,
+        solvers: Sequence[str],
+        atol: float | None = None,
     ) -> Outcome:
-        """Internal: prove or refute one answer, with `solvers` as witnesses."""
+        """Internal: prove or refute one answer, and compare the result with each of `solvers`."""
         solve = self.reference and partial(_solve, self.reference, instance)
         if self.checker is None:
             model = self._build(instance)
             try:
-                return judge_by_model(model, instance, answer, tol, solvers, solve)
+                return judge_by_model(
+                    model, instance, answer, tol, solvers, solve, atol=atol or 0.0
+                )
             except (InputError, lp.InputError) as error:
                 raise InputError(f"the model of {self.name!r}: {error}, on {instance}") from error
         # From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding.
@@ -121,62 +132,31 @@ class Problem:
         assert solve is not None
         return judge_by_checker(checker, self.hint(checker), instance, answer, tol, solvers, solve)
 
-    @cached_property
-    def _parameters(self) -> dict[str, inspect.Parameter]:
-        return dict(inspect.signature(self.model).parameters)
-
-    @cached_property
-    def _positional(self) -> tuple[str, ...]:
-        return tuple(p.name for p in self._parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD)
-
-    @cached_property
-    def _fixed(self) -> set[str]:
-        return set(self.model.keywords if isinstance(self.model, partial) else ())
-
-    @cached_property
-    def _required(self) -> tuple[str, ...]:
-        return tuple(
-            n for n in self.arguments if self._parameters[n].default is inspect.Parameter.empty
-        )
-
-    @property
-    def _has_sense(self) -> bool:
-        return "sense" in self._parameters
-
-    def _given(self, instance: Instance) -> tuple[str, ...]:
-        """Return the arguments, without those that have a default and that the case lacks."""
-        implied = () if isinstance(instance, Arguments) else ("invariant", "sense")
-        present = (*instance.data(), *self._required, *implied)
-        # A keyword with a default takes a field of the user's, but not one that we supply.
-        needed = (n for n, p in self._parameters.items() if n == "sense" and p.default is p.empty)
-        own = {*instance._extra, *needed} - self._fixed if self.closed_form is None else ()
-        return tuple(n for n in self._parameters if n in (present if n in self.arguments else own))
-
-    def _question(self, instance: Instance, adaptor: str = "") -> Question:
-        """An argument goes by name if it is a keyword, or follows one that is left out."""
-        names = self._given(instance)
-        in_place = sum(map(str.__eq__, names, self._positional))
-        return Question(self.name, names, instance, adaptor, names[in_place:])
-
-    def _has_one_entry(self, instance: Instance) -> bool:
-        """Whether a point is an array of one entry, which a number could be mistaken for."""
+    def shapes(self, instance: Instance) -> dict[str, tuple[int, ...]]:
+        """Internal: the shape of each variable that an answer gives, by name."""
         if self.checker:
-            return math.prod(self.shape(instance)) == 1
+            return {"x": self.shape(instance)}
         model = self._build(instance)
         variables = [model.variable] if isinstance(model, lp.Model) else model.variables()
-        return [(each.size, each.ndim > 0) for each in variables] == [(1, True)]
+        return {each.name(): each.shape for each in variables}
 
-    def _maximises(self, instance: Instance) -> bool:
+    def number_is_ambiguous(self, instance: Instance) -> bool:
+        """Internal: whether it may be the point or the value. For a `cp.Problem` it never is."""
+        model = self._build(instance)
+        return isinstance(model, lp.Model) and model.variable.shape == ()
+
+    def maximises(self, instance: Instance) -> bool:
+        """Internal: whether the objective is maximised."""
         if self.closed_form:
             return instance.sense == "max"
         return isinstance(self._build(instance).objective, cp.Maximize)
 
-    def _opposite(self, instance: Instance) -> "tuple[Problem, Instance] | None":
-        """Return the problem and the case that optimise the other way, if that has a meaning."""
+    def opposite(self, instance: Instance) -> "tuple[Problem, Instance] | None":
+        """Internal: the problem and the case that optimise the other way, if that has a meaning."""
         if self.closed_form is None:
             return self._reversed, instance
         sense = "min" if instance.sense == "max" else "max"
-        return (self, instance.replace(sense=sense)) if self._has_sense else None
+        return (self, instance.replace(sense=sense)) if self.signature.has_sense else None
 
     @cached_property
     def _reversed(self) -> "Problem":
@@ -192,11 +172,11 @@ class Problem:
         return replace(self, model=model)
 
     def _build(self, instance: Instance) -> cp.Problem | lp.Model:
-        question, sense = self._question(instance), self._parameters.get("sense")
+        question, sense = self.signature.question(instance), self.signature.parameters.get("sense")
         given = question.values()
         named = {name: given.pop(name) for name in question.keywords}
         wanted = sense and (sense.default is sense.empty or instance.sense == "min")
-        if wanted and "sense" not in {*question.arguments, *self._fixed}:
+        if wanted and "sense" not in {*question.arguments, *self.signature.fixed}:
             named["sense"] = instance.sense
         try:
             model = self.model(*given.values(), **named)

@@ -1,7 +1,7 @@
 """Case files: one instance and the answer that it got, as versioned JSON with exact floats."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy import sparse
 from closedform import InputError
 from crosscheck.answer import Answer, read_answer
 from crosscheck.instance import FIELDS, Arguments, Instance
-from crosscheck.report.results.outcome import SOLVER_ACCURACY
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, check_atol
 
 FORMAT = "markov-crosscheck case"
 FORMAT_VERSION = 1
@@ -30,10 +30,18 @@ class Case:
     answer: Answer
     strict: bool = False
     """Whether it fails only when warnings count."""
+    atol: float | None = None
+    others: tuple[Instance, ...] = ()
+    """Further cases that a candidate must pass; see `Finding.others`."""
 
 
 def case_document(case: Case) -> dict[str, Any]:
     """Return the JSON form of a case. Python writes each float so that it reads back exactly."""
+    optional = {
+        "atol": case.atol,
+        "as_value": case.answer.as_value or None,
+        "other_instances": [*map(encode_instance, case.others)] or None,
+    }
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -45,7 +53,7 @@ def case_document(case: Case) -> dict[str, Any]:
         "instance": encode_instance(case.instance),
         "answer": encode(case.answer.result),
         "error": case.answer.error,
-    }
+    } | {key: value for key, value in optional.items() if value is not None}
 
 
 def encode_instance(instance: Instance) -> dict[str, Any]:
@@ -94,11 +102,15 @@ def load_case(path: Path, problem: str | None = None) -> Case:
         name, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
         if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense", "cost"}):
             raise InputError(f"the instance has an unknown key, {min(unknown)!r}")
-        if custom and "own_names" not in document:
-            tol = max(tol, SOLVER_ACCURACY)  # what was used when only solvers judged such a case
+        # Before this key existed, only solvers judged a model, and a number was always a value.
+        if early := custom and "own_names" not in document:
+            tol = max(tol, SOLVER_ACCURACY)
+        answer = replace(answer, as_value=early or document.get("as_value") is True)
+        check_atol(atol := document.get("atol"))
         build = Arguments if custom and document.get("own_names") else _instance
         strict = document.get("strict") is True
-        return Case(name, custom, float(tol), build(document["instance"]), answer, strict)
+        instance, *others = map(build, [document["instance"], *document.get("other_instances", ())])
+        return Case(name, custom, float(tol), instance, answer, strict, atol, tuple(others))
     except KeyError as error:
         raise InputError(f"{path}: the key {error} is missing") from error
     except InputError as error:

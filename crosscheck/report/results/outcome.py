@@ -1,5 +1,6 @@
 """The judgement of one answer to one instance."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -31,6 +32,13 @@ def check_tol(tol: float) -> None:
     """Refuse what cannot be a tolerance."""
     if not isinstance(tol, Real) or not 0 < tol < 1:
         raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+
+
+def check_atol(atol: float | None) -> None:
+    """Refuse what cannot be an absolute tolerance. None means that there is none."""
+    number = isinstance(atol, Real) and not isinstance(atol, bool)
+    if atol is not None and not (number and 0 <= atol <= sys.float_info.max):
+        raise InputError(f"atol must be a finite number, 0 or more, not {atol!r}")
 
 
 @dataclass(frozen=True)

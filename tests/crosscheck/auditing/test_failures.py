@@ -1,5 +1,6 @@
 """Which failure a report leads with, and what it says of it."""
 
+import numpy as np
 import pytest
 
 import crosscheck
@@ -93,3 +94,18 @@ def test_so_is_one_that_a_fresh_process_does_not_repeat(tmp_path):
     )
     report = quick(f"{tmp_path}/stale.py:solve", "entropy")
     assert "started afresh" in " ".join(str(report).split())
+
+
+def test_a_diagnosis_must_explain_the_case_that_is_shown():
+    def candidate(mu, radius, payoff):  # the L1 ball for one radius, and nonsense for several
+        return 1.15 * mu if np.ndim(radius) else occupancy_greedy(mu, radius, payoff)
+
+    plain = [Instance([0.2, 0.3, 0.5], radius=r / 50, payoff=[1, 2, 3]) for r in range(1, 22)]
+    widths = Instance([0.5, 0.5], radius=[1, 0.05], payoff=[1, 2])
+    report = quick(candidate, "occupancy-box", instances=[widths, *plain])
+    assert (np.ndim(report.counterexample.radius), report.diagnosis) == (1, "")
+    plain = [Instance([0.1, 0.2, 0.3, 0.4], radius=c.radius, payoff=[1, 2, 4, 3]) for c in plain]
+    alone = Instance([1], radius=[1], payoff=[1])  # less serious, for it has only one state
+    report = quick(candidate, "occupancy-box", instances=[*plain[::-1], alone])
+    assert "solves the L1 ball" in report.diagnosis
+    assert "cases tried to which that applies" in report.diagnosis

@@ -311,7 +311,7 @@ def test_a_strategy_with_no_mu():
 )  # but not the one on nesting
 @given(st.floats(0, 5))
 def test_an_audit_inside_a_hypothesis_test(penalty):
-    cases = st.tuples(st.just([3.0, -9.0]), st.just(penalty))
+    cases = st.tuples(st.sampled_from([[3.0, -9.0], [1.0, 2.0]]), st.just(penalty))
     crosscheck.assert_solves(soft, lasso, strategy=cases, solvers=())
     with pytest.raises(AssertionError, match="not optimal"):
         crosscheck.assert_solves(lambda b, penalty: -b, lasso, strategy=cases, solvers=())

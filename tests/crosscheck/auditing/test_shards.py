@@ -3,11 +3,14 @@ import socket
 import time
 from concurrent.futures import Future
 
+import loky
 import pytest
+from loky.process_executor import TerminatedWorkerError
 
 import closedform as cf
 import crosscheck
 from crosscheck.auditing import shards
+from crosscheck.auditing.candidates import workers
 from tests.crosscheck.subjects import faulty
 
 OPTIONS = {"problem": "entropy", "examples": 60, "seed": 3, "solvers": (), "max_states": 4}
@@ -129,3 +132,25 @@ def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(cf.InputError, match="Dask"):
             crosscheck.audit(scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}", **OPTIONS)
+
+
+def test_a_shard_that_raises_timeout_error_on_dask_is_lost(cluster):
+    class Late(float):
+        def __reduce__(self):  # unpickled on the worker, inside the shard
+            return exec, ("raise TimeoutError('from the shard')",)
+
+    late = Late()
+    report = crosscheck.audit(lambda *_: late, scheduler=cluster.scheduler_address, **OPTIONS)
+    assert report.verdict == "inconclusive"
+    assert "TimeoutError: from the shard" in report.problems[0].reason
+
+
+def test_a_worker_lost_at_start_up_costs_only_its_help(monkeypatch):
+    def submit(*_):
+        raise TerminatedWorkerError("a worker was killed")
+
+    monkeypatch.setattr(loky.ProcessPoolExecutor, "submit", submit)
+    options = OPTIONS | {"examples": 20, "max_states": 2}
+    with workers.ahead(1, "math"):
+        assert crosscheck.audit(workers=2, **options)
+    assert crosscheck.audit(cf.solve_entropy, workers=2, **options).verdict == "inconclusive"

@@ -10,8 +10,10 @@ import pytest
 
 import crosscheck
 from closedform import InputError
-from crosscheck.symbolic import worker
+from crosscheck.symbolic import api, worker
 from crosscheck.symbolic.api import prove
+from crosscheck.symbolic.task import ProofReport
+from tests import forked
 from tests.crosscheck.subjects import correct, faulty, provable
 
 name = lambda value: getattr(value, "__name__", None)  # noqa: E731
@@ -210,3 +212,48 @@ def test_code_that_the_garbage_collector_runs_is_not_the_candidates():
     finally:
         gc.set_threshold(*thresholds)
         gc.callbacks.remove(callback)
+
+
+def trusts_an_exact_zero(mu, radius, payoff):
+    order = np.argsort(payoff)
+    nu = mu.copy()
+    left = min(radius / 2, 1 - mu[order[-1]])
+    nu[order[-1]] += left
+    for state in order[:-1]:
+        taken = min(nu[state], left)
+        nu[state], left = nu[state] - taken, left - taken
+    return nu if left <= 0 else mu
+
+
+def test_a_proof_in_exact_arithmetic_is_no_pass_if_floats_fail(monkeypatch, tmp_path):
+    exact = lambda candidate, task, _: ProofReport("f", task, "pass", "", 3, 30)  # noqa: E731
+    monkeypatch.setattr(api, "settle", exact)  # as when z3's float inputs all happen to be lucky
+    report = prove(trusts_an_exact_zero, "occupancy")
+    assert (report.verdict, report.proved_states) == ("fail", 0)
+    assert "right in exact arithmetic, but fails an audit in floats" in str(report)
+    report.save_case(path := tmp_path / "case.json")
+    assert crosscheck.verify(path, trusts_an_exact_zero, solvers=()).verdict == "fail"
+
+
+@pytest.mark.parametrize("states", [2, 3])
+def test_a_rounding_fault_is_refuted(states):
+    assert prove(trusts_an_exact_zero, "occupancy", states=states).verdict == "fail"
+
+
+def test_a_serious_fault_is_shown_before_a_marginal_one():
+    def candidate(mu, radius, payoff):
+        if len(mu) == 3 and radius > 1:
+            return mu
+        return mu if radius < 1e-8 else provable.vectorised(mu, radius, payoff)
+
+    case = prove(candidate, "occupancy").counterexample
+    assert (len(case.mu), case.radius > 1) == (3, True)
+
+
+def _verdict(states):
+    return prove(provable.vectorised, "occupancy", states=states).verdict
+
+
+def test_it_works_in_a_worker_of_a_pool():
+    with forked.CONTEXT.Pool(1) as pool:
+        assert pool.map(_verdict, [1]) == ["pass"]

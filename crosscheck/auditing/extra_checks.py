@@ -11,8 +11,8 @@ from closedform import InputError
 from crosscheck.auditing.cases.edges import Beyond, sample, telling
 from crosscheck.auditing.emptiness import emptiness
 from crosscheck.auditing.inquiry import simplest
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Plan, shrinker
-from crosscheck.auditing.trial import Job
 from crosscheck.instance import Instance, size_of
 from crosscheck.report.findings import Caveat
 from crosscheck.report.results.outcome import Outcome
@@ -66,7 +66,9 @@ _WAYS = (
 )
 
 
-def probe(job: Job, plan: Plan, tally: Tally, seconds: float, strict: bool | None) -> list[Caveat]:
+def find_warnings(
+    job: Job, plan: Plan, tally: Tally, seconds: float, strict: bool | None
+) -> list[Caveat]:
     """Return the warnings for a candidate that has passed `plan` in so many `seconds`.
 
     On cases that the user chose, the candidate is called in other ways only if `strict`. If that
@@ -81,22 +83,22 @@ def probe(job: Job, plan: Plan, tally: Tally, seconds: float, strict: bool | Non
     passed = _passed(plan)
     if late := _forgets(job, passed):  # this also warms up a candidate that only workers have run
         return [*found, late]
-    probed = [_remembers_nearby(job, plan, passed)]
-    probed += [_called(job, plan, passed, way) for way in _WAYS if job.adaptable]
-    probed += [_outside(job, plan, each, seconds) for each in plan.beyond()]
+    faults = [_remembers_nearby(job, plan, passed)]
+    faults += [_called(job, plan, passed, way) for way in _WAYS if job.adaptable]
+    faults += [_outside(job, plan, each, seconds) for each in plan.beyond()]
     # Once it is wrong on what it has passed, no failure can be laid at another door.
-    if any(probed) and (late := _forgets(job, passed)):
+    if any(faults) and (late := _forgets(job, passed)):
         return [*found, late]
-    return [*found, *{each.kind: each for each in probed if each}.values()]
+    return [*found, *{each.kind: each for each in faults if each}.values()]
 
 
 def _passed(plan: Plan) -> list[Instance]:
     """Return cases of the plan, the most telling ones if it has our corners."""
     if plan.family and plan.domain:
         corners = telling(plan.family, plan.sense)
-        if cases := list(filter(plan.domain.allows, sample(corners, plan.probes * 2))):
+        if cases := list(filter(plan.domain.allows, sample(corners, plan.extra_cases * 2))):
             return cases
-    return sample(list(islice(plan, 200)), plan.probes * 2)
+    return sample(list(islice(plan, 200)), plan.extra_cases * 2)
 
 
 def _changes(job: Job, plan: Plan, tally: Tally) -> Iterator[Caveat]:
@@ -130,12 +132,14 @@ def _remembers_nearby(job: Job, plan: Plan, passed: Sequence[Instance]) -> Cavea
 
 def _called(job: Job, plan: Plan, passed: Sequence[Instance], way: _Way) -> Caveat | None:
     def concerned(case: Instance) -> list[str]:
-        return [k for k in job.problem._given(case) if way.concerns(k, case.data().get(k))]
+        return [k for k in job.problem.signature.given(case) if way.concerns(k, case.data().get(k))]
 
-    cases = sample(list(filter(concerned, passed)), 4 if way.argument == "{}" else plan.probes // 2)
+    cases = sample(
+        list(filter(concerned, passed)), 4 if way.argument == "{}" else plan.extra_cases // 2
+    )
     if not cases:
         return None
-    names, changed = job.problem._given(cases[0]), concerned(cases[0])
+    names, changed = job.problem.signature.given(cases[0]), concerned(cases[0])
     given = ", ".join(way.argument.format(name) if name in changed else name for name in names)
     adapted = replace(job, adaptor=f"lambda {', '.join(names)}: {way.call.format(given)}")
 
