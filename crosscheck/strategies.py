@@ -7,13 +7,15 @@
 >>> test_every_state_is_visited()
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
-from closedform import MarkovChain
+from closedform import InputError, MarkovChain
 from closedform.arrays import Floats, Sense
 from closedform.validation import as_distribution, as_floats, check_choice
 from crosscheck.auditing.cases import chains, vectors
@@ -28,6 +30,61 @@ T = TypeVar("T")
 
 CHAIN_KINDS = tuple(chains.KINDS)
 """Dense, sparse, periodic, reversible, doubly stochastic, nearly decomposable, tied and tiny."""
+
+MOST_ENTRIES = 4000
+"""Of `arrays`. An entry takes a byte, and Hypothesis objects once a case takes half of 8 kB."""
+
+
+def arrays(
+    *,
+    max_size: int = 5,
+    nonnegative: Sequence[str] = (),
+    distributions: Sequence[str] = (),
+    **shapes: Any,
+) -> st.SearchStrategy[dict[str, Any]]:
+    """Return dicts of arrays whose sizes agree, as in ``arrays(A=("m", "n"), b="m", x0=3, r=())``.
+
+    A named size is from 1 to `max_size`. The shape ``()`` gives a float, and a strategy in place of
+    a shape is drawn from as it is. Entries have at most two decimals, and lie between -10 and 10,
+    or 0 and 10 in the arrays that `nonnegative` names. Those that `distributions` names are
+    nonnegative and sum to exactly 1 along their last axis. A quarter of the cases have only
+    whole numbers up to 2, and so many zeros and ties. A case shrinks toward those, and by losing
+    any index of a named size in all arrays at once.
+    """
+    axes = {k: v for k, v in shapes.items() if not isinstance(v, st.SearchStrategy)}
+    axes = {k: v if isinstance(v, tuple | list) else (v,) for k, v in axes.items()}
+    names = dict.fromkeys(n for shape in axes.values() for n in shape if isinstance(n, str))
+    nonneg, summed = ({x} if isinstance(x, str) else set(x) for x in (nonnegative, distributions))
+    for name in sorted((nonneg - axes.keys()) | {x for x in summed if not axes.get(x)}):
+        raise InputError(f"{name!r} is not one of the arrays that were given a shape")
+    full = {k: [max_size if isinstance(n, str) else n for n in v] for k, v in axes.items()}
+    for name, shape in full.items():
+        if not all(isinstance(n, int | np.integer) and n > 0 for n in shape):
+            raise InputError(f"the sizes of {name} must be names or positive integers, not {shape}")
+    if (total := sum(map(math.prod, full.values()))) > MOST_ENTRIES:
+        raise InputError(f"a case may have {MOST_ENTRIES} entries, not {total}: lower max_size")
+
+    def build(drawn: bytes, case: dict[str, Any]) -> dict[str, Any]:
+        stream = iter(drawn)
+        # Each array is drawn at its full size and then cut, so that losing an index moves no entry.
+        kept = {n: [i for i in range(max_size) if next(stream) % 3] or [0] for n in names}
+        largest, decimals = [(2, 0), (10, 0), (10, 1), (10, 2)][next(stream) % 4]
+        for name, shape in axes.items():
+            codes = np.fromiter(stream, int, math.prod(full[name])).reshape(full[name])
+            codes = codes[np.ix_(*(kept.get(n) or range(n) for n in shape))]
+            sign = 1 if name in nonneg | summed else 1 - codes % 2 * 2
+            array = np.round(sign * codes * largest / 255, decimals) + 0.0  # so no -0.0
+            if name in summed:  # in multiples of a power of 1/2, which add without rounding
+                ends = np.cumsum(array + ~array.any(axis=-1, keepdims=True), axis=-1)
+                parts = 2 ** (array.shape[-1].bit_length() + 2 * decimals)
+                array = np.diff(np.round(ends / ends[..., -1:] * parts), prepend=0) / parts
+            case[name] = array if shape else float(array)
+        return {name: case[name] for name in shapes}
+
+    # A byte for each choice. Given separate draws, Hypothesis would mostly vary one at a time.
+    length = len(names) * max_size + 1 + total
+    own = st.fixed_dictionaries({k: v for k, v in shapes.items() if k not in axes})
+    return st.builds(build, st.binary(min_size=length, max_size=length), own)
 
 
 def irreducible_chains(
