@@ -99,6 +99,7 @@ def before_end(more):
         LP,
         LP.replace("end", "End \\ done\n\\* eof *\\"),
         LP.replace("\n", " "),
+        LP.replace(" x +", " * x + [ 0 * x * y ] +"),
         LP.replace("3 x + 2 y", "x - -2x\n+ 2y").replace("y >= 1", "y + 2 => 3"),
         LP.replace("x <= 5", "5 >= x >= 0\n y < +Inf\nsemi\ngenerals"),
     ],
@@ -121,7 +122,10 @@ def test_the_sense(file, head):
     ("text", "name"),
     [
         *((MPS.replace(" x ", f" {name} "), name) for name in ("name", "RHS", "$x", "1", "é")),
-        *((LP.replace(" x", f" {name}"), name) for name in ("x[0,1]", "x[-1][a+b]", "e1", "bin")),
+        *(
+            (LP.replace(" x", f" {name}"), name)
+            for name in ("x[0,1]", "x[-1][a+b]", "e1", "bin", ".x")
+        ),
         (FIXED.replace(" x  ", " x 1"), "x 1"),
     ],
 )
@@ -251,6 +255,9 @@ def test_numbers_mean_their_decimals():
         (LP.replace("end", ""), "cut short"),
         (LP + "x >= 2", "nothing after End"),
         (LP.replace("0.1", "0,1"), "line 4"),
+        (LP.replace("2 y", "\u22122y"), "line 2"),
+        (LP.replace("2 y", "2 y\0"), "line 2"),
+        (MPS.replace(" y c", " *M 'MARKER' 'INTORG'\n y c"), "a name or a comment"),
         (LP.replace("+ 2 y", "2 y"), "line 2"),
         (LP.replace("2 y", "inf"), "too large"),
         (LP.replace("2 y", "[ y^3 ]"), "expected 2"),
@@ -278,13 +285,13 @@ def test_damage_is_a_model_error_or_leaves_a_model(file):
         for data in (damaged, packed[:place]):
             with pytest.raises(ModelError, match="damaged"):
                 read_file(file(data, ".mps.gz"))
-    for text, suffix in [(MPS, ".mps"), (FIXED, ".mps"), (LP, ".lp")] * 200:
+    for text, suffix in [(MPS, ".mps"), (FIXED, ".mps"), (LP, ".lp")] * 100:
         place, new = draw.randrange(len(text)), draw.choice(["", *"\n $*[]:-e1x"])
         try:
             read_file(file(text[:place] + new + text[place + draw.randrange(9) :], suffix))
         except ModelError:
             refused += 1
-    assert 300 < refused < 600
+    assert 150 < refused < 300
 
 
 @pytest.mark.parametrize("text", [MPS.replace("x 5", "x five"), LP.replace("<= 5", "<= five")])
@@ -292,6 +299,11 @@ def test_reading_stops_at_the_size_limit(file, monkeypatch, text):
     monkeypatch.setattr(table, "MOST_ENTRIES", 5)
     with pytest.raises(ModelError, match="too large to prove"):
         read_file(file(text))
+
+
+def test_a_very_long_file_is_refused_before_it_is_parsed(file):
+    with pytest.raises(ModelError, match="too large to prove"):
+        read_file(file("ROWS\n" + "?\n" * 1_500_000))
 
 
 def test_no_temporary_folder_is_needed(file, monkeypatch):

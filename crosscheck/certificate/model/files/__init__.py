@@ -8,10 +8,11 @@ from pathlib import Path
 from crosscheck.certificate.model.affine import ModelError
 from crosscheck.certificate.model.files.lp import read_lp
 from crosscheck.certificate.model.files.mps import read_mps
-from crosscheck.certificate.model.files.table import LineError, Table
+from crosscheck.certificate.model.files.table import MOST_ENTRIES, LineError, Table
 from crosscheck.certificate.model.program import Program
 
 _LARGEST = 50 * 2**20  # bytes of text; more than any model within the size limit needs
+_MOST_LINES = 2 * MOST_ENTRIES  # so that a far larger model is refused without being parsed
 
 
 def is_model_file(name: str) -> bool:
@@ -34,8 +35,11 @@ def read_table(path: str | Path) -> Table:
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", "") or f"it is damaged, or is not gzipped ({error})"
         raise ModelError(f"cannot read {path}: {cause}") from None
-    if len(data) > _LARGEST:
-        raise ModelError(f"{path} is too large to prove: the limit is {_LARGEST >> 20} MB")
+    if len(data) > _LARGEST or data.count(b"\n") > _MOST_LINES:
+        raise ModelError(
+            f"{path} is too large to prove: the limits are {_LARGEST >> 20} MB of text "
+            f"and {_MOST_LINES:,} lines"
+        )
     try:
         text = data.decode("utf-16" if data[:2] in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig")
     except UnicodeDecodeError:  # only names and comments are affected, and names stay distinct

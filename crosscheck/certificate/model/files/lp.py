@@ -8,7 +8,7 @@ from crosscheck.certificate.model.affine import ModelError
 from crosscheck.certificate.model.files.table import Limit, LineError, Table, limit, number, quoted
 from crosscheck.certificate.model.numbers import ONE, ZERO, Form
 
-_LETTER = r"[^\s+\-*^<>=:;\[\]]"
+_LETTER = r"[^\s\x00-\x1f\u2212+\-*^<>=:;\[\]]"  # 2212 is a typeset minus
 _WORD = rf"{_LETTER}(?:{_LETTER}++|;(?=\S)|\[[^\s\[\]^*]*+\])*+"
 _SECTIONS = {
     "objective": r"(?:max|min)(?:imi[sz]e|imum)?",
@@ -25,7 +25,7 @@ _KINDS = {
     "label": rf"{_WORD}\s*+:",
     "number": rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|(?:inf|infinity|nan){_ALONE}",
     **{kind: rf"(?:{words}){_ALONE}(?!\s*[<>=]|[ \t]+free\b)" for kind, words in _SECTIONS.items()},
-    "name": rf"(?![.,/]){_WORD}",
+    "name": rf"(?![,/]|(?<=\d)\.){_WORD}",
     "relation": r"[<>]=?|=[<>=]?",
     "other": r"\S",
     "nothing": r"\Z",
@@ -120,6 +120,10 @@ class _Lp:
             negative ^= self.take() == "-"
         return negative
 
+    def times(self) -> bool:
+        """Take the * that may follow a coefficient."""
+        return self.text == "*" and bool(self.take())
+
     def sum(self, objective: bool = False) -> Form:
         """Take linear terms and constants. The objective's quadratic terms go to the table."""
         form: Form = {}
@@ -133,7 +137,7 @@ class _Lp:
             else:
                 numbered = self.kind == "number"
                 value = sign * number(self.take()) if numbered else sign
-                j = 0 if numbered and not self.at_name() else self.column()
+                j = 0 if numbered and not (self.times() or self.at_name()) else self.column()
                 form[j] = form.get(j, ZERO) + value
                 self.table.count(bool(j and value))
             more = self.kind == "sign"
@@ -146,7 +150,9 @@ class _Lp:
             if terms and self.kind != "sign":
                 self.expect(False, "+, - or ]")
             value = -sign if self.negative() else sign
-            value *= number(self.take()) if self.kind == "number" else ONE
+            if self.kind == "number":
+                value *= number(self.take())
+                self.times()
             i = self.column()
             squared = self.expect(self.text in ("^", "*"), "^ 2 or * and a variable") == "^"
             terms.append((i, i if squared and self.two() else self.column(), value))

@@ -60,7 +60,8 @@ class _Mps:
             return False
         if not self.kinds and (sense := re.fullmatch(r"\*SENSE:(M..imize)", fields[0])):
             self.set_sense(sense[1])  # PuLP states the sense nowhere else
-        if line[0] != "*" and fields[0] != "*" and self.kinds.keys() & fields[1:2]:
+        entry = len(fields) > 1 and (fields[1] in self.kinds or fields[1] == "'MARKER'")
+        if entry and line[0] != "*" and fields[0] != "*":
             raise LineError(
                 f"{quoted(fields[0])} may be a name or a comment; rename or unindent it"
             )
@@ -231,9 +232,11 @@ class _Mps:
         table, (constants, ranges) = self.table, self.given.values()
         if self.objective and self.kinds.get(self.objective) != "N":
             raise ModelError(f"OBJNAME gives {quoted(self.objective)}, which is no row of type N")
-        for (i, j), value in self.matrix.items():
-            if self.matrix.get((j, i), ZERO) != value:
-                raise ModelError(f"QMATRIX is not symmetric in {quoted(i)} and {quoted(j)}")
+        for (first, second), value in self.matrix.items():
+            if self.matrix.get((second, first), ZERO) != value:
+                raise ModelError(
+                    f"QMATRIX is not symmetric in {quoted(first)} and {quoted(second)}"
+                )
         for name, j in table.columns.items():
             if j not in table.lower and (table.upper.get(j) or ZERO) < 0:
                 raise ModelError(
