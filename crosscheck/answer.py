@@ -1,4 +1,4 @@
-"""What a candidate said, in one form whatever it returned."""
+"""A candidate's answer, converted to one form, and the question that it was asked."""
 
 import reprlib
 from collections.abc import Mapping

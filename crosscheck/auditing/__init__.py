@@ -1,1 +1,1 @@
-"""An audit: plan the cases, run them in shards, then look into the first failure."""
+"""An audit: plan the cases, run them in shards, then investigate the first failure."""

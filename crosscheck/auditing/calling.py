@@ -59,5 +59,5 @@ def other_calls(job: Job, case: Instance) -> Iterator[tuple[Call, Answer]]:
                 parts = (replace(call, part=f"[{i}]") for i in range(3))
                 answers = {each: each.of(job).ask(case) for each in parts}
             usable = [(c, a) for c, a in answers.items() if c.words and a.result is not None]
-            # Where there is a point, a right value beside it proves too little.
+            # If it returns a point and a value, check the point: the value alone shows less.
             yield from [x for x in usable if not isinstance(x[1].result, float)] or usable

@@ -42,9 +42,9 @@ class _Convention:
     undo: Mapping[str, str] | None = None
     """What an adaptor passes in place of an argument, if that is enough to undo it."""
     rank: int = 1
-    """Of several that fit, as the box and double the radius do on three states, the least wins."""
+    """If several fit, as the box and double the radius do on three states, the lowest is shown."""
     gloss: str = ""
-    """More words, which would be false beside a reading as another problem."""
+    """A further explanation, left out if the candidate is also read as solving another problem."""
 
 
 def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: float) -> str:
@@ -115,7 +115,7 @@ def _adaptor(job: Job, call: Call, mix: Sequence[_Convention], cases: Sequence[I
     mended = replace(job, adaptor=call.adaptor("f", undone))
     if all(mended.run(case).verdict == "pass" for case in cases):
         return f" Audit it through this adaptor:\n{call.adaptor(name, undone)}"
-    return f" This adaptor mends the call, though not the rest:\n{call.adaptor(name)}"
+    return f" This adaptor corrects the call, though not the rest:\n{call.adaptor(name)}"
 
 
 def _fit(

@@ -86,14 +86,14 @@ def find_warnings(
     faults = [_remembers_nearby(job, plan, passed)]
     faults += [_called(job, plan, passed, way) for way in _WAYS if job.adaptable]
     faults += [_outside(job, plan, each, seconds) for each in plan.beyond()]
-    # Once it is wrong on what it has passed, no failure can be laid at another door.
+    # If it now fails cases that it had passed, its state may explain every one of those faults.
     if any(faults) and (late := _forgets(job, passed)):
         return [*found, late]
     return [*found, *{each.kind: each for each in faults if each}.values()]
 
 
 def _passed(plan: Plan) -> list[Instance]:
-    """Return cases of the plan, the most telling ones if it has our corners."""
+    """Return some cases of the plan: if it has our corners, those that reveal most mistakes."""
     if plan.family and plan.domain:
         corners = telling(plan.family, plan.sense)
         if cases := list(filter(plan.domain.allows, sample(corners, plan.extra_cases * 2))):
@@ -118,7 +118,7 @@ def _forgets(job: Job, passed: Sequence[Instance]) -> Caveat | None:
 
 
 def _remembers_nearby(job: Job, plan: Plan, passed: Sequence[Instance]) -> Caveat | None:
-    """Catch a cache on a rounded radius. These two radii are new to it, and the first is right."""
+    """Detect a cache keyed on a rounded radius, by asking about two new and nearly equal radii."""
     for case in sample([c for c in passed if c.radius is not None], 3):
         first = case.replace(radius=case.radius * 0.9137)
         second = first.replace(radius=first.radius * (1 + min(300 * job.tol, 0.01)))
@@ -150,7 +150,7 @@ def _called(job: Job, plan: Plan, passed: Sequence[Instance], way: _Way) -> Cave
 
     if (failed := next(filter(shows, map(adapted.run, cases)), None)) is None:
         return None
-    if way.kind != "history":  # what is remembered would decide a search among other cases
+    if way.kind != "history":  # otherwise the candidate's state would mislead the shrinking
         failed = simplest(adapted, plan.shrink, failed, shows, _SHRINKS)
     return Caveat(way.kind, f"{way.words} {failed.reason}.", failed)
 
@@ -166,7 +166,7 @@ def _outside(job: Job, plan: Plan, edge: Beyond, seconds: float) -> Caveat | Non
     failed = _first_failure(job, cases)
     if failed is None or (large and failed.answer.hung):  # slow is not wrong
         return None
-    # What is smaller has passed, so it would only use up the search.
+    # The smaller sizes have passed, so shrinking into them would waste its budget.
     least = {"min_states": plan.domain.largest + 1} if large and plan.domain else {}
     shrink = shrinker(plan.family, replace(edge.domain, **least))  # type: ignore[arg-type]
     case, flag = failed.instance, "--" + edge.option.replace("_", "-")

@@ -1,4 +1,4 @@
-"""Putting one case to a candidate, and judging the answer."""
+"""Calling a candidate on one case, and judging the answer."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Cases from a user's Hypothesis strategy. Hypothesis also shrinks them, so they stay inside it."""
+"""Cases from a user's Hypothesis strategy. Hypothesis shrinks them, so they stay in its range."""
 
 import random
 from collections import Counter
@@ -70,7 +70,7 @@ def explore(
     seed: int,
     fails: Callable[[Instance], object],
 ) -> Draws:
-    """Show `fails` up to `examples` cases; once it says yes, show it ever simpler ones."""
+    """Call `fails` on up to `examples` cases and, once it returns true, on ever simpler ones."""
     if not isinstance(strategy, SearchStrategy):
         raise InputError(
             f"a strategy must come from Hypothesis, not be a {type(strategy).__name__}"
@@ -146,7 +146,7 @@ def as_instance(drawn: Any, problem: Problem) -> Instance:
         drawn = dict(zip(arguments, drawn, strict=False))
     case = drawn
     if isinstance(drawn, Mapping):
-        # A model's names are its author's own, unless it counts on us to find μ from the matrix.
+        # We give no meaning to a user's argument names, unless μ must be found from the matrix.
         ours = problem.cases or ("matrix" in drawn and "mu" in set(required) - drawn.keys())
         case = Instance(**drawn) if ours else Arguments(drawn)
     elif isinstance(drawn, Arguments) and problem.cases:

@@ -27,7 +27,7 @@ Shrink: TypeAlias = Callable[[Instance, Fails], None]
 _CORNERS_PER_SOLVE = 5  # a solver takes ten times as long as the certificate
 _REDRAWS = 1_000
 _FLAT = 1e-3  # a payoff whose spread is this share of its size hardly tells states apart
-# On a user's chain, these keep a problem to about ten seconds of each kind of work.
+# On a user's chain, these limit the proofs and the solves to about ten seconds each.
 _FULL_COVERAGE_ENTRIES = 2_000
 _SOLVER_VARIABLES = 15_000
 _LARGEST_SOLVED = 40_000  # variables; up to this, the solvers see at least one case
@@ -35,7 +35,7 @@ _LARGEST_SOLVED = 40_000  # variables; up to this, the solvers see at least one 
 
 @dataclass(frozen=True)
 class Drawn:
-    """Random cases by number. Only the recipe travels to a worker."""
+    """Random cases by number. A worker is sent the seed and the numbers, and draws them itself."""
 
     family: Family
     domain: Domain
@@ -65,7 +65,7 @@ Batch: TypeAlias = list[Case] | Drawn
 
 @dataclass(frozen=True)
 class Plan:
-    """The cases in order, and a search that shows `fails` simpler cases than a failing one."""
+    """The cases in order, and `shrink`, which calls `fails` on simpler cases than a given one."""
 
     batches: Sequence[Batch]
     shrink: Shrink = lambda instance, fails: None
@@ -147,7 +147,7 @@ def on_chain(
     variants = [given.replace(sense=sense) for sense in senses]
     flat = np.ptp(given.payoff) <= _FLAT * abs(given.payoff).max()
     if "payoff" in problem.arguments and (flat or not chosen_payoff):
-        # So do payoffs that tell the states apart, as μ need not.
+        # Also sample two payoffs that differ in every state, since μ may be nearly constant.
         ranks = np.arange(size, 0, -1), np.random.default_rng(0).permutation(size) + 1
         variants += [variants[0].replace(payoff=payoff) for payoff in ranks]
     found = [family.on_chain(case, limit // 10 if i else limit) for i, case in enumerate(variants)]

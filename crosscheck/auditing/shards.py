@@ -89,10 +89,10 @@ def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool | None]:
 
 
 def _run_with_help(job: Job, plan: Plan, pool: "_Processes") -> Iterator[Tally]:
-    """Be one of the workers, which is safe with our own closed forms.
+    """Run shards in this process as well as in the pool, which is safe with our closed forms.
 
-    This process never waits. So a helper that is slow to start, is lost or cannot be had at all
-    costs nothing but the help.
+    This process never waits for a worker: it runs any shard that is not done when it is needed.
+    So a worker that starts slowly, dies or cannot be started only makes the audit slower.
     """
     pool.helpers = pool.workers - 1
     shards = list(_split(plan, min(max(len(plan) // (32 * pool.workers), 20), 1_000)))

@@ -57,8 +57,8 @@ class Source:
             raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
         default = getattr(problem.signature.parameters.get("sense"), "default", None)
         ours = self.instances is None and self.strategy is None  # "max" is their default too
-        stands = "sense" in problem.signature.fixed or (ours and default == "min")
-        if stands and self.sense not in (None, default):
+        is_fixed = "sense" in problem.signature.fixed or (ours and default == "min")
+        if is_fixed and self.sense not in (None, default):
             raise InputError(f"{problem.name!r} has fixed its sense as {default!r}")
         prepare = partial(self._prepare, problem)
         if self.instances is not None:

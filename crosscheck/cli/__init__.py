@@ -68,7 +68,7 @@ def main() -> None:
     try:
         app()
     except SystemExit as end:
-        # A reader that left early, such as head, has had all that it wanted.
+        # A reader that left early, such as head, is not an error.
         if stdout.failure is None or isinstance(stdout.failure, BrokenPipeError):
             raise
         note(f"error: cannot write to standard output: {stdout.failure.strerror}")

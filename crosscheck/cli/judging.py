@@ -127,7 +127,7 @@ def deliver(
 ) -> NoReturn:
     """Print the report, then write its files, and exit with the verdict's status.
 
-    A file that cannot be written costs neither the verdict nor the other files.
+    If one file cannot be written, the others still are, and a failure still exits with 1.
     """
     from crosscheck.report.audit_text import render
     from crosscheck.report.junit import junit

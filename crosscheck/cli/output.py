@@ -1,4 +1,4 @@
-"""Where a command's words go: results to stdout, notes and progress to stderr."""
+"""A command's output: results to stdout, notes and progress to stderr."""
 
 import json
 import sys

@@ -66,7 +66,7 @@ def prove(
         try:
             report.save_case(save)
             note(f"note: saved the case as {save}")
-        except InputError as error:  # which must not cost the verdict
+        except InputError as error:  # the exit status is still the verdict's
             note(f"error: {error}")
     elif save:
         note(f"note: no case failed, so {save} was not written")

@@ -52,14 +52,14 @@ def summary(report: Findings) -> str:
 
 
 def uncovered(report: Findings) -> str:
-    """Return one line on what a pass does not speak for."""
+    """Return one line on what a pass does not cover."""
     parts = (part for result in report.problems for part in result.uncovered.split("; "))
     tried = "; ".join(dict.fromkeys(r.coverage for r in report.problems if r.coverage))
     return f"Not covered: {', '.join(dict.fromkeys(parts))}." + f" Tried: {tried}." * bool(tried)
 
 
 def notes(report: Findings) -> Iterator[str]:
-    """Yield each problem's notes, but for one that a warning says better."""
+    """Yield each problem's notes, except one that a warning repeats."""
     for result in report.problems:
         warned = any(warning.kind == "changes-arguments" for warning in result.warnings)
         kept = (note for note in result.notes if not (warned and note.startswith(CHANGES)))

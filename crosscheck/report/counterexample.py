@@ -56,7 +56,7 @@ def evidence(outcome: Outcome) -> dict[str, str]:
 
 
 def snippet(result: ProblemReport) -> str:
-    """Return a pytest function that fails until the candidate is mended; empty for a large case."""
+    """Return a pytest function that fails until the candidate is right; empty for a large case."""
     case, caveat = result.counterexample, result.finding and result.finding.caveat
     if case is None or size_of(case) > _WRITTEN_STATES or (caveat and caveat.kind == "empty"):
         return ""

@@ -44,7 +44,7 @@ class Conditions:
         self._made: dict[Any, Fact] = {}
 
     def answer(self, point: Any) -> list[Fact]:
-        """Say that x is the point that the candidate returned."""
+        """Return formulas which state that x is the point that the candidate returned."""
         facts = []
         for x, entry in zip((x for row in self._x for x in row), point.flat, strict=True):
             if (key := (id(x), entry.key)) not in self._made:
@@ -61,7 +61,7 @@ class Conditions:
         return any(self.tree.solve(*answer, self.wrong(*share)) is None for share in shares)
 
     def wrong(self, mass: float, spread: float) -> Fact:
-        """Say that x is infeasible, or that over `mass` could move by over `spread`, and gain."""
+        """State that x is infeasible, or that moving over `mass` gains over `spread` a unit."""
         if (mass, spread) not in self._made:
             slack, *margins = (
                 z3.RealVal(str(Fraction(repr(m)))) for m in (max(mass, self.tol), mass, spread)
@@ -106,7 +106,7 @@ class Conditions:
         return _least([_total(mu, chosen) + _total(self._radius, chosen), 1 - rest])
 
     def _unlevel(self, mu: Any, x: Any, mass: Any, spread: Any) -> Any:
-        """x is not flat, yet radius is left, or a state that changed is not at its level."""
+        """x is not uniform, yet some radius is unused or a changed state is not at its level."""
         low, high = _least(x), _largest(x)
         faults = [self._radius[0] - sum(_moves(mu, x)) > 2 * mass]
         for before, after in zip(mu, x, strict=True):

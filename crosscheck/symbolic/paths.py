@@ -35,7 +35,7 @@ class Fact:
 class _Fork:
     question: Hashable
     branches: list[tuple[int, Sequence[Fact]]]
-    """The answers that some input gives and that are not yet done. The first is being explored."""
+    """A decision's feasible outcomes that are not yet explored. The first is the current one."""
 
 
 class Tree:

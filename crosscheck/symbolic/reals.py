@@ -20,7 +20,7 @@ _SIMPLE = 10**6  # the largest denominator of a constant such as 1 / len(mu)
 
 
 class Sealed:
-    """Closes each way in which Python turns a number into something that is not followed."""
+    """Abandons the path at any conversion, such as `float`, that cannot be traced."""
 
     __slots__ = ()
 

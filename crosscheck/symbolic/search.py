@@ -1,4 +1,4 @@
-"""Trusted: going through every path of every size, and holding each against a run on floats."""
+"""Trusted: exploring every path of every size, and comparing each with a run on floats."""
 
 import math
 import sys
@@ -28,7 +28,11 @@ _JUMP = 2  # the most steps between a comparison and the branch that it decides
 
 
 def search(function: Callable[..., Any], task: Task, tell: Callable[..., Any]) -> None:
-    """Tell of each "path", each "doubt", each size that is "done" and each answer to "judge"."""
+    """Explore every path, and report by calling `tell` with the kind of message first.
+
+    "path": one was followed. "doubt": the reason why one cannot be proved. "done": a size is
+    finished. "judge": an input and its answer in floats; `tell` returns whether that passes.
+    """
     refuse_forks()
     for size in range(1, task.states + 1):
         for vector in (False, True)[: 1 + (task.problem == "occupancy-box")]:
@@ -133,14 +137,14 @@ class _Walk:
                 return (
                     f"{place(tree.steps[: at + 1])} raised {step.raised.__name__} only when traced."
                 )
-        # The runs may part only after a tie, which rounding or an unstable sort decides. Unless
-        # they part at the tie itself, what then runs on floats must run on some symbolic path too.
+        # The runs may diverge only after a tie, which rounding or an unstable sort decides. Unless
+        # they diverge at the tie itself, what then runs on floats must run on a symbolic path too.
         if steps != tree.steps:
             pairs = enumerate(zip_longest(tree.steps, steps))
             parted = next(at for at, (one, other) in pairs if one != other)
             ties = [at for at, gap in tree.compared if at <= parted and _tie(gap, sample)]
             if not ties and not tied:
-                return f"{place(steps[:parted])} takes another course on floats than when traced."
+                return f"{place(steps[:parted])} takes another branch on floats than when traced."
             steps = steps[:parted] if ties and parted - ties[-1] <= _JUMP else steps
         self.traced.update(tree.steps)
         self.untraced.update(dict.fromkeys(steps))
@@ -152,7 +156,7 @@ class _Walk:
         return floats, call(partial(Watch(steps, symbolic=False).run, self.function), floats), steps
 
     def _refute(self, facts: Sequence[Fact]) -> bool:
-        """Have inputs that meet `facts` judged, and say if there were any. A fail ends it all."""
+        """Submit inputs that meet `facts`, and say if there were any. A failure ends the search."""
         tried = []
         for values in samples.round_inputs(self.tree, facts):
             if values not in tried:
@@ -162,7 +166,7 @@ class _Walk:
 
 
 def _margins(tol: float) -> list[tuple[float, float]]:
-    """Return sizes of a fault, plainest first. It loses about the product of the two."""
+    """Return pairs (mass, spread) for `Conditions.wrong`, with the clearest faults first."""
     whole = 1 - 1e-6
     plain = [(1e-2, 1e-1), (1e-4, 1e-2), (1e-6, 1e-1), (1e-2, 1e-6), (1e-4, 2e4 * tol)]
     return [

@@ -1,7 +1,7 @@
 """Trusted: what a candidate is given in place of floats and of float64 arrays.
 
 Neither class is a float or an array underneath, so compiled code cannot read one. Whatever is not
-listed in `models` is an escape.
+listed in `models` raises `Escape`, which leaves the path unproved.
 """
 
 import math

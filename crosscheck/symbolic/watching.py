@@ -181,7 +181,7 @@ def symbolic_numbers() -> Iterator[None]:
 
 
 def refuse_forks() -> None:
-    """From now on, a fork during a trace is an escape, since the child's decisions go unseen."""
+    """From now on, a fork abandons the path, since the child's decisions are not traced."""
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(before=lambda: Tree.current.thread and escape("starts a process"))
 

@@ -81,7 +81,7 @@ class Command:
         return Process(self._argv, self._folder)
 
     def _broken(self, answer: Answer | None) -> Answer:
-        """End a program that is out of step, or has stopped; the next question starts it afresh."""
+        """End a program that broke the protocol or stopped. The next question restarts it."""
         process, self._process = self._process, None
         assert process is not None
         status = process.end(patiently=answer is None)

@@ -1,4 +1,4 @@
-"""A child process that trades one line for one line, and cannot block or outlive its parent."""
+"""A child process that answers each line with a line, and cannot block or outlive its parent."""
 
 import os
 import queue

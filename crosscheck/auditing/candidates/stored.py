@@ -7,7 +7,7 @@ from crosscheck.answer import Answer, Question
 
 @dataclass(frozen=True)
 class Stored:
-    """A candidate that always says the same."""
+    """A candidate that always returns the same answer."""
 
     answer: Answer
     name: str = "the stored answer"

@@ -40,7 +40,7 @@ def _nothing(draw: Choices, case: Instance) -> tuple[Instance, list[str]]:
 
 @dataclass(frozen=True)
 class OtherBallCases:
-    """A centre, a payoff and a radius, with whatever else the ball is made of."""
+    """A centre, a payoff and a radius, with any other data that the ball needs."""
 
     breakpoints: Callable[[Instance], Floats]
     before_radius: Callable[[Choices, Instance], tuple[Instance, list[str]]] = _nothing

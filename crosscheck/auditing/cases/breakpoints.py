@@ -1,4 +1,4 @@
-"""The radii at which a solution changes form. These only aim the cases; no verdict uses them."""
+"""The radii at which a solution changes form. These only choose the cases; no verdict uses them."""
 
 import numpy as np
 

@@ -44,7 +44,7 @@ def _nearly_decomposable(draw: Choices, size: int, domain: Domain) -> Floats:
     """Blocks that are barely coupled.
 
     With a coupling of c, rounding the rows of P moves μ by 1e-16 / c unless μ is found by an
-    elimination such as GTH. An LU solve is a correct method, so by default c leaves it room.
+    elimination such as GTH. An LU solve is a correct method, so by default c is not that small.
     """
     block = draw.groups(size, draw.integer(2, min(size, 3)))
     coupling = 10.0 ** -draw.integer(2, 14 if domain.stiff else 4)

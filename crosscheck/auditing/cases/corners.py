@@ -1,7 +1,7 @@
 """The fixed cases that every audit tries first, so that no corner is left to luck.
 
 Most are small and round, which makes them good counterexamples as they stand. Each coincidence
-(a tie, a zero, a uniform μ, a breakpoint) comes exactly, and also missed by a hair.
+(a tie, a zero, a uniform μ, a breakpoint) comes exactly, and also nearly.
 """
 
 from collections.abc import Sequence

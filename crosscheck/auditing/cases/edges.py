@@ -1,4 +1,4 @@
-"""Cases at the edges of a domain: corners where it is widened, and probes just outside it."""
+"""Cases at the edges of a domain: corners where it is widened, and cases just outside it."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ _RADII = (2.5, 3.0, 5.0, 20.0, 1000.0)  # UCRL2's first rounds have radii of ten
 
 @dataclass(frozen=True)
 class Beyond:
-    """One way to leave a domain. `option` is the field of `Domain` that takes it in."""
+    """One way to leave a domain. `option` is the field of `Domain` that includes those cases."""
 
     kind: str
     words: str
@@ -82,7 +82,7 @@ def at_edges(family: Family, domain: Domain, sense: Sense) -> Iterator[Instance]
 
 @lru_cache(maxsize=32)
 def telling(family: Family, sense: Sense) -> list[Instance]:
-    """Return the corners on which most mistakes show: ordinary numbers, and something to choose."""
+    """Return the corners on which most mistakes show: ordinary data, and a nontrivial optimum."""
     return [
         case
         for case in fixed_cases(family, sense)

@@ -29,7 +29,7 @@ def complexity(instance: Instance) -> tuple[int, int]:
 
 
 def is_ordinary(instance: Instance) -> bool:
-    """Whether there are several states, and every number is 0 or of an everyday size."""
+    """Whether there are several states, and every number is 0 or between 1e-3 and 1e3 in size."""
     for value in instance.data().values():
         if value is not None and not isinstance(value, str):
             sizes = np.abs(value.data if hasattr(value, "toarray") else value, dtype=float)
@@ -47,7 +47,7 @@ def corners_up_to(instance: Instance, family: Family, domain: Domain) -> Iterato
 def with_few_states(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
     """Yield fresh cases smaller than `instance`, smallest first.
 
-    Deleting states from a failing case often mends it, even though a small failing case exists.
+    Deleting states from a failing case often makes it pass, though a small failing case exists.
     """
     for size in range(domain.min_states, min(len(instance.mu), _FEW_STATES + 1)):
         sized = replace(domain, min_states=size, max_states=size)
@@ -63,7 +63,7 @@ def edits(instance: Instance, family: Family, domain: Domain) -> Iterator[Instan
     if "matrix" in data:
         del data["mu"]
     for changes in chain(_deletions(data, len(instance.mu)), _roundings(data)):
-        with suppress(InputError):  # such as a chain that fell apart
+        with suppress(InputError):  # such as a chain that became reducible
             edited = instance.replace(**changes)
             yield edited
             if np.isscalar(data.get("radius")) and edited.radius == instance.radius:

@@ -1,4 +1,4 @@
-"""Each problem, described once. A new problem is a new object and no ``if`` anywhere else."""
+"""Each problem, described once. Adding one needs a new `Problem` and no other change."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

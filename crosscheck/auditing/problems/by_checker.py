@@ -1,4 +1,4 @@
-"""Judging an answer by a checker written for one problem, with the solvers as witnesses."""
+"""Judging an answer by a checker written for one problem, and comparing the solvers with it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,7 +23,7 @@ def judge_by_checker(
     solvers: Sequence[str],
     solve: Callable[[str], lp.Result],
 ) -> Outcome:
-    """Certify a well-formed answer, and hold the certificate against each solver."""
+    """Certify a well-formed answer, and compare each solver's result with the proof."""
     assert answer.result is not None
     assert not isinstance(answer.result, dict)
     dual, point = hint

@@ -43,7 +43,7 @@ def check_atol(atol: float | None) -> None:
 
 @dataclass(frozen=True)
 class Witness:
-    """How one solver did. `gap` is in the units of the tolerance on the objective."""
+    """How one solver compares with the proof. `gap` is in the objective's units of tolerance."""
 
     standing: Standing
     violations: Mapping[str, float] = field(default_factory=dict)

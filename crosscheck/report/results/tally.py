@@ -13,7 +13,7 @@ SMALLEST_DECADE = -18
 
 @dataclass
 class Errors:
-    """How far one party's answers were from feasible and from optimal."""
+    """How far the candidate's answers, or one solver's, were from feasible and from optimal."""
 
     standings: Counter[str] = field(default_factory=Counter)
     """The number of cases with each verdict or, for a solver, each standing."""
