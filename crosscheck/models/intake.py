@@ -65,7 +65,7 @@ class Statement:
             raise InputError("the model's variable is in neither the objective nor a constraint")
         if isinstance(main, cp.Variable):
             return Statement(model.problem, model.constraints, main)
-        stand_in = cp.Variable(main.shape, name="the answer")
+        stand_in = cp.Variable(main.shape, name="the answer", complex=main.is_complex())
         stand_in.save_value(main.value)
         wider = model.subject_to(**{"the form of the answer": stand_in == main})
         return Statement(wider.problem, wider.constraints, stand_in)
@@ -95,19 +95,15 @@ class Statement:
         parts = {"the objective": problem.objective, **self.constraints}
         try:
             _check_size([*parts.values()])
-            variables = problem.variables()
-            positive = all(v.attributes["pos"] for v in variables)
-            if positive and _not_convex(parts) and problem.is_dgp():
-                return GeometricReader(variables, deadline).program(
-                    problem.objective, self.constraints
-                )
-            program = Reader(variables, deadline).program(problem.objective, self.constraints)
+            positive = all(v.attributes["pos"] for v in problem.variables())
+            geometric = positive and _breaking(parts, "is_dcp") and not _breaking(parts, "is_dgp")
+            reader = (GeometricReader if geometric else Reader)(problem.variables(), deadline)
+            program = reader.program(problem.objective, self.constraints)
             # This only picks the message. A model that hides its shape gets no false bound.
-            if (program.atoms or program.unproven) and (name := _not_convex(parts)):
-                remark = (
-                    "; the model is quasiconvex, which has no proof" if problem.is_dqcp() else ""
-                )
-                raise InputError(f"{name} is not convex by CVXPY's rules (DCP){remark}")
+            curved = not geometric and (program.atoms or program.unproven)
+            if curved and (name := _breaking(parts, "is_dcp")):
+                kind = "" if _breaking(parts, "is_dqcp") else "; a quasiconvex model has no proof"
+                raise InputError(f"{name} is not convex by CVXPY's rules (DCP){kind}")
         except ModelError as error:
             raise InputError(str(error)) from None
         except RecursionError:
@@ -181,12 +177,12 @@ def _blocks(program: Program) -> list[Block]:
     return [block for block in program.blocks if block.variable is not None]
 
 
-def _not_convex(parts: Mapping[str, Any]) -> str | None:
-    """Name the first part that breaks CVXPY's rules."""
+def _breaking(parts: Mapping[str, Any], rules: str) -> str | None:
+    """Name the first part that breaks one of CVXPY's sets of rules."""
     for name, part in parts.items():
         try:
             with np.errstate(all="ignore"):
-                if not part.is_dcp():
+                if not getattr(part, rules)():
                     return name
         except ValueError as error:  # as for an infinite entry in the matrix of a quad_form
             raise InputError(f"CVXPY cannot use the data of {name}: {error}") from None

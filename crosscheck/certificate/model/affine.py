@@ -108,7 +108,7 @@ def constant(form: Form) -> fmpq:
 
 
 def is_complex(form: Form) -> bool:
-    return min(form, default=0) < 0
+    return bool(form) and min(form) < 0
 
 
 def real(form: Form) -> Form:

@@ -154,7 +154,7 @@ class CurvedWalk(AffineWalk):
                 dilation = np.block([[blank[0], x], [x.T, blank[1]]])
                 return np.array(apply(atoms.TopEigenvalue(), *dilation.flat))
         if "." not in kind and not node.variables():  # data, as CVXPY computes them
-            with suppress(ValueError), np.errstate(all="ignore"):
+            with suppress(ValueError, TypeError), np.errstate(all="ignore"):
                 return self.data(node.value)
         quantum = kind in ("von_neumann_entr", "quantum_rel_entr")
         raise NoProofError(f"no proof for {kind}" + (", a quantum entropy" if quantum else ""))
@@ -175,10 +175,12 @@ class CurvedWalk(AffineWalk):
     def require(
         self, name: str, forms: Iterable[Form], equality: bool = False, exact: bool = False
     ) -> None:
-        for form in parts(*forms) if equality else forms:
+        for form in forms:
             if is_complex(form):
-                raise NoProofError(f"no proof for the complex inequality in {self.part}")
-            if form and (equality or any(form) or form[0] < 0):  # or else it plainly holds
+                if not equality:
+                    raise NoProofError(f"no proof for the complex inequality in {self.part}")
+                self.require(name, parts(form), equality, exact)
+            elif form and (equality or any(form) or form[0] < 0):  # or else it plainly holds
                 self.rows.append(Row(name, form, equality, exact))
 
     def domain(self, kind: str, *arguments: Form) -> tuple[Form, ...]:

@@ -11,6 +11,7 @@ from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.affine import (
     Forms,
     NoProofError,
+    is_complex,
     kind_of,
     minus,
     negated,
@@ -55,7 +56,7 @@ class TransformWalk(HiddenWalk):
                 self.rows[start:],
             )
             del self.places[first:], self.atoms[first:], self.rows[start:]
-        if len(self.integers) > integers or min(f, default=0) < 0:
+        if len(self.integers) > integers or is_complex(f):
             raise NoProofError("no proof for a perspective of logic or of a complex value")
         scaled, epigraphs = {0: s}, [*self.above][known:]
 

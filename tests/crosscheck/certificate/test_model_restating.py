@@ -67,7 +67,6 @@ SPECTRAL = {
     "normNuc": lambda p, x: cp.normNuc(x),
     "lambda_sum_largest": lambda p, x: cp.lambda_sum_largest(p, 2),
     "lambda_sum_smallest": lambda p, x: cp.lambda_sum_smallest(p, 1),
-    "lambda_sum_largest of all": lambda p, x: cp.lambda_sum_largest(p, 3),
     "lambda_max": lambda p, x: cp.lambda_max(p),
     "sigma_max": lambda p, x: cp.sigma_max(x),
     "tr_inv": lambda p, x: cp.tr_inv(p),
@@ -84,6 +83,10 @@ def test_a_function_of_a_spectrum_has_cvxpys_value(name, kind):
     # CVXPY's own tr_inv drops the imaginary part.
     value = np.trace(np.linalg.inv(p.value)) if name == "tr_inv" else expression.value
     assert pinned(expression) == pytest.approx([float(value.real)] * 2)
+
+
+def test_the_sum_of_all_eigenvalues_is_the_trace():
+    assert pinned(cp.lambda_sum_largest(free(np.array([[1.0, 2], [2, 4]])), 2)) == [5, 5]
 
 
 @recent
