@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 import sys
 from fractions import Fraction
 from pathlib import Path
@@ -20,9 +21,11 @@ ball = cp.sum(cp.rel_entr(nu, np.array([0.5, 0.5]))) <= 1e-10
 robust = cp.Problem(cp.Maximize(np.array([-1e4, 1e4]) @ nu), [cp.sum(nu) == 1, ball])
 number = 3
 
-def volume():
-    x = cp.Variable((2, 2), symmetric=True)
-    return cp.Problem(cp.Maximize(cp.log_det(x)), [cp.trace(x) <= 2])
+class Own(cp.abs):
+    pass
+
+def own():
+    return cp.Problem(cp.Minimize(Own(cp.Variable())))
 
 def needs(radius):
     pass
@@ -92,9 +95,9 @@ def test_a_report_keeps_the_keys_of_version_1(run):
 
 
 def test_no_proof_is_inconclusive(run):
-    status, printed = run("mine.py:volume", "--solver", "none")
+    status, printed = run("mine.py:own", "--solver", "none")
     assert status == 3
-    assert "no proof for log_det" in printed
+    assert re.search(r"no proof for \S*Own", printed)
 
 
 @pytest.mark.parametrize(
