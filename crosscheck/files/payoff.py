@@ -63,6 +63,7 @@ def _in_memory(source: Any, chain: MarkovChain, reading: Reading) -> Cells | Tab
         return objects.read(source, reading)
     labels = max(axes(source), key=len, default=range(0))
     unlabelled = is_default(labels) and places(labels, chain.states) is None
+    unlabelled |= isinstance(chain._labels, range)
     return Table(as_floats(source, "payoff"), None if unlabelled else labels)
 
 

@@ -6,7 +6,7 @@ from pandas import DataFrame, Series
 
 import closedform as cf
 import lp_reference as lp
-from crosscheck import Instance, audit, load_chain
+from crosscheck import Instance, audit, load_chain, load_payoff
 
 P = [[0.1, 0.2, 0.7], [0.3, 0.1, 0.6], [0.25, 0.35, 0.4]]
 FRAME = DataFrame(P, index=list("abc"), columns=list("abc"))
@@ -106,6 +106,7 @@ def test_numbers_that_name_a_chains_states_are_labels():
         with pytest.raises(lp.InputError, match="in that order"):
             lp.solve_transition(chain, 0.2, payoff)
     assert Instance(matrix=load_chain(P), payoff=payoff).payoff.tolist() == [1, 2, 3]
+    assert load_payoff(payoff, load_chain(P)).tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize("route", [cf, lp])
