@@ -14,10 +14,10 @@ TIMES = {
     **dict.fromkeys(["current", "curr", "cur", "present", "now", "this", "today"], 0),
     **dict.fromkeys([*TO, *_LATER.split()], 2),
 }
-"""When each word places a state. A name with none of them is the present."""
+"""The time that each word implies: negative is earlier. A name with none of them has time 0."""
 
-_PLAIN = (FROM | TO) - {"start", "end", "previous", "prev", "next"}  # these outrank other words
-_NOUNS = {"lead", "post", "parent", "child", "future", "opening", "closing"}  # as in post, reply
+_PLAIN = (FROM | TO) - {"start", "end", "previous", "prev", "next"}  # these override other words
+_NOUNS = {"lead", "post", "parent", "child", "future", "opening", "closing"}  # may imply no time
 
 _JOINED = re.compile(rf"\b({'|'.join(TIMES)})(?=(?:state|status|rating|node|grade)s?\b)")
 

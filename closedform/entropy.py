@@ -43,8 +43,8 @@ def solve_entropy(mu: ByState, radius: float) -> Solution[Floats]:
 def _water_level(heights: Floats, volume: float, level: float) -> float:
     """Return the level, at most `level`, that `volume` reaches when poured over these columns.
 
-    Spreading it over the columns under a level that is too high gives a lower one, which is right
-    once it uncovers no more columns. This is Newton's method, and it needs no sort.
+    That is the t with Σ (t − heights)⁺ = volume. Newton's method from above finds it with no sort:
+    each step lowers t, and t is exact once the set of heights below it stops changing.
     """
     if volume == 0:
         return float(heights.min())

@@ -101,7 +101,7 @@ def _drain_by_buckets(mu: Floats, radius: float, payoff: Floats) -> tuple[Floats
     bucket = ((payoff - worst) * (_BUCKETS / (top - worst))).astype(np.intp)
     edge = np.searchsorted(np.cumsum(np.bincount(bucket, mu))[:-1], radius / 2)
     close, lower = np.flatnonzero((bucket == edge) | (payoff == top)), bucket < edge
-    # The lower buckets go first, as one state.
+    # The buckets of lower payoff are merged into one state, which drains first.
     mass = np.append((mu * lower).sum(), mu[close])
     shares, best, moved = drain(mass, radius, *rank(mass, np.append(worst, payoff[close]))[1:])
     keep = np.maximum(~lower, shares[0] if edge else 0.0)

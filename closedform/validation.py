@@ -1,4 +1,4 @@
-"""Checks at the door: each turns what a user passed into float64 data, or names its fault."""
+"""Validation of arguments: each function returns a checked array, or says what is wrong."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any

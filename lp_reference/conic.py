@@ -46,7 +46,7 @@ class Conic:
         )
         self._matrix = sparse.csc_array(pattern, shape=(height, width))
         self.no_quadratic = sparse.csc_array((width, width))
-        # CVXPY shows where it would read each value, if the solution that it gets is 1, 2, 3, ...
+        # Given the solution 1, 2, 3, ..., CVXPY fills each variable with its entries' positions.
         x, y = np.split(np.arange(1.0, width + height + 1), [width])
         numbered = SimpleNamespace(status="Solved", x=x, z=y, obj_val=0, solve_time=0, iterations=0)
         problem.unpack(chain.invert(numbered, inverse))

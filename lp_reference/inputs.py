@@ -70,9 +70,9 @@ def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -
     return vector / float(vector.sum())
 
 
-def chain(values: MatrixLike, mu: ArrayLike | None) -> tuple[Floats, Floats]:
-    """Return a stochastic matrix and its stationary distribution, computed unless given."""
-    same_order(matrix=values, mu=mu)
+def chain(values: MatrixLike, mu: ArrayLike | None, **by_state: Any) -> tuple[Floats, Floats]:
+    """Return P, and μ, computed unless given. The labels in `by_state` must be in P's order."""
+    same_order(matrix=values, mu=mu, **by_state)
     matrix = numbers(values, "the matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"the matrix must be square and not empty; its shape is {matrix.shape}")

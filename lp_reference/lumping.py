@@ -27,7 +27,7 @@ def _formulate_scaled(
     """The same in Ψ = Φ / room, less a constant, and with column l of ν̄Φ = ν̄ divided by ν̄_l.
 
     `room` is min(1, ν̄_l / ν̄_k), which no feasible Φ_kl exceeds. So every coefficient and every
-    entry of Ψ is at most 1, however uneven ν̄ is, and a solver's tolerances mean what they say.
+    entry of Ψ is at most 1, however uneven ν̄ is, and a solver's tolerances are meaningful.
     """
     model = _formulate(blocks, support, flow)
     return model.subject_to(
@@ -94,8 +94,7 @@ def _data(
     matrix: MatrixLike, partition: ArrayLike, invariant: ArrayLike | None, mu: ArrayLike | None
 ) -> tuple[Floats, float, Floats | None]:
     """Return F, the offset and ν̄."""
-    inputs.same_order(matrix=matrix, mu=mu, partition=partition)
-    matrix, mu = inputs.chain(matrix, mu)
+    matrix, mu = inputs.chain(matrix, mu, partition=partition)
     numbers, block = np.unique(
         inputs.numbers(partition, "partition", mu.shape), return_inverse=True
     )

@@ -1,4 +1,4 @@
-"""Hiding what one thread prints and warns of, while the others go on as before.
+"""Hiding one thread's output and warnings, without affecting other threads.
 
 The standard library's tools for that replace state of the whole process, and two threads that use
 them can leave it replaced.

@@ -45,8 +45,7 @@ def transition_model(
     ℓ is μ by default. Without `mu`, μ is computed here, in O(n³). The constraints are
     "nonnegative", "total" and "ball".
     """
-    inputs.same_order(matrix=matrix, mu=mu, payoff=payoff)
-    matrix, mu = inputs.chain(matrix, mu)
+    matrix, mu = inputs.chain(matrix, mu, payoff=payoff)
     payoff, scale = inputs.payoff(payoff, mu)
     data = _data(matrix, mu, radius, payoff)
     return replace(_formulate(_ball(ball), sense, **data), scale=scale)
@@ -68,10 +67,9 @@ def solve_transition(
     >>> round(solve_transition([[0.5, 0.5], [0.5, 0.5]], 0.5, [1, 0]).value, 6)
     0.75
     """
-    inputs.same_order(matrix=matrix, mu=mu, payoff=payoff)
-    matrix, mu = inputs.chain(matrix, mu)
+    matrix, mu = inputs.chain(matrix, mu, payoff=payoff)
     payoff, scale = inputs.payoff(payoff, mu)
-    # The least ℓ is the most −ℓ, with the same multipliers; so one compilation serves both.
+    # Minimising ℓ is maximising −ℓ, with the same multipliers, so one compilation serves both.
     sign = 1 if inputs.choice(sense, "sense", ("max", "min")) == "max" else -1
     data = _data(matrix, mu, radius, sign * payoff / scale)
     result = templates.solve(_formulate, data, (_ball(ball), "max"), solver, time_limit, scale)

@@ -9,7 +9,7 @@ def optimum(mu: Floats, radius: float | Floats, payoff: Floats) -> tuple[Floats,
     """Solve in O(n log n). Tied states move together, each by the same share of its room."""
     rise, fall = np.broadcast_to(np.minimum(radius, 1.0), mu.shape), np.minimum(radius, mu)
     order = np.argsort(payoff)
-    # The pivot is the first payoff whose states, with the worse, can give all the better can take.
+    # The pivot is the least payoff at or below which states can lose all that the rest can gain.
     given, taken = np.cumsum(fall[order[:-1]]), np.cumsum(rise[order[:0:-1]])[::-1]
     pivot = payoff[order[np.count_nonzero(given < taken)]]
     change = rise * (payoff > pivot) - fall * (payoff < pivot)

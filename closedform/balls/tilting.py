@@ -1,4 +1,4 @@
-"""What the divergences share: a payoff free of units, and the search for a tilt of μ."""
+"""What the divergences share: a normalised payoff, and the search for the tilt β in the optimum."""
 
 import math
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """The distributions that μ can be moved to at a cost of at most R: a multiple-choice knapsack.
 
-At a price on cost, each state sends its mass to a corner of the concave hull of its options. The
-optimum mixes the two plans on either side of the price at which the budget runs out.
+For a given multiplier of the cost, each state sends its mass to a vertex of the concave hull of its
+(cost, gain) pairs. The optimum mixes the two plans on either side of the optimal multiplier.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ def optimum(mu: Floats, radius: float, payoff: Floats, cost: Floats) -> tuple[Fl
     gain = payoff - payoff[sources, None]
 
     def choose(score: Floats) -> Indices:
-        """Each state's destination. It stays put unless it scores by moving."""
+        """Each state's destination. It is the state itself unless a move has a higher score."""
         target = score.argmax(axis=1)
         return np.where(score[rows, target] > score[rows, sources], target, sources)
 
@@ -34,7 +34,7 @@ def optimum(mu: Floats, radius: float, payoff: Floats, cost: Floats) -> tuple[Fl
     if high <= radius:
         return arrivals(dear), high
     while low < radius:
-        # At this price the two plans score alike. A plan that beats them costs something between.
+        # At this multiplier the two plans tie. A better plan has a cost between theirs.
         extra = float(mass @ (gain[rows, dear] - gain[rows, cheap]))
         plan = choose(gain * ((high - low) / 4) - cost * (extra / 4))
         if not low < (middle := spent(plan)) < high:

@@ -1,4 +1,4 @@
-"""The stationary distribution of an irreducible chain, right entry by entry.
+"""The stationary distribution of an irreducible chain, to high relative accuracy in every entry.
 
 This file chooses among the methods; docs/stationary.md explains them. They all read the
 off-diagonal entries as *rates*, whose rows need not sum to 1.
@@ -36,7 +36,7 @@ def stationary_distribution(matrix: Matrix) -> Floats:
     Raises
     ------
     AccuracyError
-        If a large sparse chain defeats both iteration and elimination.
+        If neither iteration nor elimination reaches that accuracy on a large sparse chain.
 
     Examples
     --------
@@ -53,18 +53,18 @@ def stationary_distribution(matrix: Matrix) -> Floats:
 
 
 def _sparse(matrix: Rates) -> Floats:
-    """Censor what is cheap, solve the rest, and put the states back."""
+    """Eliminate (censor) the states that add few edges, solve the rest, and substitute back."""
     graph = Graph.of(matrix)
     if len(graph) <= _SMALL:
         return dense_weights(graph).shares()
     # Along a queue with constant rates every state would round the same way, and the errors would
-    # add up in proportion to its length. At uneven speeds they grow only as the root of that.
+    # add up in proportion to its length. Random row scales reduce that to its square root.
     speeds = np.random.default_rng(0).uniform(0.5, 1, len(graph))
     graph = graph.slowed(speeds)
     steps: list[Step] = []
     graph = _censor_without_fill(graph, steps, _WORTHWHILE)
     weights = _in_floats(graph)
-    # Even a few cheap states can be the obstacle: a thin tail along which μ leaves the range.
+    # Even a few cheap states can be the obstacle: a path along which μ underflows.
     if weights is None and (trimmed := _censor_without_fill(graph, steps, 0)) is not graph:
         graph, weights = trimmed, _in_floats(trimmed)
     if weights is None:
@@ -75,7 +75,7 @@ def _sparse(matrix: Rates) -> Floats:
 
 
 def _censor_without_fill(graph: Graph, steps: list[Step], share: float) -> Graph:
-    """Censor states whose removal adds no edges, while over `share` are such. Add to `steps`."""
+    """Censor states whose removal adds no edges, while their share exceeds `share`."""
     for _ in range(_STEPS):
         if len(graph) <= _SMALL or np.mean((cost := growth(graph)) <= 0) <= share:
             break

@@ -22,7 +22,7 @@ def imbalance(flows: Rates) -> Floats:
         coarse = part.T @ ones if entering else part @ ones
         np.subtract(flows.data, part.data, out=part.data)
         sums.append((coarse, part.T @ ones if entering else part @ ones))
-        del shift, part  # or the second pass would hold both at the peak of the whole solve
+        del shift, part  # this is where the solve's memory peaks
     (coarse_in, fine_in), (coarse_out, fine_out) = sums
     return np.asarray((coarse_in - coarse_out) + (fine_in - fine_out))
 
@@ -33,9 +33,10 @@ def error_bound(flows: Rates, excess: Floats, anchors: Indices) -> float:
     Carry each imbalance along a path from an anchor. That changes each flow F on the way by the
     share excess / F, and makes x exactly stationary. By the Markov chain tree theorem, μ moves by
     at most twice the sum of those shares. The best paths are the shortest for the lengths 1 / F,
-    so a bottleneck, which is what hides an error behind a small residual, counts in full.
+    so the bound is large across a bottleneck, where a small residual can hide a large error.
 
-    Each connected part of `flows` needs one anchor, and imbalances that add up to 0.
+    An anchor is a state whose x_i is held fixed. Each connected part of `flows` needs one, and
+    imbalances that add up to 0.
     """
     lengths = with_entries(flows, 1 / flows.data)
     return 2 * float(excess @ csgraph.dijkstra(lengths, indices=anchors, min_only=True))

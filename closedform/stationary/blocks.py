@@ -11,14 +11,14 @@ from closedform.stationary.graph import Graph, Rates
 from closedform.stationary.wide import Wide
 from closedform.structure import communicating_classes
 
-# The root of float64's precision. A linear solve still sees a stronger coupling; a weaker one lets
+# The square root of float64's precision. A linear solve resolves a stronger coupling; a weaker lets
 # blocks and their weights be improved in turn, with errors that shrink by about this factor.
 _WEAK = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Each state's block; and the place in the matrix, and the ends, of each edge between two."""
+    """Each state's block and, for each edge between blocks, its index in the data and its ends."""
 
     label: Indices
     crossing: Indices

@@ -16,7 +16,7 @@ from closedform.stationary.wide import Wide
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What it takes to put the removed states back: the edges into each, in runs."""
+    """The data for back-substitution: the edges into the removed states, grouped by target."""
 
     removed: NDArray[np.bool_]
     sources: Indices

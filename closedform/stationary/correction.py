@@ -1,6 +1,6 @@
-"""Two ways to find the change of a guess x that cancels its imbalance, with the anchors held.
+"""Two ways to find the change of a guess x that cancels its imbalance, with some x_i held fixed.
 
-Neither is trusted: `refinement` bounds the error of what comes out.
+Those states are the anchors. Neither way is trusted: `refinement` bounds the error of the result.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ Corrector: TypeAlias = Callable[[Floats, Floats], Floats | None]
 """Takes x and its imbalance. Returns the relative change of each entry, or None to give up."""
 
 DAMPING = 0.9
-"""The share of a full step that a sweep takes. Any share below 1 lets a periodic chain settle."""
+"""The share of a full step that a sweep takes. Any share below 1 converges on a periodic chain."""
 
 _SWEEPS = 8  # for each Krylov vector, so that orthogonalising is the smaller part of the work
 _REDUCTION = 1e-10  # of the residual in one solve: two of them reach the rounding level of x

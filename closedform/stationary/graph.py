@@ -1,4 +1,4 @@
-"""A sparse chain as a list of edges with wide rates."""
+"""A sparse chain as a list of edges, whose rates are `Wide` numbers and so cannot underflow."""
 
 from dataclasses import dataclass
 from typing import TypeAlias

@@ -1,13 +1,16 @@
 """Grassmann–Taksar–Heyman elimination of a dense chain, in float64.
 
-Removing a state and passing its traffic on leaves a chain with the same μ, up to scale. Each pivot
-is the sum of a state's ways out, never 1 minus its way back, so nothing cancels.
+Removing a state and redirecting the flow through it leaves a chain with the same μ, up to scale.
+Each pivot is the sum of a row's off-diagonal entries, never 1 − P_ii, so nothing cancels.
 """
 
 import numpy as np
 
 from closedform.arrays import Floats
-from closedform.stationary.accuracy import ALLOWED_ERROR
+
+ALLOWED_ERROR = 1e-13
+"""Each method's bound on the relative error of μ_i, from underflow or from stopping an iteration,
+must be below this. It leaves nine tenths of the promised 1e-12 to rounding."""
 
 _FEW = 48  # up to here, a loop over the states costs less than setting up blocks
 _BLOCK = 128  # wide enough for matrix products to run at full speed
@@ -36,7 +39,7 @@ def underflow_bound(mu: Floats, stay: Floats) -> float:
 
 
 def _by_states(rates: Floats) -> tuple[Floats, Floats]:
-    """Return multiples of μ, and the time that each state holds the chain when it is eliminated."""
+    """Return multiples of μ, and each state's mean holding time when it is eliminated."""
     work = rates.copy()
     weights, leaving = np.ones(len(work)), np.ones(len(work))
     for k in range(len(work) - 1, 0, -1):

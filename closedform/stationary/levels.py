@@ -1,7 +1,7 @@
 """Grassmann–Taksar–Heyman elimination of a sparse chain, one level of a search at a time.
 
 Edges join only neighbouring levels of a breadth-first search, so each level is one dense block.
-This is slower than LU, but deep wells and steep slopes do not trouble it.
+This is slower than LU, but stays accurate if μ has far-apart modes or a very wide range.
 """
 
 from itertools import pairwise
@@ -10,9 +10,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from closedform.arrays import Indices
-from closedform.stationary.accuracy import ALLOWED_ERROR
 from closedform.stationary.graph import Rates
-from closedform.stationary.gth import occupation_times, underflow_bound
+from closedform.stationary.gth import ALLOWED_ERROR, occupation_times, underflow_bound
 from closedform.stationary.wide import Wide
 
 _ENTRIES = 100_000_000  # in all the dense blocks: 800 MB
@@ -29,7 +28,7 @@ def depths(rates: Rates, roots: Indices) -> Indices:
 def by_levels(rates: Rates, root: int) -> Wide | None:
     """Return multiples of μ; or None if the levels are too large, or underflow could matter.
 
-    μ may fall without limit from one level to the next, so the root should be a heavy state.
+    μ may fall without limit from one level to the next, so the root should have a large μ_i.
     """
     depth = depths(rates, np.array([root]))
     widths = np.bincount(depth)
@@ -56,7 +55,7 @@ def by_levels(rates: Rates, root: int) -> Wide | None:
         mantissa[far], exponent[k + 1] = np.ldexp(arriving, -shift), exponent[k] + shift
     weights = Wide.of(mantissa) * Wide(np.ones(len(order)), np.repeat(exponent, widths))
 
-    # A level feels only the underflow in the levels beyond it, in itself and in the one before.
+    # Underflow affects a level only from itself, the one before it, and those beyond it.
     heaviest = np.maximum.accumulate(exponent[::-1])[::-1][np.maximum(depth[order] - 1, 0)]
     bound = underflow_bound(weights.in_units(heaviest), stay)
     return weights[np.argsort(order)] if bound < ALLOWED_ERROR else None

@@ -3,11 +3,11 @@
 import numpy as np
 
 from closedform.arrays import Floats, Indices
-from closedform.stationary.accuracy import ALLOWED_ERROR
 from closedform.stationary.balance import error_bound, imbalance, with_entries
 from closedform.stationary.blocks import Blocks
 from closedform.stationary.correction import DAMPING, Corrector, by_krylov, by_lu, separator_size
 from closedform.stationary.graph import Rates
+from closedform.stationary.gth import ALLOWED_ERROR
 from closedform.stationary.inflow import inflow_matrix
 from closedform.stationary.wide import Wide
 from closedform.tolerances import ROUNDING
@@ -17,7 +17,7 @@ _SETTLED = 1e-4  # a grid still changes by more than this in the last of those s
 _PLANAR = 16  # separator² / states is below this on a plane, where LU beats iteration
 _WIDEST = 3000  # separator beyond which LU takes minutes
 _ROUNDS = 40  # enough for an entry to fall through float64's whole range, by _STEEPEST a round
-_STEEPEST = 1e-9  # a fall beyond this is lost in the error of the correction
+_STEEPEST = 1e-9  # a smaller ratio is lost in the error of the correction
 _CLOSE = 1e-9  # after a larger change, the bound is not worth computing
 _FAINTEST = 1e-280  # below this flow, an imbalance in twice the precision would underflow
 
@@ -38,7 +38,7 @@ def refine(rates: Rates, guess: Floats, settled: bool) -> Wide | None:
 
 
 def first_guess(rates: Rates) -> tuple[Floats, bool]:
-    """Run the chain for a while. Return where it is, and whether it seems to mix fast."""
+    """Return x after some damped Jacobi sweeps, and whether the chain seems to mix fast."""
     gain, entering = DAMPING / rates.sum(axis=1), inflow_matrix(rates)
     # An uneven start, since a uniform one may be stationary and so show nothing of the mixing.
     x = previous = gain * (1 + np.random.default_rng(0).random(len(gain)))
@@ -78,7 +78,7 @@ def _improve(
             # The imbalance that is left, and the rounding in working it out.
             left = np.abs(excess + change @ flows - change * outflow)
             left += ROUNDING * (np.abs(change) @ flows + (np.abs(change) + ROUNDING) * outflow)
-            # Scaling a whole block upsets only the states at the ends of its crossing edges.
+            # Scaling a whole block unbalances only the states at the ends of its crossing edges.
             upset = crossing * (ROUNDING + 1 - factors.min())
             for ends in (blocks.sources, blocks.targets):
                 left += np.bincount(ends, upset, len(x))

@@ -1,7 +1,7 @@
-"""Arrays of non-negative numbers with float64's precision and an exponent that cannot run out.
+"""Arrays of non-negative numbers with float64's precision and an integer exponent.
 
 A walk of 400 steps against odds of 9 to 1 already has a probability that float64 rounds to 0,
-and the weights of two wells can depend on the ratio of two such numbers.
+and the weights of two modes of μ can depend on the ratio of two such numbers.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from closedform.arrays import Floats, Indices
 
-_ZERO = np.int64(-(2**60))  # the exponent of 0: below any other, so that it never leads a sum
+_ZERO = np.int64(-(2**60))  # the exponent of 0: below any other, so never the largest in a sum
 _VANISHED = -1100  # a mantissa shifted this far is 0
 
 

@@ -19,12 +19,12 @@ from crosscheck.files.notes import SEQUENCE, listed, plural, quoted
 from crosscheck.files.rounding import lacks_rows, near_one, within_rounding
 from crosscheck.files.stages import Reading, Table
 
-_UNREMARKABLE = 1e-12  # a row sum this near 1 was printed in full, so rescaling it is no news
+_UNREMARKABLE = 1e-12  # a row sum this near 1 was printed in full, so rescaling it needs no note
 
 
 @dataclass(frozen=True)
 class _Rows:
-    """A table taken one way round."""
+    """A table whose rows are taken as the origins of the transitions."""
 
     weights: Any
     decimals: int
@@ -35,7 +35,7 @@ class _Rows:
 
     @cached_property
     def unit(self) -> int:
-        """What most rows come nearer to summing to: 1, or 100."""
+        """The sum that most rows are nearer to: 1 or 100."""
         return 100 if np.median(self.sums[self.sums > 0]) > 10 else 1
 
     @cached_property
@@ -138,7 +138,7 @@ def _checked(table: Table, reading: Reading) -> Table:
 
 
 def _check_entries(table: Table, noise: float, reading: Reading) -> None:
-    """Refuse what is no weight, but set to 0 in place what is negative by `noise` at most."""
+    """Refuse negative and non-finite entries, but set those above −`noise` to 0 in place."""
     weights = table.weights
     dense = isinstance(weights, np.ndarray)
     values = weights.reshape(-1) if dense else weights.data
@@ -206,7 +206,7 @@ def _explain_scale(table: Table, rows: _Rows, kind: str, reading: Reading) -> No
         if (worst := np.abs(filled / rows.unit - 1).max()) > _UNREMARKABLE:
             reading.note(f"rescaled {kind}s that rounding had left up to {worst:.2g} from 1")
         return
-    # Whole numbers that mostly sum to 100 are percentages with a slip in them.
+    # Whole numbers that mostly sum to 100 are percentages with a typing error.
     if _is_whole(table) and not table.probabilities and np.mean(filled == 100) < 0.5:
         reading.note(f"read the whole numbers as counts, and divided each {kind} by its sum")
         return

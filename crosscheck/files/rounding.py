@@ -1,4 +1,4 @@
-"""How far from 1 a row can be through having been printed with few digits."""
+"""How far a row's sum can be from 1 because its entries were printed with few digits."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from closedform.arrays import Floats
 from closedform.tolerances import ROUNDING, sum_noise
 
 LOOSEST = 0.05
-"""No row that is further than this from 1 is put down to rounding, however long it is."""
+"""The largest error in a row's sum that rounding may explain, however long the row is."""
 
 _COARSEST = 2  # places: 0.5 is a half typed briefly, not anything from 0.45 to 0.55
 _FINEST = 9  # digits, beyond which rounding is within the noise that every chain is allowed
@@ -20,13 +20,18 @@ def near_one(sums: Floats) -> bool:
     return any(bool((np.abs(sums / unit - 1) <= LOOSEST).all()) for unit in (1, 100))
 
 
+def is_stochastic(values: Floats) -> bool:
+    """Return whether the rows, or else the columns, have sums that are `near_one`."""
+    return values.size > 0 and (near_one(values.sum(axis=1)) or near_one(values.sum(axis=0)))
+
+
 def lacks_rows(values: Floats) -> bool:
     """Return whether these are distributions over a few more states than there are rows."""
     if not (values.ndim == 2 and len(values) < values.shape[1] < 2 * len(values)):
         return False
     sums = values.sum(axis=1)
     unit = 100 if sums[0] > 10 else 1
-    # If the rows come nearer without their first column, then that holds labels.
+    # If the sums are nearer to 1 without the first column, that column holds labels.
     whole, rest = (np.abs(x - unit).max() for x in (sums, sums - values[:, 0]))
     return near_one(sums) and bool(whole < rest)
 

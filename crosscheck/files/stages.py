@@ -1,4 +1,4 @@
-"""What the three stages hand on: `decode` gives cells, `find` a table, and `meaning` a chain."""
+"""What each stage returns: `decode` gives cells, `find` a table, and `meaning` a chain."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field

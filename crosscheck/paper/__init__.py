@@ -1,4 +1,4 @@
-"""A referee's report on the preprint arXiv:1410.3976, computed on the spot.
+"""A referee's report on the preprint arXiv:1410.3976, computed afresh on each call.
 
 `printed` holds the formulas and tables as they stand, `claims` says what the paper asserts of them
 and how each assertion is tried, and `review` tries them. Nothing here concerns the journal version.

@@ -29,7 +29,7 @@ SYMBOLS = {
     "partition": "φ",
     "invariant": "ν̄",
 }
-_WITNESSES = ("clarabel",)  # SCS would double the time, and no verdict rests on a solver
+_SOLVERS = ("clarabel",)  # SCS would double the time, and no verdict rests on a solver
 _BROKEN = {
     "nonnegative": "has an entry below 0",
     "total": "has a sum that misses 1",
@@ -84,7 +84,7 @@ def audited(
     constraint: str | None = None,
     **options: Any,
 ) -> Check:
-    """Audit a formula like anyone's candidate, on the aperiodic chains that the paper assumes.
+    """Audit a formula as a candidate, on the aperiodic chains that the paper assumes.
 
     A claim about one `constraint` is refuted only by a case that breaks that constraint.
     """
@@ -94,14 +94,14 @@ def audited(
 
     def check(seed: int) -> Result:
         listed = None if instances is None else instances(seed)
-        how = {"examples": EXAMPLES, "seed": seed, "solvers": _WITNESSES, "strict": None, **options}
+        how = {"examples": EXAMPLES, "seed": seed, "solvers": _SOLVERS, "strict": None, **options}
         (found,) = audit(formula, problem, where=assumed, instances=listed, **how).problems
         undecided = Result("inconclusive", found.cases, f"audit of {problem}", note=found.reason)
         if found.verdict == "pass":
             return replace(undecided, status="holds")
         if found.verdict != "fail" or found.finding is None or found.flaky:
             return undecided
-        # Listed cases come simplest first, and here the simplest says more than the gravest.
+        # Listed cases come simplest first, and the simplest failure explains more than the largest.
         outcome = (listed and found.tally.failed) or found.finding.outcome
         # Without a certificate the formula raised or hung, which says nothing about the paper.
         if (proof := outcome.evidence) is None:
@@ -173,7 +173,7 @@ def not_always(check: Check) -> Check:
 
 
 def unless(true: object, reason: str, values: Mapping[str, Any]) -> Counterexample | None:
-    """Return the outcome of one trial."""
+    """Return a counterexample, or None if `true` holds."""
     return None if true else counterexample(reason, values)
 
 
@@ -187,7 +187,7 @@ def same_matrices(shown: Any, built: Any, mu: Any, radius: Any) -> Counterexampl
 
 
 def counterexample(reason: str, values: Mapping[str, Any], *proofs: Proof) -> Counterexample:
-    """Return a record with its own read-only floats."""
+    """Return a counterexample that holds read-only float copies of `values`."""
     arrays = {name: np.array(value, dtype=np.float64) for name, value in values.items()}
     for array in arrays.values():
         array.flags.writeable = False

@@ -1,4 +1,4 @@
-"""Arrays of fractions. The formulas jump at breakpoints, where rounding must not pick a side."""
+"""Arrays of fractions. The formulas jump at breakpoints, so rounding could change a branch."""
 
 from collections.abc import Callable
 from contextvars import ContextVar

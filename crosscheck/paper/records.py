@@ -43,7 +43,7 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class TriedClaim:
-    """One assertion of the paper, and how it fared.
+    """One assertion of the paper, and the result of checking it.
 
     Attributes
     ----------

@@ -51,15 +51,7 @@ def _tried(assertion: Assertion, seed: int) -> Claim:
         result = assertion.check(seed)
     except (ArithmeticError, InputError) as error:  # the check failed, and not the paper
         result = Result("inconclusive", 0, "an unfinished check", note=f"It stopped: {error}.")
-    refuted = result.status == "refuted"
-    return Claim(
-        key=assertion.key,
-        source=assertion.source,
-        statement=assertion.statement,
-        amended=assertion.amended,
-        reading=assertion.reading,
-        kind=assertion.kind if refuted else None,
-        follows=assertion.follows if refuted else "",
-        correction=assertion.correction if refuted else "",
-        **vars(result),
-    )
+    fields = {name: value for name, value in vars(assertion).items() if name != "check"}
+    if result.status != "refuted":
+        fields |= {"kind": None, "follows": "", "correction": ""}
+    return Claim(**fields, **vars(result))

@@ -1,4 +1,4 @@
-"""A review of the paper as it is handed out: as text, as JSON, and as the pieces of a page."""
+"""A review of the paper as text, as JSON, and as the pieces of a page."""
 
 import math
 import re
@@ -227,7 +227,7 @@ def _shown(values: Floats) -> str:
 
 
 def _wrapped(label: str, words: str, column: int, margin: int = 0) -> str:
-    """Hang `words` from a column, on a line that already has `margin` characters."""
+    """Wrap `words` with a hanging indent, on a line that already has `margin` characters."""
     glued = re.sub(r" ([=−+/<>≤≥]) ", r"\0\1\0", words)  # a formula stays on one line
     room = max(width() - margin - column, 20)
     lines = [part for line in glued.split("\n") for part in textwrap.wrap(line, room)]

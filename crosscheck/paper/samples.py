@@ -18,7 +18,7 @@ from crosscheck.paper.exact import Rationals, distribution, stationary
 Steps: TypeAlias = Callable[[Rationals], Iterator[tuple[Fraction, Indices, Rationals]]]
 """Takes μ, and yields R, φ and ν̄ at each breakpoint of a method."""
 
-_POOL = 2_000  # chains of three states, among which a few dozen have a short μ
+_POOL = 2_000  # chains of three states, among which a few dozen have a μ with few digits
 _ROUNDEST = 50
 
 
@@ -42,7 +42,7 @@ def chains(seed: int) -> list[Rationals]:
 
 
 def stages(breakpoints: Rationals) -> Iterator[tuple[int, Fraction]]:
-    """Yield R at 0 and at each breakpoint, and half way to the next, with how many it has met."""
+    """Yield the count of breakpoints ≤ R, and R: 0, each breakpoint, and the midpoints up to 2."""
     for stage, (start, end) in enumerate(pairwise([Fraction(0), *breakpoints, Fraction(2)])):
         yield from ((stage, start), (stage, (start + end) / 2))
 
@@ -59,7 +59,7 @@ def lumpings(steps: Steps, matrices: list[Rationals]) -> Iterator[Instance]:
 @cache
 def _roundest() -> list[Rationals]:
     def digits(matrix: Rationals) -> tuple[bool, bool, int]:
-        """Among equally short μ, those with ties go last: they have few breakpoints."""
+        """Order by the digits of μ. Those with ties go last, as they have few breakpoints."""
         mu = stationary(matrix)
         denominator = lcm(*(mass.denominator for mass in mu))
         return 100 % denominator != 0, len(set(mu)) < len(mu), denominator

@@ -17,7 +17,7 @@ _DECLARED = re.compile(rb'"?sep=([\t;,| ])"?[\t;,]*(?=\n)')
 # Quoted cells match too, only so that what is inside them is passed over.
 _COMMENT = re.compile(
     rb'(?<![^\s;,|])"[^"]*+(?:""[^"]*+)*+"'
-    rb"|^[ \t]*+(?!#[A-Z/0]+[!?]|#N/A)"  # a spreadsheet's error is a spoilt number
+    rb"|^[ \t]*+(?!#[A-Z/0]+[!?]|#N/A)"  # a spreadsheet's error is an invalid number
     rb"(?P<line>(?:[#%]|//).*|(?=[|:+ ]*+(?:---|===))[-=|:+ ]++$)"
     rb"|(?<=\d)[ \t]+(?P<remark>#(?: .*|[^\d\n]*))$",
     re.MULTILINE,

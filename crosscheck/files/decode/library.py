@@ -1,4 +1,4 @@
-"""What the decoders share: a guard around other people's parsers, and the choice of a table."""
+"""What the decoders share: error handling for third-party parsers, and the choice of a table."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence

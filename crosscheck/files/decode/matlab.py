@@ -47,7 +47,7 @@ def _read_classic(stream: Any, reading: Reading) -> Table:
         listing = []
         for _, part in varmats_from_mat(stream):
             with suppress(TypeError):
-                listing += whosmat(part)
+                listing += whosmat(part)  # type: ignore[arg-type]
         if not any(name in LABEL_NAMES for name, *_ in listing):
             reading.note("left out a string or other MATLAB object; save labels with cellstr")
     # SciPy's name for the contents of objects starts with __, which no variable's can.
@@ -116,7 +116,7 @@ def _check_elements(data: memoryview, order: str, reading: Reading) -> list[int]
 
 
 def _is_whole(array: memoryview, parts: list[int], order: str) -> bool:
-    """Return whether an array has the parts that its flags promise."""
+    """Return whether an array has the parts that its flags declare."""
     _, length, flags, _, _, size_bytes = struct.unpack_from(f"{order}6I", array)
     family, is_complex = flags & 0xFF, bool(flags & 0x800)
     if family not in (_CELL, *_FLAT):

@@ -79,7 +79,7 @@ def collect(rows: Iterator[Row], columns: EdgeColumns, delimiter: str, reading: 
 
 
 def labelled(edges: Edges, reading: Reading) -> Table:
-    """Return the table of edges between labels: integers ascending, others as they first lead."""
+    """Return the table of edges between labels: integers sorted, others by first use as from."""
     for code, cell in enumerate(edges.cells):
         if cell.strip() in ("", NULL):
             raise reading.error("a state's label is missing", edges.line(code))
@@ -103,7 +103,7 @@ def labelled(edges: Edges, reading: Reading) -> Table:
 
 
 def _is_transition(cells: list[str], line: int, columns: EdgeColumns, reading: Reading) -> bool:
-    """Look closely at an unusual line."""
+    """Return False for a blank line or a total, and refuse a line of the wrong length."""
     filled = [i for i, cell in enumerate(cells) if cell.strip()]
     if not filled or (columns.target not in filled and is_total(cells[filled[0]].strip())):
         return False

@@ -14,7 +14,7 @@ from crosscheck.files.find.headers import (
 )
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_number, is_text, number
-from crosscheck.files.rounding import near_one
+from crosscheck.files.rounding import is_stochastic, near_one
 from crosscheck.files.stages import Reading
 
 _TALLEST = 4  # rows of a matrix with three columns, if one is a header
@@ -88,7 +88,7 @@ def _heads_matrix(header: list[str], body: list[list[str]], columns: EdgeColumns
 
 
 def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns] | None:
-    """Find lines of two labels and a weight, perhaps under a header that we cannot read."""
+    """Find lines of two labels and a weight, perhaps under a header with unfamiliar names."""
     last = rows[-2] if len(rows) > 2 and is_total(rows[-1][0]) else rows[-1]
     used = [i for i, cell in enumerate(last) if cell]
     indexed = len(used) == 4 and ROW_NUMBERS.fullmatch(rows[0][0]) and is_text(rows[0][-1])
@@ -100,7 +100,7 @@ def _by_shape(rows: list[list[str]], reading: Reading) -> tuple[int, EdgeColumns
         return None
     triples = [[*row[used[0] :], "", "", ""][:3] for row in rows]
     states = {cell for row in triples if is_number(row[2]) for cell in row[:2]}
-    # A first line with a spoilt cell is still data, and must not be dropped as a header.
+    # A first line with an invalid cell is still data, and must not be dropped as a header.
     is_data = [
         any(row[:2]) if is_number(row[2]) else set(row[:2]) <= states and any(map(is_text, row))
         for row in triples
@@ -146,8 +146,7 @@ def _are_edges(body: list[list[str]], reading: Reading) -> bool:
         return False
     if len(body) > _TALLEST:
         return True
-    square = values[-3:]
-    if len(body) > 2 and (near_one(square.sum(axis=1)) or near_one(square.sum(axis=0))):
+    if len(body) > 2 and is_stochastic(values[-3:]):
         return False
     if not targets <= sources or len({(row[0], row[1]) for row in body}) < len(body):
         return False

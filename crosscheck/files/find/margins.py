@@ -17,7 +17,7 @@ from crosscheck.files.find.matching import is_numbering
 from crosscheck.files.labels import from_cell, loosely, read_labels
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_text, number
-from crosscheck.files.rounding import LOOSEST, lacks_rows, near_one
+from crosscheck.files.rounding import LOOSEST, is_stochastic, lacks_rows, near_one
 from crosscheck.files.stages import Reading, Row
 
 
@@ -45,7 +45,7 @@ def header_above(block: Block, titles: list[Row], reading: Reading) -> Block:
     if headers:
         top = max(reversed(headers), key=lambda header: header[0])[1]
         block, filled = replace(block, top=top), filled | np.array(list(map(bool, top)))
-    elif width == height and _is_stochastic(block.values):
+    elif width == height and is_stochastic(block.values):
         return block  # a state that is never entered may have a column of blanks
     return block.cut(columns=slice(filled.argmax(), np.flatnonzero(filled)[-1] + 1))
 
@@ -53,7 +53,7 @@ def header_above(block: Block, titles: list[Row], reading: Reading) -> Block:
 def header_of_numbers(block: Block, reading: Reading) -> Block:
     """Recognise a first row of labels that look like numbers, over rows with labels too."""
     single = block.values[1:, 1:].tolist() == [[1]]  # even the label 100 is then no percentage
-    if min(block.cells.shape) < 2 or (_is_stochastic(block.values) and not single):
+    if min(block.cells.shape) < 2 or (is_stochastic(block.values) and not single):
         return block
     (corner, *top), side = list(block.cells[0]), list(block.cells[1:, 0])
     if not (block.surplus or top[-1]) and sorted(side) == sorted([corner, *top[:-1]]):
@@ -71,12 +71,12 @@ def header_of_numbers(block: Block, reading: Reading) -> Block:
         headed = not corner or (not wordy and is_numbering(rows)) or any(map(is_text, top))
         return block.with_top() if headed and block.surplus >= 0 and not _is_row(block) else block
     numbered = is_numbering(rows) or is_numbering(columns)
-    # A 0 in the corner over one lone label is likelier to be the first of four counts.
+    # A 2 × 2 table that starts with 0 is more likely counts than one state with labels.
     if not (same or (numbered and not corner)) or (corner and (number(corner) or len(rows) < 2)):
         return block
     # What is left looks like labels, but a table of counts can start the same way.
     only_blank = not corner and any(block.cells.diagonal())
-    if only_blank or _is_stochastic(block.values[1:, 1:]) or (numbered and not corner):
+    if only_blank or is_stochastic(block.values[1:, 1:]) or (numbered and not corner):
         return block.with_top().with_side()
     if reading.layout or (corner and not numbered) or len(rows) < 2:
         return block
@@ -128,17 +128,17 @@ def totals(block: Block, reading: Reading) -> Block:
     # A label that only one side has is not a state's. If both have it, the numbers decide.
     row = is_total(side[-1]) and side[-1] not in top and block.surplus <= 0
     column = is_total(top[-1]) and top[-1] not in side and block.surplus + row > 0
-    if block.surplus == 0 and not _is_stochastic(values):
+    if block.surplus == 0 and not is_stochastic(values):
         named = row or (is_total(top[-1]) and is_total(side[-1]))
         if _ends_in_totals(values[:-1]) and (
             named or (len(values) > 2 and _ends_in_totals(values.T[:-1]))
         ):
             row = column = True
-    shares = lacks_rows(values) and (values % 1).any()  # of which the last happens to be a half
+    shares = lacks_rows(values) and (values % 1).any()  # the last may be 0.5, the sum of the rest
     if block.surplus == 1 and _ends_in_totals(values) and not shares:
         numbered = not (block.side or block.top) and is_numbering(values[:, 0].tolist())
         column = column or not numbered or near_one(values[:, -1])
-        if not (column or _is_stochastic(values[:, 1:])):
+        if not (column or is_stochastic(values[:, 1:])):
             raise reading.error(
                 "either the first column numbers the rows, or the last holds their totals. "
                 "Add a header that names the columns."
@@ -146,7 +146,7 @@ def totals(block: Block, reading: Reading) -> Block:
     row = row or (block.surplus == -1 and _ends_in_totals(values.T))
     inner = block.cut(slice(-1 if row else None), slice(-1 if column else None))
     # Beside shares, a total may be a sample size. Beside counts, it is a check.
-    if column and not (_ends_in_totals(values[: len(inner.lines)]) or _is_stochastic(inner.values)):
+    if column and not (_ends_in_totals(values[: len(inner.lines)]) or is_stochastic(inner.values)):
         misses = np.abs(inner.values.sum(axis=1) - values[: len(inner.lines), -1])
         if np.isfinite(misses).all():
             raise reading.error(
@@ -172,7 +172,7 @@ def surplus_labels(block: Block, reading: Reading) -> Block:
     plausible = (values % 1 == 0).all() or (np.diff(values) > 0).all()
     one_more_row = what == "row" and near_one(block.values.sum(axis=1))
     mixed = np.isnan(values).any() and len(set(cells)) == len(cells)
-    if all(cells) and (mixed or (plausible and not one_more_row and _is_stochastic(taken.values))):
+    if all(cells) and (mixed or (plausible and not one_more_row and is_stochastic(taken.values))):
         reading.note(f"took the numbers in the first {what} as labels")
         return taken
     return block
@@ -183,12 +183,8 @@ def _spellings(cells: Iterable[str]) -> set[str]:
 
 
 def _is_row(block: Block) -> bool:
-    """Return whether the first row is a state's with a spoilt cell, as there is none to spare."""
+    """Return whether the first row must be data, since the square would lack a row without it."""
     return block.surplus > 0 and bool(block.cells[0, 0])
-
-
-def _is_stochastic(values: Floats) -> bool:
-    return values.size > 0 and (near_one(values.sum(axis=1)) or near_one(values.sum(axis=0)))
 
 
 def _ends_in_totals(values: Floats) -> bool:

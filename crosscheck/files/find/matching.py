@@ -41,7 +41,8 @@ def is_numbering(labels: Sequence[Hashable]) -> bool:
 
 def _same_labels(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> list[int] | None:
     """Return each row's column, if the two lists are the same but for order and spelling."""
-    for spell in (_exactly, _loosely, _without_affixes):
+    # Stems pair "from a" with "to a", and 1 with the X1 that R writes.
+    for spell in (_exactly, _loosely, lambda labels: stems(_loosely(labels))):
         place = {key: j for j, key in enumerate(spell(columns))}
         keys = spell(rows)
         if len(place) == len(rows) and place.keys() == set(keys):
@@ -55,11 +56,6 @@ def _exactly(labels: Sequence[Hashable]) -> list[str]:
 
 def _loosely(labels: Sequence[Hashable]) -> list[str]:
     return [loosely(label) for label in labels]
-
-
-def _without_affixes(labels: Sequence[Hashable]) -> list[str]:
-    """Drop what all the labels share, as in "from a" and "to a", or the X that R puts before 1."""
-    return stems(_loosely(labels))
 
 
 def _correspond(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> bool:

@@ -29,12 +29,12 @@ def split_titles(rows: list[Row], reading: Reading) -> tuple[list[Row], list[Row
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Return whether a row has two numbers running, which titles seldom do."""
+    """Return whether a row has two numbers in succession, which titles seldom do."""
     return any(map(all, pairwise(map(is_number, filter(None, cells)))))
 
 
 def _is_sparse_row(cells: list[str], below: list[str], height: int) -> bool:
-    """Return whether a row that is mostly blank, or spoilt, belongs with the rows below it."""
+    """Return whether a row that is mostly blank, or invalid, belongs with the rows below it."""
     if len(cells) != len(below) or not any(map(is_number, cells)):
         return False
     labelled = is_text(below[0])
@@ -44,7 +44,7 @@ def _is_sparse_row(cells: list[str], below: list[str], height: int) -> bool:
 
 
 def _without_footnotes(rows: list[Row], start: int) -> list[Row]:
-    """Return the rows from `start`, but for those at the end that are words and no state's."""
+    """Return the rows from `start`, without any last rows of text that name no state."""
     labels = {cell for cells, _ in rows[: start + 1] for cell in cells}
     body = rows[start:]
     while len(body) > 1:

@@ -35,7 +35,7 @@ def _shares_fit(case: Instance) -> bool:
 
 
 def _middle_ties(seed: int) -> Iterator[Instance]:
-    """The fault needs a tie between the top and the bottom, which few of an audit's cases have."""
+    """The fault needs a tie that is neither the best nor the worst payoff, which is rare."""
     matrix = rationals(tables.cells(tables.P)).astype(float)
     for radius in range(1, 20):
         yield Instance(matrix=matrix, radius=radius / 10, payoff=[4, 2, 2, 1])
