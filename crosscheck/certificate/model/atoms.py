@@ -8,10 +8,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from flint import arb, arb_mat, fmpq
+from scipy import sparse
 
 from crosscheck.certificate.model.numbers import (
     INFINITY,
@@ -19,8 +21,12 @@ from crosscheck.certificate.model.numbers import (
     UNKNOWN,
     ZERO,
     Number,
+    definite,
+    doubles,
+    finite,
     maximum,
     power,
+    rational,
     semidefinite,
 )
 
@@ -236,13 +242,64 @@ class Huber(Atom):
 
 
 @dataclass(frozen=True)
-class Remainder(Atom):
-    """tᵀEt, for the tiny E that a rounded LDLᵀ leaves, of which Gershgorin's discs are known."""
+class Quadratic(Atom):
+    """tᵀPt, where P + εI is semidefinite. `entries` has (i, j, P_ij) for i ≤ j; ε is `shift`."""
 
-    discs: tuple[tuple[fmpq, fmpq], ...]
+    entries: tuple[tuple[int, int, fmpq], ...]
+    shift: fmpq
+
+    @cached_property
+    def _table(self) -> tuple[Any, Any, Any, int]:
+        """The rows, columns and numerators of all of P, and their denominator."""
+        i, j = (np.array([entry[k] for entry in self.entries], int) for k in (0, 1))
+        numerators, denominator = _whole([c for _, _, c in self.entries])
+        off = i != j
+        return np.r_[i, j[off]], np.r_[j, i[off]], np.r_[numerators, numerators[off]], denominator
+
+    @cached_property
+    def floats(self) -> Any:
+        """P + εI as a sparse array, rounded by `doubles`. Entries given twice add up."""
+        size = 1 + max((j for _, j, _ in self.entries), default=0)
+        cells = {(i, i): self.shift for i in range(size)}
+        for i, j, c in self.entries:
+            cells[i, j] = cells[i, j] + c if (i, j) in cells else c
+        upper = sparse.csr_array((doubles(cells.values()), np.array([*cells]).T), (size, size))
+        return upper + sparse.triu(upper, 1).T
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether P + εI is certainly semidefinite."""
+        if self.shift < 0 or not all(0 <= i <= j for i, j, _ in self.entries):
+            return False
+        small = self.floats.shape[0] <= 64  # for elimination, which can tell a singular matrix
+        return definite(self.floats) or (small and semidefinite([c for r in self.rows for c in r]))
+
+    @property
+    def rows(self) -> list[list[fmpq]]:
+        """P + εI, written out."""
+        places = range(self.floats.shape[0])
+        return [self.gradient([fmpq(int(i == k), 2) for i in places]) for k in places]
+
+    def gradient(self, v: Sequence[fmpq]) -> list[fmpq]:
+        """Return 2(P + εI)v."""
+        (i, j, c, below), (whole, under) = self._table, _whole(v)
+        if len(v) <= j.max(initial=0):
+            raise ValueError("a point has one number for each row of the matrix")
+        sums, used = np.zeros(len(v), object), whole.astype(bool)[j]
+        np.add.at(sums, i[used], c[used] * whole[j[used]])
+        return [2 * (fmpq(s, below * under) + self.shift * e) for s, e in zip(sums, v, strict=True)]
 
     def value(self, t: Vector) -> Number:
-        return sum(arb(*disc) * e * e for disc, e in zip(self.discs, t, strict=True))
+        """With t = v + d, it is vᵀPv + 2dᵀPv + dᵀPd, and the last term is at most ‖P‖ ‖d‖²."""
+        if not all(map(finite, t)):
+            return UNKNOWN
+        v, total, spread = [*map(rational, t)], ZERO, ZERO
+        for entry, middle, slope in zip(t, v, self.gradient(v), strict=True):
+            total += (slope / 2 - self.shift * middle) * (2 * entry - middle)
+            spread += abs(entry - middle) * abs(entry - middle)
+        if spread == 0:
+            return total
+        return total + arb(0, 1) * spread * fmpq(abs(self._table[2]).sum(), self._table[3])
 
     def conjugate(self, s: Vector) -> Number:
         return INFINITY
@@ -251,12 +308,20 @@ class Remainder(Atom):
         return INFINITY
 
     def tangent(self, hint: Vector, reach: Iterable[Number]) -> tuple[Vector, Number]:
-        return [ZERO] * len(hint), self.floor(list(reach))
+        """The hint is the point v at which the tangent touches tᵀ(P + εI)t."""
+        slopes = self.gradient(hint)
+        drop = sum((s * v for s, v in zip(slopes, hint, strict=True)), ZERO) / 2
+        if self.shift:
+            drop += self.shift * sum(far * far for far in reach)
+        return slopes, -drop if self.convex and finite(drop) else -INFINITY
 
-    def floor(self, reach: Vector) -> Number:
-        """Return at most f(t), wherever each |t| is at most its reach."""
-        pairs = zip(self.discs, reach, strict=True)
-        return sum(((c - r) * far * far for (c, r), far in pairs if c < r), ZERO)
+
+def _whole(values: Sequence[fmpq]) -> tuple[Any, int]:
+    """Return an array of Python integers, and the denominator that makes them these values."""
+    below = [int(value.q) for value in values]
+    common = math.lcm(*set(below))
+    above = (int(value.p) * (common // q) for value, q in zip(values, below, strict=True))
+    return np.fromiter(above, object), common
 
 
 class TopEigenvalue(Atom):

@@ -8,7 +8,10 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
+import numpy as np
 from flint import arb, fmpq
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 Number: TypeAlias = Any  # fmpq or arb; the two mix, which their type stubs do not say
 Form: TypeAlias = dict[int, fmpq]
@@ -128,6 +131,8 @@ def squares(matrix: list[dict[int, Number]]) -> Iterable[tuple[Number, dict[int,
 def semidefinite(entries: Sequence[Number]) -> bool:
     """Whether a symmetric matrix, given row after row, is certainly positive semidefinite."""
     size = math.isqrt(len(entries))
+    if size > 8 and definite(np.reshape(doubles(entries), (size, size))):
+        return True
     for given in (list(map(arb, entries)), entries):  # balls are far quicker, where they suffice
         try:
             list(squares([dict(enumerate(given[i * size :][:size])) for i in range(size)]))
@@ -135,3 +140,58 @@ def semidefinite(entries: Sequence[Number]) -> bool:
             continue
         return True
     return False
+
+
+def doubles(values: Iterable[Number]) -> list[float]:
+    """Round each to within 2^-52 of itself. Give NaN for one that is too wide, large or small."""
+
+    def double(value: Number) -> float:
+        if isinstance(value, fmpq):
+            p, q = int(value.p), int(value.q)
+            return p / q if abs(p.bit_length() - q.bit_length()) < 900 else math.nan
+        sharp = value.rel_accuracy_bits() > 60 and 2.0**-900 < abs(near := float(value)) < 2.0**900
+        return near if sharp else 0.0 if value == 0 else math.nan
+
+    return [*map(double, values)]
+
+
+def cholesky(matrix: Any) -> Any:
+    """Return W with WWᵀ near the matrix, and sparse if it is; or raise LinAlgError."""
+    if not sparse.issparse(matrix):
+        return np.linalg.cholesky(matrix)
+    try:
+        lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError from error
+    return (lu.L @ sparse.diags_array(abs(lu.U.diagonal()) ** 0.5)).tocsr()[lu.perm_r]
+
+
+def definite(matrix: Any) -> bool:
+    """Whether every symmetric matrix that `doubles` rounds to this one is positive definite.
+
+    Scaled to a diagonal below 1 it is cI + WWᵀ + E, with W from a Cholesky factorisation that need
+    not be right. It is enough that no row of |E| sums to c. The array may be dense or sparse.
+    """
+    size, diagonal = matrix.shape[0], matrix.diagonal()
+    if not (diagonal.min() > 0 and np.isfinite(abs(matrix).sum())):
+        return False
+    if sparse.issparse(matrix) and size**2 < 400 * matrix.nnz:
+        matrix = matrix.toarray()
+    scale, ones = sparse.diags_array(np.ldexp(1.0, -np.frexp(diagonal)[1] // 2)), np.ones(size)
+    a, identity = scale @ matrix @ scale, sparse.eye_array(size)
+    c = 2.0**-52 * (size + 8 + 4 * (abs(a) @ ones).max())
+    try:
+        w = cholesky(a - c * identity)
+    except np.linalg.LinAlgError:
+        return False
+    # Rows of length below 1.3, in multiples of 2^-26, have products whose partial sums are doubles.
+    head = np.rint(w * 2**26) / 2**26
+    tail = w - head
+    first, second = a - head @ head.T, head @ tail.T + tail @ w.T
+    # What was rounded: the data and three differences once each, and the sums in `second`.
+    blur = 2.0**-52 * (abs(a) @ ones + 2 * abs(first) @ ones + c) + (size + 4) * 2.0**-52 * (
+        abs(head) @ (abs(tail).T @ ones) + abs(tail) @ (abs(w).T @ ones)
+    )
+    error = abs(first - second - c * identity) @ ones + blur
+    # The last 1% of c is for the rounding of these bounds themselves, and for underflow.
+    return bool(((w * w) @ ones).max() < 1.5 and error.max() < 0.99 * c)

@@ -33,10 +33,16 @@ def follow(cones: Cones, deadline: float) -> Iterator[tuple[str, Estimate]]:
             with ctx.workprec(bits):
                 found = path.advance()
             if found:
-                state, (z, duals, tight) = found
+                state, (z, duals, tight, _) = found
                 yield state, Estimate([(+e).mid() for e in z], [(+y).mid() for y in duals], tight)
         if state != "unbounded":
             return
+
+
+def _form(p: arb_mat, t: Sequence[arb]) -> tuple[arb, list[arb]]:
+    """Return tᵀPt and Pt."""
+    half = (p * arb_mat(len(t), 1, t)).entries()
+    return dot(dict(enumerate(half)), t), half
 
 
 class _Centre(NamedTuple):
@@ -64,7 +70,12 @@ class _Path:
         for piece in cones.pieces:
             self.positive += range(piece.row + 2 - piece.positive, piece.row + 3)
             self.lines[piece.row][self.loose] = arb(2)
+        self.quadratics = [
+            (u, t, arb_mat([[*map(arb, row)] for row in atom.rows]))
+            for u, t, atom in cones.quadratics
+        ]
         diagonals = [i for first, n in cones.matrices for i in range(first, first + n * n, n + 1)]
+        diagonals += [u for u, _, _ in cones.quadratics]
         for i in (*self.positive, *diagonals):
             self.lines[i][self.loose] = arb(1)
         self.count = len(self.positive) + len(cones.pieces) + len(diagonals)
@@ -85,6 +96,7 @@ class _Path:
         for piece in self.cones.pieces:
             r, t, y = values[piece.row : piece.row + 3]
             factors.append((r - y * piece.curve((t / y).mid())[0]).mid())
+        factors += [(values[u] - _form(p, values[t])[0]).mid() for u, t, p in self.quadratics]
         for first, n in self.cones.matrices:
             rows = [dict(enumerate(values[first + i * n :][:n])) for i in range(n)]
             try:
@@ -108,6 +120,15 @@ class _Path:
                 (inverse, arb(1), [(arb(1), i), (-slope, i + 1), (tau * slope - h, i + 2)])
             )
             terms.append(((inverse * bend / y).sqrt(), arb(0), [(arb(1), i + 1), (-tau, i + 2)]))
+        for u, t, p in self.quadratics:
+            value, half = _form(p, values[t])
+            inverse = 1 / (values[u] - value).mid()
+            slopes = [(-2 * c, i) for i, c in enumerate(half, t.start)]
+            terms.append((inverse, arb(1), [(arb(1), u), *slopes]))
+            place = {j: k for k, j in enumerate(set[int]().union(*lines[t]) - {0})}
+            a = arb_mat([[line.get(j, 0) for j in place] for line in lines[t]])
+            block = (a.transpose() * p * a * (2 * inverse)).tolist()
+            system.add_block(place, block)
         mixed = [mix(*((root * c, lines[i]) for c, i in rows)) for root, _, rows in terms]
         for (_, force, _), line in zip(terms, mixed, strict=True):
             system.add(arb(1), line)
@@ -123,6 +144,10 @@ class _Path:
             dual = self.mu * root * (force - dot(line, d))
             for c, i in rows:
                 duals[i] += dual * c
+        for u, t, p in self.quadratics:  # the slopes above are at t, and the step moves them
+            weight = self.mu / (values[u] - _form(p, values[t])[0])
+            moved = zip(values[t], lines[t], strict=True)
+            duals[t] = [-duals[u] * value - weight * dot(line, d) for value, line in moved]
         for (first, n), g in zip(self.cones.matrices, inverses, strict=True):
             change = arb_mat(n, n, [dot(line, d) for line in lines[first : first + n * n]])
             matrix = g - g * change * g
@@ -143,7 +168,7 @@ class _Path:
         left = arb_mat([half.entries() for half in halves])
         right = arb_mat([half.transpose().entries() for half in halves])
         block = (left * right.transpose()).tolist()
-        system.add_block(place, lambda j, k: block[place[j]][place[k]])
+        system.add_block(place, block)
         for j, half in zip(place, halves, strict=True):
             push[j] += half.trace()
         return inverse

@@ -3,7 +3,7 @@
 import heapq
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -116,17 +116,17 @@ class Quadratic:
         """A long line gets an unknown of its own, which keeps the matrix sparse."""
         rows = self.rows
         if len(line) <= 4:
-            self.add_block(line, lambda j, k: weight * line[j] * line[k])
+            self.add_block(line, [[weight * a * b for b in line.values()] for a in line.values()])
         elif weight > 0:
             for j, c in line.items():
                 rows[j][len(rows)] = c
             rows.append({**line, len(rows): -1 / weight})
 
-    def add_block(self, columns: Iterable[int], entry: Callable[[int, int], arb]) -> None:
-        for j in columns:
+    def add_block(self, columns: Collection[int], block: Sequence[Sequence[arb]]) -> None:
+        for j, entries in zip(columns, block, strict=False):
             row = self.rows[j]
-            for k in columns:
-                row[k] = row[k] + entry(j, k) if k in row else entry(j, k)
+            for k, entry in zip(columns, entries, strict=False):
+                row[k] = row[k] + entry if k in row else entry
 
     def solve(self, sides: Sequence[Sequence[arb]], deadline: float) -> list[list[arb]]:
         """Eliminate by least degree. The matrix is quasi-definite, so any order will do."""

@@ -6,24 +6,14 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, fmpq
+from flint import fmpq
 
-from crosscheck.certificate.model import atoms
+from crosscheck.certificate.model.atoms import Atom
 from crosscheck.certificate.model.bounds import Dual, Primal, Ray
-from crosscheck.certificate.model.numbers import (
-    ONE,
-    ZERO,
-    Form,
-    each_at,
-    finite,
-    rational,
-    semidefinite,
-)
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, combine, each_at, finite, rational
 from crosscheck.models.search.cones import Cones, Floats, approximate
 from crosscheck.models.search.elimination import satisfy
-
-_INSIDE = fmpq(1, 2**200)  # a margin that the checker's precision can still see
-_TINY = fmpq(1, 2**1100)  # below every double
+from crosscheck.models.search.layouts import Layout
 
 
 class Estimate(NamedTuple):
@@ -32,6 +22,8 @@ class Estimate(NamedTuple):
     z: Sequence[Any]
     duals: Sequence[Any]
     tight: Sequence[int]
+    inside: bool = False
+    """Whether both are so far inside their cones that they are best tried as they stand."""
 
 
 def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
@@ -47,9 +39,8 @@ def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
 def points(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
     """Yield the point on its face; or just off it; or rounded, for a set with no interior."""
     z, end = [ONE, *map(rational, estimate.z[1:])], cones.program.first_atom
-    if estimate.tight:
-        yield Primal(_onto(cones, z, estimate.tight, deadline)[1:end])
-    yield Primal(_onto(cones, z, [], deadline)[1:end])
+    for rows in [[], estimate.tight][: 1 + bool(estimate.tight)][:: 1 if estimate.inside else -1]:
+        yield Primal(_onto(cones, z, rows, deadline)[1:end])
 
 
 def rounded(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
@@ -108,9 +99,11 @@ def duals(
     given = [rational(dual) for dual in estimate.duals]
     loose = set(cones.inequalities).difference(estimate.tight)
     cleaned = [ZERO if i in loose else dual for i, dual in enumerate(given)]
-    if not (confined := len(cones.program.ends) == 2 * cones.program.first_atom):
+    if not (confined := cones.confined.issuperset(range(cones.program.first_atom))):
         _drop_idle(cones, cleaned, farkas)
-    for y in [given, cleaned][: 1 + (given != cleaned)][:: 1 if confined else -1]:
+    for y in [given, cleaned][: 1 + (given != cleaned)][
+        :: 1 if confined or estimate.inside else -1
+    ]:
         yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
 
 
@@ -130,7 +123,7 @@ def simplified(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
     hint, slopes = as_hint(cones, [rational(dual) for dual in estimate.duals]), []
     for (atom, arguments), given in zip(cones.program.atoms, hint.slopes, strict=True):
         s = [_simple(approximate(slope), 2**6) for slope in given]
-        slopes.append(s if finite(atom.conjugate(s)) else _admissible(atom, s, arguments))
+        slopes.append(_admissible(atom, s, arguments))
     yield Dual([_simple(approximate(y), 2**6) for y in hint.multipliers], slopes)
 
 
@@ -145,17 +138,22 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
         for i in range(order)
         for k in range(i)
     }
-    for i, form in enumerate(cones.forms):
+    forms, touching = list(cones.forms), {}
+    for u, t, atom in cones.quadratics:  # each stands for its tangent, of which the weight may move
+        touching[u] = v = [-dual / y[u] if y[u] > 0 else ZERO for dual in y[t]]
+        terms = zip((-slope for slope in atom.gradient(v)), forms[t], strict=True)
+        forms[u], forms[t] = combine([(ONE, forms[u]), *terms]), [{}] * len(v)
+    for i, form in enumerate(forms):
         for j, c in form.items():
             unknown = twin.get(i, i) + 1
             columns[j][unknown] = columns[j].get(unknown, ZERO) + c
     size = [abs(approximate(dual)) for dual in y]
     ample = 1e3 * max(size, default=0) + 1e-300
-    room = {i + 1: size[i] for i in cones.inequalities if y[i] > 0}
+    room = {i + 1: size[i] for i in (*cones.inequalities, *touching) if y[i] > 0}
     room |= {i + 1: ample for i in cones.equalities}
     for piece in cones.pieces:
         rows = range(piece.row, piece.row + 3)
-        edge = 1e-9 if all(any(cones.forms[i]) for i in rows) else 1  # no constant takes the slack
+        edge = 1 if any(cones.fixed(forms[i]) for i in rows) else 1e-9  # a constant takes any slack
         room |= {i + 1: edge * size[i] + 1e-300 for i in rows}
         # A slope that is tiny must stay so: the rounding of the other duals would swamp it.
         roomy = edge == 1 and not piece.positive and size[piece.row + 1] > 1e-25 * ample
@@ -163,67 +161,30 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
             room[piece.row + 2] = ample
     for first, order in cones.matrices:
         rows = range(first, first + order * order)
-        room |= {i + 1: 1e-9 * max(size[first : rows.stop]) for i in rows if i not in twin}
-    ends = cones.program.ends
-    needed = (
-        form for j, form in enumerate(columns) if not ((j, True) in ends and (j, False) in ends)
-    )
+        edge = 1e-9 * max(size[first : rows.stop])
+        room |= {i + 1: edge for i in rows if i not in twin}
+    needed = (form for j, form in enumerate(columns) if j not in cones.confined)
     forms = [{i: c for i, c in form.items() if c} for form in needed]
     y = satisfy(forms, [ONE, *y], room, deadline)[1:]
+    for u, t, _ in cones.quadratics:
+        y[t] = [-y[u] * entry for entry in touching[u]]
     return [y[twin.get(i, i)] for i in range(len(y))]
 
 
 def as_hint(cones: Cones, y: Sequence[fmpq], farkas: bool = False) -> Dual:
     """The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant."""
     slopes = []
-    for (atom, arguments), links in zip(cones.program.atoms, cones.links, strict=True):
+    for (_, arguments), links, admit in zip(
+        cones.program.atoms, cones.links, cones.admits, strict=True
+    ):
         pull = [ZERO] * (len(arguments) + 1)
         for row, place, c in links:
             pull[place] += c * y[row]
         weight = -pull.pop()
-        raw = [entry / weight if weight < 0 else ZERO for entry in pull]
-        slopes.append(_admissible(atom, raw, arguments))
+        slopes.append(admit([entry / weight if weight < 0 else ZERO for entry in pull]))
     return Dual(y[: len(cones.program.rows)], slopes, farkas)
 
 
-def _admissible(atom: atoms.Atom, s: list[fmpq], arguments: Sequence[Form]) -> list[fmpq]:
-    """Move slopes to where the conjugate is finite. That of a constant argument moves freely."""
-    match atom:
-        case atoms.Largest() | atoms.LogSumExp():
-            s = [ZERO if slope < ZERO else ONE if slope > ONE else slope for slope in s]
-            if lack := getattr(atom, "count", ONE) - sum(s, ZERO):
-                for i in sorted(range(len(s)), key=lambda i: s[i] * (s[i] - 1)):
-                    moved = min(max(s[i] + lack, ZERO), ONE)
-                    lack, s[i] = lack - (moved - s[i]), moved
-        case atoms.RelativeEntropy() if not any(arguments[0]):
-            steep = min(s[1], -_TINY)
-            return [rational(1 + arb(-steep).log()) - _INSIDE, steep]
-        case atoms.RelativeEntropy():
-            edge = -rational(arb(min(s[0], fmpq(2000)) - 1).exp() * (1 + _INSIDE) + _TINY)
-            return [s[0], min(s[1], edge) if any(arguments[1]) else edge]
-        case atoms.SquareOver():
-            return [s[0], min(s[1], -s[0] * s[0] / 4)]
-        case atoms.Power(p) if p < 1:
-            return [min(s[0], -_TINY if p > 0 else ZERO)]
-        case atoms.Exp():
-            return [max(s[0], ZERO)]
-        case atoms.Huber(bend):
-            return [max(-2 * bend, min(s[0], 2 * bend))]
-        case atoms.Norm() | atoms.GeometricMean() if not atom.conjugate(s) == 0:  # noqa: SIM201
-            concave = atom.trend(0)
-            s = [min(slope, -_TINY) for slope in s] if concave else s
-            if isinstance(atom, atoms.Norm):
-                size = atom.size(s, atom.p / (atom.p - 1))
-            else:
-                size = atom.value([-c / w for c, w in zip(s, atom.weights, strict=True)])
-            factor = rational(1 / abs(arb(size))) * (1 + (_INSIDE if concave else -_INSIDE))
-            return [slope * factor for slope in s]
-        case atoms.TopEigenvalue():
-            order = math.isqrt(len(s))
-            if not (any(s) and semidefinite(s)):
-                least = np.linalg.eigvalsh(np.reshape([*map(approximate, s)], (order, order)))[0]
-                shift = rational(max(-least, 0) + order * 1e-15)
-                s[:: order + 1] = [entry + shift for entry in s[:: order + 1]]
-            trace = sum(s[:: order + 1], ZERO)
-            return [entry / trace for entry in s]
-    return s
+def _admissible(atom: Atom, s: list[fmpq], arguments: Sequence[Form]) -> list[fmpq]:
+    """Move slopes to where the conjugate is finite, unless they are there."""
+    return s if finite(atom.conjugate(s)) else Layout(0).add(atom, arguments, 0)(s)

@@ -18,6 +18,7 @@ from crosscheck.models.search.repair import Estimate
 
 QUICK, THOROUGH = 2, 3
 """How many stages are run: all but the slow last one, or all."""
+_FAIR = fmpq(1, 2**21)  # a relative width that is half the default tolerance
 
 
 class Search:
@@ -42,13 +43,20 @@ class Search:
         for stage in self.stages[:effort]:
             # A breakdown ends that stage, and the next one takes over.
             with suppress(OutOfTimeError, ArithmeticError, ValueError):
-                while not (done or bounds.infeasible or bounds.unbounded):
+                while not (done or bounds.infeasible or bounds.unbounded or self._spared(effort)):
                     check_time(self.deadline)
                     if (hint := next(stage, None)) is None:
                         break
                     bounds.offer(hint)
                     done = bool(enough())
         return done
+
+    def _spared(self, effort: int) -> bool:
+        """Whether a quick search should stop: on a large model each further digit is dear."""
+        bounds = self.bounds
+        if effort > QUICK or not (bounds.points and bounds.dual):
+            return False
+        return self.cones.large and bool(bounds.high - bounds.low <= _FAIR * abs(bounds.high))
 
     def _exact(self, estimate: Estimate) -> Iterator[Hint]:
         duals = repair.duals(self.cones, estimate, self.deadline)
@@ -59,7 +67,7 @@ class Search:
         yield from points
 
     def _polished(self, estimate: Estimate) -> Iterator[Hint]:
-        if self.cones.pieces and not self.cones.matrices:
+        if self.cones.pieces and not (self.cones.matrices or self.cones.quadratics):
             for better in newton.polish(self.cones, estimate, self.deadline):
                 yield from self._exact(better)
 
@@ -72,8 +80,6 @@ class Search:
     def _in_floats(self) -> Iterator[Hint]:
         cones, deadline = self.cones, self.deadline
         if cones.linear:
-            if len(cones.forms) > 2000:  # the simplex method takes a pivot or so for each
-                yield from self._exact(conic.solve(cones, deadline)[1])
             yield from simplex.search(cones, deadline)
             return
         solved: list[tuple[conic.Units | None, Estimate]] = []
@@ -100,7 +106,7 @@ class Search:
     def _refined(self, units: conic.Units | None, estimate: Estimate) -> Iterator[Hint]:
         cones, deadline = self.cones, self.deadline
         # On a large model another solve costs far less than Newton's method.
-        large = cones.matrices or cones.width > 100 or cones.dense
+        large = cones.matrices or cones.quadratics or cones.width > 100 or cones.dense
         for margin in (0, 1e-11) if large else ():
             estimate = conic.solve(cones, deadline, units, estimate, margin)[1]
             yield from self._exact(estimate)
