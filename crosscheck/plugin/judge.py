@@ -88,8 +88,8 @@ def judge(model: bytes, status: str, duals: bool, options: dict[str, Any]) -> di
 
 
 def _has_value(variable: cp.Variable) -> bool:
-    value = variable.value
-    return not variable.size or (value is not None and bool(np.isfinite(np.max(abs(value)))))
+    value = variable.value  # perhaps sparse; 0 times an entry is 0 only if the entry is finite
+    return not variable.size or (value is not None and bool(np.sum(0 * value) == 0))
 
 
 if __name__ == "__main__":
