@@ -990,8 +990,9 @@ def status(model: Any, known: Bracket, question: Question) -> str:
         return "infeasible" if known.infeasible else "unbounded"
     if known.low is None or known.high is None:
         return "unknown"
-    if known.low == known.high:
-        return "optimal"
+    size = min(abs(end - model.objective.get(0, 0)) for end in (known.low, known.high))
+    if known.high - known.low <= question.tol * (1 if model.geometric else size) / 1000:
+        return "optimal"  # no allowance is smaller
     gauge = gauge_at(model, known.point, question)
     allowed = min(gauge.objective_allowance(known, end, True) for end in (known.low, known.high))
     return "optimal" if known.high - known.low <= allowed else "unknown"

@@ -1,10 +1,14 @@
 """Arrays of `arb` balls. Each encloses a real number, and ``a <= b`` is true only if certain."""
 
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
@@ -16,6 +20,23 @@ Balls: TypeAlias = NDArray[Any]
 PRECISION = 128
 """Bits. Soundness does not depend on it; it leaves balls far narrower than any usable tolerance."""
 _to_balls = np.frompyfunc(arb, 1, 1)
+_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at this precision. FLINT has one for the whole process, so threads take turns."""
+    with _lock, ctx.workprec(bits), np.errstate(all="ignore"):
+        yield
+
+
+def _unlock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):  # the thread that holds the lock is not in the child
+    os.register_at_fork(after_in_child=_unlock)
 
 
 def exact(values: ArrayLike) -> Balls:

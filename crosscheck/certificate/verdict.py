@@ -7,7 +7,7 @@ from typing import Literal, Protocol, TypeAlias
 import numpy as np
 from flint import arb, ctx
 
-from crosscheck.certificate.arithmetic import PRECISION, Floats, Table
+from crosscheck.certificate.arithmetic import PRECISION, Floats, Table, precision
 
 Verdict: TypeAlias = Literal["pass", "fail", "inconclusive"]
 
@@ -34,7 +34,7 @@ class Checker(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """What is known of one answer. The numbers are rounded for display; the verdict is not.
+    """What is known of one answer. It is true only for a pass. Its numbers are rounded for display.
 
     Attributes
     ----------
@@ -59,6 +59,9 @@ class Certificate:
     gap: float
     better: "Table | None" = field(default=None, repr=False)
 
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
 
 def decide(
     checker: Checker,
@@ -68,7 +71,7 @@ def decide(
     tol: float,
 ) -> Certificate:
     """Judge a finite point of the right shape, or a claimed optimal value."""
-    with ctx.workprec(PRECISION), np.errstate(all="ignore"):
+    with precision(PRECISION):
         # A comparison with NaN is false, so a hint that gives no bound is passed over.
         upper, lower, witness = arb("inf"), arb("-inf"), None
         for dual in duals:
@@ -112,7 +115,7 @@ def decide(
 
 def violations(checker: Checker, x: Table) -> dict[str, float]:
     """Return by how much at most `x` breaks each constraint."""
-    with ctx.workprec(PRECISION), np.errstate(all="ignore"):
+    with precision(PRECISION):
         return {name: _at_most(amount) for name, amount in checker.violations(x).items()}
 
 

@@ -7,17 +7,19 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from flint import ctx
+from flint import arb
 
 import lp_reference as lp
 from closedform import InputError
+from crosscheck.certificate.arithmetic import precision
 from crosscheck.certificate.model.numbers import BITS, rational
-from crosscheck.certificate.verdict import Verdict
-from crosscheck.models import findings
-from crosscheck.models.findings import ModelCertificate
-from crosscheck.models.intake import Statement
-from crosscheck.models.prover import Prover, Ruling
-from crosscheck.report.results.outcome import MODEL_TOL, check_tol
+from crosscheck.certificate.model.program import Program
+from crosscheck.checker import Question
+from crosscheck.models.findings import Account
+from crosscheck.models.intake import OutsideDomain, Statement
+from crosscheck.models.proof import ModelCertificate
+from crosscheck.models.prover import Prover
+from crosscheck.report.results.outcome import MODEL_TOL, check_atol, check_tol
 
 TIME_LIMIT = 60.0
 
@@ -27,9 +29,12 @@ def certify_model(
     answer: Any = None,
     *,
     tol: float = MODEL_TOL,
+    atol: float | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> ModelCertificate:
     """Bracket the optimum of a convex model as it is written, and judge an answer to it.
+
+    The result is true only for a pass, and its ``save(path)`` writes a proof file.
 
     Parameters
     ----------
@@ -37,10 +42,13 @@ def certify_model(
         It is left as it was: values, duals and status.
     answer
         ``{variable: value}``, or an array if there is one variable. Variables that are left out
-        are solved for. By default, what the last solve claimed: a point, or a status. For an
+        are solved for. By default, what the last solve left: a point, or a status. For an
         unsolved model, the verdict says whether the model was settled to `tol`.
     tol
-        Relative: each entry may be off by this times the largest entry of its variable.
+        A constraint may be missed by this times the sum of the sizes of its terms, and the optimum
+        by this times its size. docs/certifying.md has the whole rule.
+    atol
+        An allowance in the model's units, which takes the place of any that is smaller.
     time_limit
         Seconds, after which the bounds reached so far are returned.
 
@@ -51,95 +59,101 @@ def certify_model(
     >>> print(certify_model(disc, [0.8, 0.6]))
     fail: The answer is not optimal: its value is 4.8, but the optimum is 5.
     """
-    certifier = Certifier(model, tol, time_limit)
+    certifier = Certifier(model, tol, time_limit, atol)
     return certifier.judge(certifier.last_claim() if answer is None else answer)
 
 
-class Certifier:
-    """One model, read once, for any number of answers."""
+class Status(str):
+    """How a solve ended that left no point."""
 
-    def __init__(self, model: cp.Problem | lp.Model, tol: float, time_limit: float) -> None:
+
+class Certifier:
+    """One model, read once, for any number of answers. `program` is the model, if already read."""
+
+    def __init__(
+        self,
+        model: cp.Problem | lp.Model,
+        tol: float,
+        time_limit: float,
+        atol: float | None = None,
+        program: Program | None = None,
+    ) -> None:
         check_tol(tol)
+        check_atol(atol)
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
         deadline = time.monotonic() + min(float(time_limit), 1e9)
         self.model: cp.Problem | lp.Model = model
         self.statement: Statement = Statement.of(model)
-        with ctx.workprec(BITS):
-            self.prover: Prover = Prover(self.statement.read(deadline), float(tol), deadline)
+        with precision(BITS):
+            self.program: Program = program or self.statement.read(deadline)
+            self.prover: Prover = Prover(self.program, float(tol), float(atol or 0), deadline)
 
     def last_claim(self) -> Any:
-        """Return the point or the status that the last solve left, or None."""
+        """Return the point that the last solve left, or else its status, or else None."""
         problem, model = self.statement.problem, self.model
         said = problem.status
         if isinstance(model, lp.Model):  # it is solved as a scaled copy, on the same variables
             said = (
                 said or getattr(vars(model).get("_scaled"), "status", None) or model.problem.status
             )
-        if said in cp.settings.INF_OR_UNB:
-            return _Status(said.removesuffix("_inaccurate"))
-        point = self.statement.values()
-        solved = said in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-        return point if solved and point and all(v is not None for v in point.values()) else None
+        if said is None or said in cp.settings.INF_OR_UNB:
+            return said and Status(said.removesuffix("_inaccurate"))
+        point = {v: value for v, value in self.statement.values().items() if value is not None}
+        usable = all(np.isfinite(getattr(x, "data", x)).all() for x in point.values())
+        return point if point and usable else Status(said) if self.program.blocks else None
+
+    def ask(self, claim: Any, as_value: bool = False) -> Question:
+        """Return the question that a point, a claimed value, a status or None puts."""
+        question, program = self.prover.question, self.program
+        if claim is None or isinstance(claim, Status):
+            said = claim.split("_or_") if claim in cp.settings.INF_OR_UNB else ()
+            return question._replace(said=tuple(said))
+        if isinstance(claim, Real) and (as_value or not self.statement.takes_number):
+            if not math.isfinite(value := float(claim)):
+                raise InputError("the answer is NaN or infinite")
+            if not program.geometric or value > 0:
+                exact = rational(arb(value).log() if program.geometric else value)
+                return question._replace(value=program.sign * exact)
+            if value == 0 and program.sign > 0:
+                return question._replace(said=("unbounded",))
+            return question._replace(outside=f"is {value:g}, but a geometric program's is positive")
+        try:
+            return question._replace(answer=self.statement.entries(program, claim))
+        except OutsideDomain as error:
+            return question._replace(outside=error.clause)
 
     def judge(self, claim: Any) -> ModelCertificate:
-        """Judge a point, a status or, given None, the model alone."""
-        prover, statement = self.prover, self.statement
-        with ctx.workprec(BITS), np.errstate(all="ignore"):
-            if claim is None or isinstance(claim, _Status):
-                prover.settle()
-                return self._on_status(claim)
-            if isinstance(claim, Real) and not statement.takes_number:
-                if not math.isfinite(claim):
-                    raise InputError("the answer is NaN or infinite")
-                ruling = prover.value(float(claim))
-                value = prover.program.sign * rational(float(claim))
-            else:
-                prover.start_from(given := statement.entries(prover.program, claim))
-                prover.settle()
-                ruling = prover.point(given)
-                value = prover.objective_at(ruling, exactly=True)
-            shown = findings.in_users_sense(prover, value)
-            passed = ruling.verdict == "pass"
-            amounts = findings.violations(ruling.trial, passed) if ruling.trial else {}
+        """Judge a point, a claimed value, a status or, given None, the model alone."""
+        with precision(BITS):
+            question = self.ask(claim)
+            self.prover.start_from(question)
+            self.prover.settle()
+            account = Account(self.statement, self.prover, self.prover.prove(question))
+            found = account.found
+            # A solve that left nothing to judge must not look as if it had passed.
+            empty = isinstance(claim, Status) and not question.said
             return ModelCertificate(
-                ruling.verdict,
-                shown,
-                findings.optimum(prover.exact),
-                {name: amount for name, (amount, _) in amounts.items()},
-                findings.gap(ruling, value),
-                findings.better(statement, ruling, shown),
-                status=findings.status(prover),
-                reason=f"The answer {findings.about_answer(prover, ruling, shown)}.",
+                "inconclusive" if empty else found.verdict,  # type: ignore[arg-type]
+                account.value,
+                account.optimum(found.exact),
+                account.violations(relative=False),
+                account.gap,
+                account.better,
+                status=found.status,  # type: ignore[arg-type]
+                reason=_reason(account, claim),
+                record=account.record,
             )
 
-    def _on_status(self, claim: str | None) -> ModelCertificate:
-        prover, exact = self.prover, self.prover.exact
-        status, known = findings.status(prover), findings.about_model(prover)
-        verdict: Verdict = "inconclusive" if status == "unknown" else "pass"
-        reason, rival = f"{known[0].upper()}{known[1:]}.", None
-        if prover.program.unproven:
-            reason = f"Nothing was proven: {known}."
-        if claim is not None:
-            possible = {"infeasible": not exact.points}
-            possible["unbounded"] = not exact.infeasible and exact.dual is None
-            claimed = claim.split("_or_")
-            verdict = "pass" if status in claimed else "inconclusive"
-            if not any(possible[each] for each in claimed):
-                verdict = "fail"
-                rival = (
-                    findings.as_answer(self.statement, exact.points[0]) if exact.points else None
-                )
-            link = {"pass": "rightly:", "fail": "but"}.get(verdict, "which was not settled:")
-            reason = f"The solver called the model {' or '.join(claimed)}, {link} {known}."
-        value = findings.in_users_sense(prover, exact.high) if exact.points else math.nan
-        if status in ("infeasible", "unbounded"):
-            value = findings.optimum(exact)[0]
-        gap = findings.gap(Ruling(verdict, exact), exact.high)
-        return ModelCertificate(
-            verdict, value, findings.optimum(exact), {}, gap, rival, status=status, reason=reason
-        )
 
-
-class _Status(str):
-    """A solver's claim that there is no optimum."""
+def _reason(account: Account, claim: Any) -> str:
+    known, said = account.about_model(), account.question.said
+    if said:
+        link = {"pass": "rightly:", "fail": "but"}.get(account.found.verdict, "which was not settled:")
+        who = "The solver" if isinstance(claim, Status) else "The answer"
+        return f"{who} called the model {' or '.join(said)}, {link} {known}."
+    if isinstance(claim, Status):
+        return f"The last solve ended with the status {claim}, and left no point to judge; {known}."
+    if claim is not None:
+        return f"The answer {account.about_answer()}."
+    return f"Nothing was proven: {known}." if account.program.unproven else f"{known[0].upper()}{known[1:]}."

@@ -1,194 +1,257 @@
-"""What was proven of a model and an answer, in floats and in words."""
+"""What the checker found of a model and an answer, in floats and in words."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from functools import cached_property
+from typing import Any
 
-import numpy as np
-from flint import arb, fmpq
+from flint import arb
 
-from crosscheck.certificate.model.bounds import Bounds, lower_bound
-from crosscheck.certificate.model.judging import Trial, settled
-from crosscheck.certificate.model.numbers import ONE, ZERO, Number, at, finite, outward
-from crosscheck.certificate.model.program import ROUNDING, Point
-from crosscheck.certificate.model.sizes import leeway
-from crosscheck.certificate.verdict import Certificate
+from crosscheck import checker
+from crosscheck.certificate.model.numbers import Number, outward, rational
+from crosscheck.certificate.model.record import ends
+from crosscheck.checker import Bracket, Miss
 from crosscheck.models.intake import Statement
 from crosscheck.models.prover import Prover, Ruling
 from crosscheck.models.search.cones import approximate
 
-Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "unknown"]
+_GRAVE = 0.01  # a relative violation that leads a report, however far off the objective is
+_NEAR = 1e4  # allowances, or this part of the answer's size: up to here a fail is a near miss
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ModelCertificate(Certificate):
-    """A `Certificate` for any model. Its `gap` is relative to the size of the objective.
+class Account:
+    """One ruling, as its user reads it."""
 
-    Attributes
-    ----------
-    status
-        "optimal", "infeasible" or "unbounded", each proven; or else "unknown".
-    reason
-        One sentence on the verdict.
-    """
+    def __init__(self, statement: Statement, prover: Prover, ruling: Ruling) -> None:
+        self.statement, self.prover, self.program = statement, prover, prover.program
+        self.record, self.found = ruling
+        self.question, self.tol = self.record.question, float(self.record.question.tol)
 
-    status: Status
-    reason: str
+    def optimum(self, known: Bracket) -> tuple[float, float]:
+        """Return a bracket in the user's sense, rounded outward."""
+        if known.infeasible or known.unbounded:
+            end = self.shown(arb("inf" if known.infeasible else "-inf"))
+            return end, end
+        low, high = ends(self.program, known)
+        floor = 0.0 if self.program.geometric else -math.inf
+        return floor if low is None else outward(low, -1), math.inf if high is None else outward(high, 1)
 
-    def __str__(self) -> str:
-        return f"{self.verdict}: {self.reason}"
+    def shown(self, value: Number) -> float:
+        """Return a value of the program's objective as a value of the user's."""
+        value = self.program.sign * value
+        return approximate(arb(value).exp() if self.program.geometric else value) + 0.0
 
+    @cached_property
+    def value(self) -> float:
+        """The objective at the answer; outside its domain it is at its worst."""
+        found, question = self.found, self.question
+        if question.answer is None and question.value is None and not question.outside:
+            if found.exact.infeasible or found.exact.unbounded:
+                return self.optimum(found.exact)[0]
+            return math.nan if found.exact.high is None else self.shown(found.exact.high)
+        return self.shown(arb("inf") if found.value is None else found.value)
 
-def status(prover: Prover) -> Status:
-    exact = prover.exact
-    if exact.infeasible or exact.unbounded:
-        return "infeasible" if exact.infeasible else "unbounded"
-    return "optimal" if settled(exact, prover.tol) else "unknown"
+    @cached_property
+    def _allowance(self) -> Any:
+        found, known = self.found, self.found.judged
+        if found.allowance is not None or known.high is None:
+            return found.allowance
+        gauge = checker.answer_gauge(self.program, self.question, known, None)
+        return gauge.objective_allowance(known, known.high, False)
 
+    @cached_property
+    def _distances(self) -> tuple[float, float]:
+        """The least and the most that the value may be from the optimum, in the program's units."""
+        known, question = self.found.judged, self.question
+        asked = question.answer or question.value is not None or question.outside
+        value = self.found.value if asked else known.high
+        if value is None or known.high is None:
+            return 0.0, math.inf
+        above = value - known.high
+        below = arb("-inf") if known.low is None else known.low - value
+        least = max(approximate(above), approximate(below), 0.0)
+        return least, max(outward(-above, 1), outward(-below, 1), 0.0)
 
-def optimum(bounds: Bounds) -> tuple[float, float]:
-    """Return the bracket in the user's sense, rounded outward."""
-    low, high = outward(bounds.low, -1), outward(bounds.high, 1)
-    if bounds.infeasible or bounds.unbounded:
-        low = high = math.inf if bounds.infeasible else -math.inf
-    return (low, high) if bounds.program.sign > 0 else (0.0 - high, 0.0 - low)
+    def _relative(self, amount: float, allowance: Any) -> float:
+        """Return an error in the units of `tol`: it is at most `tol` just if it is allowed."""
+        if not 0 < amount < math.inf or not allowance:
+            return math.inf if amount else 0.0
+        return approximate(rational(amount) / allowance) * self.tol
 
+    @property
+    def gap(self) -> float:
+        return self._relative(self._distances[1], self._allowance)
 
-def bracket(bounds: Bounds) -> str:
-    low, high = (f"{end:.12g}" for end in optimum(bounds))
-    return low if low == high else f"in [{low}, {high}]"
+    def _name(self, miss: Miss) -> str:
+        if miss.row is not None:
+            return miss.name
+        return next(name for name, j in self.program.integers if str(j) == miss.name)
 
+    @cached_property
+    def _misses(self) -> list[tuple[float, float, Miss]]:
+        """The relative and the absolute amount of each miss, the gravest first."""
+        misses = [miss for miss in self.found.misses if miss.name]
+        if self.found.verdict != "pass" and self.found.cause != "constraint":  # ours are no fault
+            misses = [m for m in misses if m.verdict == "pass" or self._on_given(m)]
+        amounts = [math.inf if m.amount is None else max(outward(m.amount, 1), 0) for m in misses]
+        rated = [(self._relative(a, m.allowance), a, m) for a, m in zip(amounts, misses, strict=True)]
+        return sorted(rated, key=lambda each: (each[2].verdict == "fail", each[:2]), reverse=True)
 
-def about_model(prover: Prover) -> str:
-    """Say what is known of the model, as a clause."""
-    exact = prover.exact
-    if prover.program.unproven:
-        return prover.program.unproven
-    if exact.infeasible:
-        return "the model is infeasible" + (", but only by rounding" if exact.near else "")
-    if exact.unbounded:
-        return "the model is unbounded"
-    if status(prover) == "optimal":
-        return f"the optimum is {bracket(exact)}"
-    cause = "the time limit was reached" if prover.out_of_time else "no closer proof was found"
-    return f"the optimum is {bracket(exact)}, and {cause}"
+    def _on_given(self, miss: Miss) -> bool:
+        given = self.question.answer or {}
+        return miss.row is None or len(given) == self.program.first_atom - 1
 
+    def violations(self, relative: bool) -> dict[str, float]:
+        """Return the worst miss of each constraint, in the model's units or in those of `tol`."""
+        if not self.question.answer:
+            return {}
+        names = (*(row.name for row in self.program.rows), *(n for n, _ in self.program.integers))
+        worst = dict.fromkeys(names, 0.0)
+        for rate, amount, miss in self._misses:
+            name = self._name(miss)
+            worst[name] = max(worst[name], rate if relative else amount)
+        if relative and self.found.cause == "no completion":
+            worst["feasible set"] = 1.0
+        return worst
 
-def violations(trial: Trial, passed: bool) -> dict[str, tuple[float, float]]:
-    """Return by how much the answer itself breaks each constraint, and the tol that it needs."""
-    program, worst = trial.program, {}
-    whole = len(trial.given) == program.first_atom - 1
-    slots = trial.point.slots if whole else trial.enclose(ZERO)
-    slacks = trial.point.slacks if whole else [at(row.form, slots) for row in program.rows]
-    for (name, form, equality, _), slack in zip(program.rows, slacks, strict=True):
-        amount = abs(slack) if equality else -slack
-        if not finite(amount):  # it needs another variable, or is just outside a domain
-            if whole and not passed:
-                worst[name] = math.inf, math.inf
-        elif amount <= ZERO:
-            worst.setdefault(name, (0.0, 0.0))
-        else:
-            terms = (abs(c) * trial.sizes.get(j, abs(slots[j])) for j, c in form.items())
-            swing = trial.point.rounding(form) / ROUNDING if whole else ZERO
-            size, shown = max(map(approximate, (swing, *terms))), outward(amount, 1)
-            worst[name] = max(worst.get(name, (0.0, 0.0)), (shown, shown / (size or 1)))
-    for name, j in program.integers:
-        if j in trial.given:
-            off = abs(math.remainder(float(trial.given[j]), 1))
-            worst[name] = max(worst.get(name, (0.0, 0.0)), (off, off))
-    return worst
+    @property
+    def better(self) -> Any:
+        """The best feasible point in the form of an answer, if it refutes what was claimed."""
+        known, refutes = self.found.judged, self.question.said
+        if self.found.verdict != "fail" or known.high is None:
+            return None
+        if not (refutes or self.found.cause == "worse" or (self._short and not self._infeasible)):
+            return None
+        arrays = self.statement.arrays(self.program, known.point)
+        return arrays if self.statement.main is None else arrays[self.statement.main]
 
+    @property
+    def _short(self) -> bool:
+        value, high = self.found.value, self.found.judged.high
+        return value is not None and high is not None and bool(value > high)
 
-def gap(ruling: Ruling, value: Number) -> float:
-    """Return how far a value may be from the optimum, relative to the objective's size."""
-    bounds = ruling.bounds
-    if not (bounds.points and finite(value) and finite(bounds.low)):
-        return math.inf
-    off = arb(value - bounds.low).max(arb(0 if ruling.trial else bounds.high - value))
-    size = leeway(bounds.points[0], ONE)
-    return outward(off / size if size > 0 else off, 1)
+    @cached_property
+    def _infeasible(self) -> bool:
+        """Whether a broken constraint is the gravest fact."""
+        off = self._relative(self._distances[0], self._allowance)
+        return self.found.cause == "constraint" and (
+            not self._misses or self._misses[0][0] >= min(off, _GRAVE) or off <= self.tol
+        )
 
+    @property
+    def hopeless(self) -> bool:
+        """Whether the model has no optimum, and not just because of the rounding of its data."""
+        exact, forgiven = self.found.exact, self.found.judged is not self.found.exact
+        if exact.infeasible and not (forgiven or self.prover.exact.near):
+            return self.found.verdict != "inconclusive"
+        return exact.unbounded
 
-def _infeasible(ruling: Ruling, value: float) -> bool:
-    """Whether a failure is down to the constraints. It is, if no known point has a better value."""
-    bounds = ruling.bounds
-    short = bounds.program.sign * value > approximate(bounds.high)
-    refuted = ruling.verdict == "fail" and ruling.trial is not None
-    return refuted and bool(ruling.broken or ruling.stranded or (bounds.program.rows and not short))
+    def bracket(self, known: Bracket) -> str:
+        low, high = (f"{end:.12g}" for end in self.optimum(known))
+        return low if low == high else f"in [{low}, {high}]"
 
+    def about_model(self) -> str:
+        """Say what is known of the model, as a clause."""
+        exact = self.found.exact
+        if self.program.unproven:
+            return self.program.unproven
+        if exact.infeasible:
+            return "the model is infeasible" + ", but only by rounding" * bool(self.prover.exact.near)
+        if exact.unbounded and self.program.geometric and self.program.sign > 0:
+            return "the infimum is 0, so the model is unbounded in logarithms"
+        if exact.unbounded:
+            return "the model is unbounded"
+        if self.found.status == "optimal":
+            return f"the optimum is {self.bracket(exact)}"
+        late = self.prover.out_of_time
+        cause = "the time limit was reached" if late else "no closer proof was found"
+        return f"the optimum is {self.bracket(exact)}, and {cause}"
 
-def better(statement: Statement, ruling: Ruling, value: float) -> Any:
-    """Return the best feasible point in the form of an answer, if it beats the one given."""
-    if ruling.trial is None and ruling.bounds.program.sign * value <= approximate(
-        ruling.bounds.high
-    ):
-        return None
-    if ruling.verdict != "fail" or not ruling.bounds.points or _infeasible(ruling, value):
-        return None
-    return as_answer(statement, ruling.bounds.points[0])
+    def about_answer(self) -> str:
+        """Say how an answer or a claimed value stands, as the rest of a sentence about it."""
+        found, question = self.found, self.question
+        shifted = found.judged is not found.exact
+        remark = "; the model's constants were first shifted by their rounding" * shifted
+        if found.verdict == "pass":
+            return f"is optimal to {self.tol:g}, with the value {self.value:.12g}: {self._facts()}{remark}"
+        if found.verdict == "inconclusive":
+            late = self.prover.out_of_time and found.status == "optimal"
+            when = " within the time limit" * late
+            return f"could be neither proven nor refuted{when}: {self.about_model()}"
+        if question.outside:
+            return question.outside
+        if found.cause == "no optimum" or self.hopeless:
+            return f"cannot be optimal, as {self.about_model()}"
+        if found.cause == "no completion":
+            return f"is infeasible: no values of the other variables meet all of {self._involved()}"
+        return self._faults() + remark + self._remedy()
 
+    def _label(self, name: str) -> str:
+        labels: Mapping[str, str] = self.statement.labels
+        shown = labels[name] if name in labels else name  # noqa: SIM401
+        return f'"{name}"{shown.removeprefix(name)}' if shown.startswith(f"{name} (") else f'"{shown}"'
 
-def as_answer(statement: Statement, point: Point) -> Any:
-    arrays = {
-        variable: np.reshape([approximate(point.slots[j]) for j in slots], variable.shape)
-        for variable, _, slots in point.program.blocks
-    }
-    return arrays if statement.main is None else arrays[statement.main]
+    def _facts(self) -> str:
+        off, relatively = self._distances[1], ", relatively" * self.program.geometric
+        facts = f"it is within {off:.2g} of the optimum{relatively}" if off else "it is the optimum"
+        if not (given := self.question.answer):
+            return facts
+        worst = max((amount for _, amount, _ in self._misses), default=0)
+        met = f"misses no constraint by more than {worst:.2g}" if worst else "meets every constraint"
+        facts = f"it {met}, and {facts.replace('it is', 'its value is')}"
+        # The tolerance is on the value, which a large part that no answer can change may dominate.
+        best = self.found.judged.point
+        if self._short and self._distances[0] > self.tol:
+            apart = max(abs(x - best[j - 1]) for j, x in given.items())
+            if 100 * apart > max(abs(best[j - 1]) for j in given):
+                facts += (
+                    f". That shows little: a better point differs from it by "
+                    f"{approximate(apart):.2g} in some entry, and a smaller tol would tell them apart"
+                )
+        return facts
 
+    def _faults(self) -> str:
+        found, optimum = self.found, self.bracket(self.found.judged)
+        if self.question.answer is None:
+            return f"returned the number {self.value:.12g}, but the optimal value is {optimum}"
+        worst: dict[str, float] = {}
+        for _, amount, miss in self._misses:
+            if miss.verdict == "fail" or found.cause == "better":
+                worst.setdefault(self._name(miss), amount)
+        finite = {name: amount for name, amount in worst.items() if amount < math.inf}
+        parts = [
+            self._label(name) + f" by {amount:.3g}" * (name in finite)
+            for name, amount in (finite or worst).items()
+        ]
+        broken = f"violates the constraint {' and '.join(parts[:3])}"
+        if self._infeasible:
+            return broken
+        values = f"its value is {self.value:.12g}, but the optimum is {optimum}"
+        if found.value is None and self.record.evidence.restricted:
+            values = f"no values of the other variables bring it near the optimum, {optimum}"
+        if found.value is None or self._short or found.cause == "worse":
+            return f"is not optimal: {values}" + f". It also {broken}" * bool(parts)
+        return f"beats the proven optimum: {values}" + f". It {broken}" * bool(parts)
 
-def about_answer(prover: Prover, ruling: Ruling, value: float) -> str:
-    """Say how an answer stands, as the rest of a sentence about it."""
-    bounds, trial = ruling.bounds, ruling.trial
-    nearby = bounds is not prover.exact and (prover.exact.infeasible or not prover.exact.points)
-    remark = "; the model was first loosened by the rounding of its data" if nearby else ""
-    if ruling.verdict == "pass":
-        return f"is optimal to {float(prover.tol):g}, with the value {value:.12g}{remark}"
-    if bounds.infeasible or bounds.unbounded:
-        return f"cannot be optimal, as {about_model(prover)}"
-    if trial and _infeasible(ruling, value):
-        amounts = violations(trial, passed=False)
-        involved = ruling.broken or _involved(ruling.stranded) or list(amounts)
-        missed = [name for name in involved if amounts.get(name, (0, 0))[1] > float(ROUNDING)]
-        if names := ruling.broken or sorted(missed, key=lambda name: amounts[name][1])[-1:]:
-            parts = [f'"{k}" by {amounts[k][0]:.3g}' if k in missed else f'"{k}"' for k in names]
-            return f"violates the constraint {' and '.join(parts[:3])}"
-        listed = ", ".join(f'"{name}"' for name in involved)
-        if len(trial.given) < bounds.program.first_atom - 1:
-            return f"is infeasible: no values of the other variables meet all of {listed}"
-        return f"is infeasible: no point near it meets all of {listed}"
-    if ruling.verdict == "inconclusive":
-        late = prover.out_of_time and status(prover) == "optimal"
-        when = " within the time limit" if late else ""
-        return f"could be neither proven nor refuted{when}: {about_model(prover)}"
-    if trial is None:
-        return f"returned the number {value:.12g}, but the optimal value is {bracket(bounds)}"
-    return (
-        f"is not optimal: its value is {value:.12g}, but the optimum is {bracket(bounds)}{remark}"
-    )
+    def _involved(self) -> str:
+        leaves = (n for n in self.record.evidence.restricted if isinstance(n, checker.Dual))
+        used = {i for leaf in leaves for i, y in enumerate(leaf.multipliers) if y}
+        rows = [self.program.rows[i] for i in sorted(used)] or self.program.rows
+        return ", ".join(map(self._label, [*dict.fromkeys(row.name for row in rows)][:8]))
 
-
-def _involved(boxed: Bounds | None) -> list[str]:
-    """Return the constraints that together leave the box empty."""
-    rows = (
-        zip(boxed.farkas.multipliers, boxed.program.rows, strict=True)
-        if boxed and boxed.farkas
-        else ()
-    )
-    return list(dict.fromkeys(row.name for y, row in rows if y and row.name))
-
-
-def remoteness(ruling: Ruling) -> dict[str, float]:
-    """Return the least tolerance at which an empty box could come to hold a feasible point."""
-    trial, boxed = ruling.trial, ruling.stranded
-    if not (trial and boxed and boxed.farkas):
-        return {}
-    # Widening the box by one size is worth this much to the proof that it is empty.
-    walls = zip(boxed.farkas.multipliers, boxed.program.rows, strict=True)
-    rate = sum(abs(y) * trial.sizes[max(row.form)] for y, row in walls if not row.name)
-    margin = lower_bound(boxed.program, boxed.farkas)
-    return {"feasible set": outward(trial.tol + margin / rate, 1) if rate else math.inf}
-
-
-def in_users_sense(prover: Prover, value: Number | fmpq) -> float:
-    """Outside its domain an objective is at its worst."""
-    return prover.program.sign * (approximate(value) if finite(value) else math.inf) + 0.0
+    def _remedy(self) -> str:
+        """Name a tolerance at which the same evidence passes a near miss."""
+        record = self.record
+        amount = max([self._distances[1], *(amount for _, amount, _ in self._misses)])
+        rate = max([self.gap, *(rate for rate, _, _ in self._misses)])
+        size = max((abs(approximate(x)) for x in (record.question.answer or {}).values()), default=0)
+        options = []
+        if amount < math.inf and (rate <= _NEAR * self.tol or _NEAR * amount <= size):
+            for key, least in (("atol", amount), ("tol", rate)):
+                if 0 < least < (math.inf if key == "atol" else _GRAVE):
+                    text = checker.shown(rational(least * 1.001), digits=2)
+                    question = record.question._replace(**{key: rational(float(text))})
+                    if checker.judge(self.program, question, record.evidence).verdict == "pass":
+                        options.append(f"{key}={float(text):g}")
+        return f". It would pass with {' or '.join(options)}" if options else ""

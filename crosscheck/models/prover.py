@@ -1,220 +1,239 @@
-"""Which proofs to try, in which order. Every verdict here is one that the checker has returned."""
+"""Which evidence to seek, and in which order. Nothing here decides a verdict."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from flint import fmpq
 
-from crosscheck.certificate.model.bounds import Bounds, Primal
-from crosscheck.certificate.model.judging import Trial, judge_value, settled
-from crosscheck.certificate.model.numbers import INFINITY, ONE, ZERO, Number, at, finite, rational
-from crosscheck.certificate.model.program import Point, Program
-from crosscheck.certificate.model.sizes import borrowed, unit, zeros
-from crosscheck.certificate.verdict import Verdict
+from crosscheck import checker
+from crosscheck.certificate.model.atoms import Largest
+from crosscheck.certificate.model.bounds import Dual, Primal
+from crosscheck.certificate.model.numbers import ONE, ZERO, rational
+from crosscheck.certificate.model.program import Program, Row
+from crosscheck.certificate.model.record import Record
+from crosscheck.checker import Evidence, Finding, Question, Shifted
+from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.search import QUICK, THOROUGH, Search
 
 _AIM = fmpq(1, 2**34)  # the relative width that is sought while it comes cheaply
+_SPENT = 2**24  # a bracket this much narrower than the allowance has decided all that it can
+_SHARES = ZERO, fmpq(1, 2**10), 1 - fmpq(1, 2**10)  # of the allowances, for completing an answer
 
 
-@dataclass
-class Ruling:
-    """A verdict on an answer, and the bounds that it rests on."""
+class Ruling(NamedTuple):
+    """A record, and what the checker finds in it."""
 
-    verdict: Verdict
-    bounds: Bounds
-    trial: Trial | None = None
-    broken: list[str] = field(default_factory=list)
-    stranded: Bounds | None = None
-    """Those of the box, if each constraint may hold there but not all at once."""
+    record: Record
+    finding: Finding
 
-
-def _ruling(trial: Trial, bounds: Bounds, boxed: Bounds | None = None) -> Ruling | None:
-    if trial.passes(bounds):
-        return Ruling("pass", bounds, trial)
-    stranded = boxed if boxed and boxed.loosened_low == INFINITY else None
-    return (
-        Ruling("fail", bounds, trial, trial.broken, stranded)
-        if trial.fails(bounds, boxed)
-        else None
-    )
-
-
-def vanishing(trial: Trial, *known: Point) -> dict[int, fmpq]:
-    """Return the `unit` of each variable whose answer could be noise about 0, by its first slot."""
-    given = (block for block in trial.program.blocks if block.slots.start in trial.given)
-    points = trial.point, Point(trial.program, [ZERO] * len(trial.point.x)), *known
-    units = {block.slots.start: max(unit(block, each) for each in points) for block in given}
-    return {j: size for j, size in units.items() if trial.sizes[j] <= trial.tol * size}
-
-
-def unproven_zeros(trial: Trial) -> dict[int, fmpq]:
-    """Return sizes for the variables that look like noise, where no optimum is there to say."""
-    program, small = trial.program, vanishing(trial)
-    blocks = [block for block in program.blocks if block.slots.start in small]
-    x = [ZERO if any(j in b.slots for b in blocks) else c for j, c in enumerate(trial.point.x, 1)]
-    zeroed, whole = Point(program, x), {j for _, j in program.integers}
-    sizes = {block.slots.start: borrowed(block, zeroed) for block in blocks}
-    # An integer has a size of its own, and an objective that was not read may feel any move.
-    unknown = not program.objective
-    return {j: min(size, ONE) if unknown or j in whole else size for j, size in sizes.items()}
+    @property
+    def decided(self) -> bool:
+        return self.finding.verdict != "inconclusive"
 
 
 class Prover:
-    """The proofs about one program. They accumulate, so each further answer costs less."""
+    """The evidence about one program. It accumulates, so each further answer costs less."""
 
-    def __init__(self, program: Program, tol: float, deadline: float) -> None:
-        self.program, self.tol, self.deadline = program, rational(tol), deadline
+    def __init__(self, program: Program, tol: float, atol: float, deadline: float) -> None:
+        self.program, self.deadline = program, deadline
+        self.question = Question(rational(tol), rational(atol))
         self.exact = Bounds(program)
         self._search = Search(self.exact, None, deadline)
+        self._last: Ruling | None = None
 
     @property
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def settle(self, search: Search | None = None, effort: int = THOROUGH) -> None:
+    def settle(self, effort: int = THOROUGH, search: Search | None = None) -> None:
         """Bracket the optimum, or prove that there is none."""
-        search = search or self._search
-        bounds, tol = search.bounds, self.tol
-        search.until(lambda: settled(bounds, min(tol, _AIM), strictly=True), QUICK)
-        search.until(lambda: settled(bounds, tol, strictly=True), effort)
+        search, (tol, atol) = search or self._search, self.question[:2]
+        search.until(lambda: search.bounds.settled(min(tol, _AIM)), QUICK)
+        search.until(lambda: search.bounds.settled(tol, atol), effort)
 
-    def start_from(self, given: Mapping[int, fmpq]) -> None:
+    def start_from(self, question: Question) -> None:
         """Let a whole answer guide the search."""
-        if len(given) == self.program.first_atom - 1 and not self.program.unproven:
-            self._search.guess = [given[j] for j in sorted(given)]
-            self.exact.offer(Primal(self._search.guess))
+        if (x := self._whole(question)) and not self.program.unproven:
+            self._search.guess = x
+            self.exact.offer(Primal(x))
 
-    def value(self, claimed: float) -> Ruling:
-        """Judge a claimed optimal value."""
-        self.settle(effort=QUICK)
-        bounds = self.exact
-        if judge_value(bounds, self.program.sign * rational(claimed), self.tol) == "inconclusive":
+    def prove(self, question: Question) -> Ruling:
+        """Judge a question, with no more search than that takes."""
+        if self.program.unproven or (question.answer is None and question.value is None):
             self.settle()
-        if not bounds.points and bounds.near:
-            self.settle(search := self._through(bounds.near))
-            bounds = search.bounds
-        verdict = judge_value(bounds, self.program.sign * rational(claimed), self.tol)
-        sure = verdict == "pass" or bounds is self.exact or self.exact.infeasible
-        return Ruling(verdict if sure else "inconclusive", bounds)
+            return self._rule(question, self.exact.evidence)
+        for effort in (QUICK, THOROUGH):
+            ruling = self._attempt(question, self._search, effort)
+            for search, shifted in self._shifted(question) if self._doubtful(ruling) else ():
+                lenient = self._attempt(question, search, effort, shifted)
+                if lenient.finding.judged is not lenient.finding.exact and lenient.decided:
+                    return lenient
+            if ruling.decided:
+                break
+        return ruling
 
-    def point(self, given: Mapping[int, fmpq]) -> Ruling:
-        """Judge the entries of some or all variables, with no more search than that takes."""
-        trial, exact, search = Trial(self.program, given, self.tol), self.exact, self._search
-        if self.program.unproven:
-            trial = Trial(self.program, given, self.tol, unproven_zeros(trial))
-            return Ruling("fail" if trial.broken else "inconclusive", exact, trial, trial.broken)
-        if trial.passes(exact):
-            return Ruling("pass", exact, trial)
-        whole = len(given) == self.program.first_atom - 1
-        if whole and trial.point.nearly_feasible:
-            ruling = self._rule(trial, self._through(trial.point), QUICK)
-            if ruling.verdict == "pass" or (ruling.verdict == "fail" and ruling.bounds is exact):
-                return ruling
-        self.start_from(given)
-        search.until(lambda: exact.points or (exact.near and exact.dual), QUICK)
-        if not exact.points and exact.near and not trial.broken:
-            ruling = self._rule(trial, self._through(exact.near), QUICK)
-            if ruling.verdict == "pass":
-                return ruling
-        search.until(lambda: exact.points or (exact.near and trial.broken), THOROUGH)
-        if not exact.points and exact.near:
-            ruling = self._rule(trial, self._through(exact.near), THOROUGH)
-            sure = ruling.verdict == "pass" or ruling.broken or exact.infeasible
-            return ruling if sure else Ruling("inconclusive", exact, trial)
-        if exact.infeasible:
-            return Ruling("fail", exact, trial, trial.broken)
-        return self._rule(trial, search, THOROUGH)
+    def _whole(self, question: Question) -> list[fmpq] | None:
+        given, whole = question.answer or {}, self.program.whole
+        if len(given) < self.program.first_atom - 1:
+            return None
+        return [fmpq(given[j].round()) if j in whole else given[j] for j in sorted(given)]
 
-    def _through(self, anchor: Point) -> Search:
-        """Return a search of the model that differs by rounding and holds this point."""
-        if (nearby := anchor.nearby()) is self.program:
-            self.exact.add(anchor)
-            self._search.guess = self._search.guess or anchor.x
-            return self._search
-        search = Search(Bounds(nearby, anchor), anchor.x, self.deadline)
-        search.bounds.add(Point(nearby, anchor.x, anchor))
-        if self.exact.dual:
-            search.bounds.offer(self.exact.dual)
-        return search
+    def _rule(self, question: Question, evidence: Evidence) -> Ruling:
+        last = self._last
+        if not (last and last.record.question is question and last.record.evidence == evidence):
+            record = Record(self.program, question, evidence)
+            last = self._last = Ruling(record, record.judge())
+        return last
 
-    def _rule(self, trial: Trial, search: Search, effort: int, retry: bool = True) -> Ruling:
-        """Judge on the program of one search."""
-        bounds, aim = search.bounds, min(self.tol, _AIM)
+    def _attempt(
+        self, question: Question, search: Search, effort: int, shifted: Shifted | None = None
+    ) -> Ruling:
+        """Judge by the bracket of one search: of the program, or of the program with shifts."""
+        bounds, tol = search.bounds, question.tol
 
-        def spent() -> bool:
-            """Whether better bounds cannot help. With a witness, a humbler dual still may."""
-            return settled(bounds, aim) and (trial.fails(bounds) or not trial.witness(bounds))
+        def rule() -> Ruling:
+            own = bounds.evidence
+            moved = shifted and shifted._replace(point=own.point, tree=own.tree, guard=bounds.guard)
+            return self._rule(question, self.exact.evidence._replace(shifted=moved))
 
-        search.until(lambda: trial.passes(bounds) or spent(), QUICK)
-        if not trial.passes(bounds) and (small := vanishing(trial, *bounds.points[:1])):
-            self.settle(search, effort)
-            noise = Trial(self.program, trial.given, self.tol, small).noise
-            for best in bounds.points[:1]:
-                zeroed = [ZERO if j in noise else c for j, c in enumerate(best.x, 1)]
-                bounds.offer(Primal(zeroed))
-            trial = Trial(self.program, trial.given, self.tol, zeros(bounds, self.tol))
-        if ruling := _ruling(trial, bounds):
+        def enough() -> bool:
+            if not (bounds.points and bounds.dual):
+                return False
+            found = rule().finding
+            if shifted and found.judged is found.exact:  # a dual with smaller multipliers may do
+                return False
+            # A fail is reported with the optimum, so that is wanted too.
+            aim = min(tol, _AIM) if found.verdict == "fail" else tol / _SPENT
+            return found.verdict == "pass" or bounds.settled(aim)
+
+        if self._whole(question) is None:
+            self.settle(effort, search)
+            if question.answer and not self.exact.unbounded:
+                return self._complete(rule(), bounds, effort)
+        search.until(enough, QUICK)
+        search.until(lambda: enough() or (rule().decided and bounds.evidence.point), effort)
+        return rule()
+
+    def _doubtful(self, ruling: Ruling) -> bool:
+        """Whether the last bits of the data may be what stands between an answer and a pass."""
+        found, program = ruling.finding, self.program
+        if found.verdict == "pass" or found.cause == "constraint" or found.exact.unbounded:
+            return False
+        if found.verdict == "inconclusive" or found.exact.high is None:
+            return True
+        x, dual = self._whole(ruling.record.question), self.exact.dual
+        if not (x and dual and found.value is not None) or self._search.cones.linear:
+            return False
+        # On a set with no interior, rounding moves the optimum by about its worth to the dual.
+        limits = self._limits(x)
+        worth = sum(abs(y) * limit for y, limit in zip(dual.multipliers, limits, strict=True))
+        return bool(abs(found.value - found.exact.high) <= 8 * worth + found.allowance)
+
+    def _limits(self, x: Sequence[fmpq]) -> list[fmpq]:
+        gauge = checker.gauge_at(self.program, x, self.question)
+        return [checker.shift_limit(gauge, row) for row in self.program.rows]
+
+    def _shifted(self, question: Question) -> Iterator[tuple[Search, Shifted]]:
+        """Yield searches of the program with its constants shifted by rounding, to hold a point."""
+        for x in self._anchors(question):
+            point, limits, shifts = self.program.point(x), self._limits(x), {}
+            for i, (row, slack) in enumerate(zip(self.program.rows, point.slacks, strict=True)):
+                # A bound on one entry has no rounding in it, unless the point misses it.
+                if point.defined and not (slack == 0 or (len(row.form) <= 2 and slack > 0)):
+                    # The new form is rounded afresh, and its slack must still be certain.
+                    shift = -rational(slack if isinstance(slack, fmpq) else slack - 16 * slack.rad())
+                    shifts |= {i: shift} if abs(shift) <= limits[i] else {}
+            if shifts and shifts.keys() >= set(point.unmet):
+                bounds = Bounds(checker.shift(self.program, shifts), limits)
+                for hint in filter(None, (Primal(point.x), self.exact.dual)):
+                    bounds.offer(hint)
+                yield Search(bounds, point.x, self.deadline), Shifted(point.x, shifts)
+                return
+
+    def _anchors(self, question: Question) -> Iterator[Sequence[fmpq]]:
+        """Yield points that may be feasible but for rounding."""
+        yield from filter(None, [self._whole(question)])
+        if self.exact.points or not (near := self.exact.near):
+            return
+        yield near.x
+        # Each row's own terms limit its shift, so stay near, and share the miss among the rows.
+        loose = _loosened(replace(self.program, slack=self._limits(near.x)), fmpq(1, 2))[0]
+        least = max(map(abs, near.x)) / 2**30
+        walls = [
+            Row("", checker.plus({j: side}, abs(c) / 4 + least - side * c, {0: ONE}))
+            for j, c in enumerate(near.x, 1)
+            for side in (ONE, -ONE)
+        ]
+        bounds = Bounds(replace(loose, rows=[*loose.rows, *walls], objective={}))
+        Search(bounds, near.x, self.deadline).until(lambda: bounds.points, QUICK)
+        yield from (point.x for point in bounds.points[:1])
+
+    def _complete(self, ruling: Ruling, bounds: Bounds, effort: int) -> Ruling:
+        """Solve for the entries that an answer leaves out, using ever more of the allowances."""
+        question, evidence = ruling.record.question, ruling.record.evidence
+        if ruling.finding.cause in ("constraint", "no optimum") or not bounds.points:
             return ruling
+        first = self._rule(question, evidence._replace(completion=bounds.points[0].x))
+        gauge = checker.answer_gauge(self.program, question, ruling.finding.judged, None)
+        if first.finding.verdict == "pass" or any(gauge.slots[j] is None for j in gauge.given):
+            return first
+        restricted, truest = _pruned(gauge.restricted()), None
+        for share in _SHARES:
+            level = effort if share == _SHARES[-1] else QUICK
+            ruling = self._complete_within(first.record, *_loosened(restricted, share), level)
+            truest = truest or ruling.record.evidence.completion
+            if ruling.finding.verdict == "fail":  # report the value of the least loosened one
+                other = self._rule(question, ruling.record.evidence._replace(completion=truest))
+                return other if other.decided else ruling
+            if ruling.decided:
+                break
+        return ruling
 
-        # Any feasible point in the box may be enough, and one is far easier to find than the best.
-        within, gauge = (
-            trial.within(bounds.program),
-            Point(self.program, self._completed(trial, bounds)),
-        )
-        programs = replace(within, objective={}), within
-        inside = [Search(Bounds(program, gauge), gauge.x, self.deadline) for program in programs]
-        decided = partial(_ruling, trial, bounds, inside[-1].bounds)
-        for level in range(QUICK, effort + 1):
-            for inner in inside:
-                if ruling := self._search_box(trial, bounds, inner, level):
-                    return ruling
-                # The box may hold no point, and yet one that misses only by rounding.
-                if retry and (near := inner.bounds.near) and not inner.bounds.points:
-                    anchor = Point(self.program, near.x, near)
-                    ruling = self._rule(trial, self._through(anchor), level, retry=False)
-                    if ruling.verdict == "pass":
-                        return ruling
-            search.until(lambda: decided() or self._exhausted(bounds), level)
-            if ruling := decided():
-                return ruling
-        return Ruling("inconclusive", bounds, trial)
+    def _complete_within(
+        self, record: Record, program: Program, back: Callable[[Dual], Dual], effort: int
+    ) -> Ruling:
+        bounds, tol = Bounds(program), record.question.tol
+        search = Search(bounds, record.evidence.completion, self.deadline)
 
-    def _search_box(
-        self, trial: Trial, bounds: Bounds, inner: Search, effort: int
-    ) -> Ruling | None:
-        boxed, passed_on = inner.bounds, set[Point]()
+        def rule() -> Ruling:
+            point, tree = bounds.evidence[:2]
+            x = point or (bounds.near and bounds.near.x) or None
+            tree = tuple(back(node) if isinstance(node, Dual) else node for node in tree)
+            evidence = record.evidence._replace(completion=x, restricted=tree)
+            return self._rule(record.question, evidence)
 
-        def ruling() -> Ruling | None:
-            for point in set(boxed.points) - passed_on:
-                passed_on.add(point)
-                bounds.add(Point(bounds.program, point.x, point))
-            return _ruling(trial, bounds, boxed)
+        def passes() -> bool:
+            return bool(bounds.points or bounds.near) and rule().finding.verdict == "pass"
 
-        inner.until(lambda: ruling() or self._exhausted(boxed), effort)
-        return ruling()
+        search.until(lambda: passes() or bounds.settled(min(tol, _AIM)), QUICK)
+        search.until(lambda: rule().decided or bounds.settled(tol / _SPENT), effort)
+        return rule()
 
-    def _exhausted(self, bounds: Bounds) -> bool:
-        """Whether the bounds are so close that closer ones would hardly decide more."""
-        return settled(bounds, self.tol / 2**10, strictly=True)
 
-    def _completed(self, trial: Trial, bounds: Bounds) -> list[fmpq]:
-        """Return the answer, with the best known values for the variables that it lacks."""
-        rest = bounds.points[0].x if bounds.points else trial.point.x
-        return [trial.given.get(j, c) for j, c in enumerate(rest, 1)]
+def _pruned(program: Program) -> Program:
+    """Blank the atoms that nothing uses, since their constraints would only hinder the search."""
+    used, kept = set(program.objective).union(*(row.form for row in program.rows)), []
+    for slot, (atom, arguments) in reversed([*enumerate(program.atoms, program.first_atom)]):
+        kept.append((atom, arguments) if slot in used else (Largest(), [{}]))
+        used.update(*kept[-1][1])
+    return replace(program, atoms=kept[::-1])
 
-    def objective_at(self, ruling: Ruling, exactly: bool) -> Number:
-        """Return the objective at an answer, with the best values for any other variables."""
-        trial = ruling.trial
-        assert trial is not None
-        if finite(value := at(self.program.objective, trial.enclose(ZERO))):
-            return value
-        if exactly and len(trial.given) < self.program.first_atom - 1 and not ruling.broken:
-            fixed = Trial(self.program, trial.given, ZERO).within(ruling.bounds.program)
-            search = Search(Bounds(fixed), self._completed(trial, ruling.bounds), self.deadline)
-            search.until(lambda: settled(search.bounds, fmpq(1, 2**56), strictly=True), QUICK)
-            if found := (*search.bounds.points, search.bounds.near)[0]:
-                return found.value
-        witness = trial.witness(ruling.bounds)
-        return witness.value if witness else value
+
+def _loosened(program: Program, share: fmpq) -> tuple[Program, Callable[[Dual], Dual]]:
+    """Move a share of each row's slack into its constant. Also return the way back for duals."""
+    rows, mirrored = [], {}
+    for i, (row, slack) in enumerate(zip(program.rows, program.slack, strict=True)):
+        room = {0: share * slack}
+        rows.append(Row(row.name, checker.plus(row.form, 1, room), row.equality and not room[0]))
+        if row.equality and room[0]:
+            mirrored[i] = Row(row.name, checker.plus(room, -1, row.form))
+
+    def back(dual: Dual) -> Dual:
+        y = list(dual.multipliers[: len(rows)])
+        for i, other in zip(mirrored, dual.multipliers[len(rows) :], strict=True):
+            y[i] -= other
+        return dual._replace(multipliers=tuple(y))
+
+    return replace(program, rows=[*rows, *mirrored.values()], slack=()), back

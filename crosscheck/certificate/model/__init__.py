@@ -1,6 +1,5 @@
-"""The checker for any CVXPY model. docs/mathematics.md proves what it relies on.
+"""From a model to a `program` of exact forms and `atoms`, and the fast check of evidence about it.
 
-`affine`, `curved` and `reading` turn the user's model into a `program` of exact forms and `atoms`.
-`bounds` brackets its optimum from hints, and `judging` holds an answer against that bracket, at the
-scale that `sizes` gives.
+docs/mathematics.md proves what this relies on. The tolerance rule and the verdict are defined once,
+in `crosscheck.checker`, and `record` writes the file that it reads.
 """

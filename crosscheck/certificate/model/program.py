@@ -1,12 +1,18 @@
-"""A model as exact affine forms over slots: 1, then the variables' entries, then the atoms."""
+"""A model as exact affine forms over slots: 1, then the variables' entries, then the atoms.
+
+`Program` has the members of `checker.Model`, implemented a second time on FLINT's numbers. Its
+bounds hold whatever evidence it is given.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 from flint import arb, fmpq
 
+from crosscheck import checker
 from crosscheck.certificate.model.atoms import Atom
 from crosscheck.certificate.model.numbers import (
     INFINITY,
@@ -15,24 +21,19 @@ from crosscheck.certificate.model.numbers import (
     Form,
     Number,
     at,
-    combine,
     each_at,
     finite,
+    long_denominator,
+    maximum,
     rational,
 )
+from crosscheck.checker import Dual, Ends, Row
 
-ROUNDING = fmpq(1, 2**50)
-"""A few units in the last place of a double: how far typed or normalised data miss, relatively."""
+__all__ = ["ROUNDING", "Block", "Point", "Program", "Row"]
 
-
-class Row(NamedTuple):
-    """The constraint form ≥ 0, or form = 0."""
-
-    name: str
-    form: Form
-    equality: bool = False
-    exact: bool = False
-    """Whether it defines hidden variables. No answer may miss such a row at all."""
+ROUNDING = fmpq(1, checker.LAST_BITS)
+_LARGEST, _SMALLEST = arb(2) ** 16_000, arb(2) ** -16_000  # within the other checker's range
+_KEPT = 8  # points and duals whose checks are remembered
 
 
 class Block(NamedTuple):
@@ -57,11 +58,62 @@ class Program:
     unproven: str
     """What was left out, if anything. Then a point can be refuted, and nothing else is known."""
     geometric: bool = False
-    """Whether the entries, the objective and both sides of each row are logarithms of the user's."""
+    """Whether the entries, the objective and each row's sides are logarithms of the user's."""
+    slack: Sequence[fmpq] = ()
+    """If given, `bound` holds for points that miss each row by this much."""
+
+    one, at, maximum = ONE, staticmethod(at), staticmethod(maximum)
+
+    @staticmethod
+    def limits(x: Number) -> tuple[fmpq, fmpq] | None:
+        """Return exact numbers on either side of x, unless it is not finite or is out of range."""
+        if not isinstance(x, arb):
+            return x, x
+        if not x.abs_upper() < _LARGEST:
+            return None
+        low, high = x.lower(), x.upper()
+        if not x.abs_lower() > _SMALLEST:  # an end may be too near 0 to write down
+            low = low if abs(low) > _SMALLEST else -_SMALLEST if low < 0 else arb(0)
+            high = high if abs(high) > _SMALLEST else _SMALLEST if high > 0 else arb(0)
+        return rational(low), rational(high)
 
     @cached_property
     def first_atom(self) -> int:
         return 1 + sum(len(block.slots) for block in self.blocks)
+
+    @cached_property
+    def whole(self) -> frozenset[int]:
+        return frozenset(j for _, j in self.integers)
+
+    @cached_property
+    def hidden(self) -> frozenset[int]:
+        return frozenset(j for block in self.blocks if block.variable is None for j in block.slots)
+
+    @cached_property
+    def ends(self) -> Ends:
+        """The bounds that the linear constraints plainly put on entry j: (j, True) is the upper."""
+        return checker.implied_bounds(self, through_atoms=False)
+
+    @cached_property
+    def all_ends(self) -> Ends:
+        return checker.implied_bounds(self, through_atoms=True)
+
+    @cached_property
+    def _checked(self) -> dict[int, tuple[object, Any]]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def _keep(self, evidence: object, result: Any) -> None:
+        """Remember a check of immutable evidence. It is held, so that its id is not reused."""
+        if len(self._checked) >= _KEPT:
+            del self._checked[next(iter(self._checked))]
+        self._checked[id(evidence)] = evidence, result
+
+    def reach(self, form: Form) -> Number:
+        """Return at least the size of a form, at every feasible point."""
+        return INFINITY if (far := checker.reach(self, form)) is None else far
 
     def fill(self, x: Sequence[Number]) -> list[Number]:
         """Return every slot, given the variables' entries."""
@@ -70,84 +122,101 @@ class Program:
             slots.append(atom.value([at(form, slots) for form in arguments]))
         return slots
 
-    @cached_property
-    def ends(self) -> dict[tuple[int, bool], fmpq]:
-        """The bounds that the linear constraints plainly put on entry j: (j, True) is the upper."""
-        ends: dict[tuple[int, bool], fmpq] = {(0, False): ONE, (0, True): ONE}
-        linear = [row for row in self.rows if max(row.form, default=0) < self.first_atom]
-        forms = [row.form for row in linear]
-        forms += [{j: -c for j, c in row.form.items()} for row in linear if row.equality]
-        for form in sorted(forms, key=len) + [form for form in forms if len(form) > 2]:
-            most = {j: c * ends[j, c > 0] for j, c in form.items() if (j, c > 0) in ends}
-            if len(most) >= len(form) - 1:
-                total = sum(most.values(), ZERO)
-                for j in form.keys() - most.keys() or form:
-                    if (j, form[j] < 0) not in ends:  # c x_j ≥ −(the most that the others give)
-                        ends[j, form[j] < 0] = (most.get(j, ZERO) - total) / form[j]
-        return ends
+    def point(self, x: Sequence[Any]) -> "Point":
+        if id(x) in self._checked:
+            return self._checked[id(x)][1]  # type: ignore[no-any-return]
+        point = Point(self, x)
+        self._keep(point.x, point)
+        return point
 
-    def reach(self, form: Form) -> Number:
-        """Return at least the size of a form, at every feasible point."""
-        if not all((j, upper) in self.ends for j in form for upper in (False, True)):
-            return INFINITY
-        return sum(abs(c) * max(-self.ends[j, False], self.ends[j, True]) for j, c in form.items())
+    def feasible(self, x: Sequence[fmpq]) -> list[Number] | None:
+        """Return every slot, if x certainly meets every constraint."""
+        point = self.point(x)
+        return point.slots if point.feasible and all(x[j - 1].q == 1 for j in self.whole) else None
+
+    def bound(self, dual: Dual, box: Ends) -> Number:
+        """Return at most the objective (at most 0 for `farkas`) at any feasible point of a box."""
+        if id(dual) in self._checked:
+            left, bound = self._checked[id(dual)][1]
+        else:
+            left, bound = found = self.minorant(dual)
+            if all(type(part) is tuple for part in (*dual[:2], *dual.slopes)):
+                self._keep(dual, found)
+        ends = self.ends | box if box else self.ends if left else {}
+        if not all((j, c < 0) in ends for j, c in left.items()):
+            return -INFINITY
+        bound += sum(c * ends[j, c < 0] for j, c in left.items())
+        return bound if finite(bound) else -INFINITY
+
+    def minorant(self, dual: Dual) -> tuple[Form, Number]:
+        """Return an affine form in x and a number whose sum is at most the objective, if feasible."""
+        total = [ZERO] * (self.first_atom + len(self.atoms))
+        offset: Number = ZERO
+
+        def add(weight: fmpq, form: Form) -> None:
+            if weight:
+                for slot, coefficient in form.items():
+                    total[slot] += weight * coefficient
+
+        scale = long_denominator(chain(dual.multipliers, *dual.slopes))  # any positive one would do
+        add(ZERO if dual.farkas else scale, self.objective)
+        for i, (row, y) in enumerate(zip(self.rows, dual.multipliers, strict=True)):
+            if y and (row.equality or y > 0):
+                add(-y * scale, row.form)
+                total[0] -= abs(y) * scale * self.slack[i] if self.slack else ZERO
+        for (atom, arguments), hint in zip(self.atoms[::-1], dual.slopes[::-1], strict=True):
+            if (weight := total.pop()) < 0:
+                return {}, -INFINITY
+            if weight:
+                slopes, intercept = atom.tangent(hint, map(self.reach, arguments))
+                for slope, form in zip(slopes, arguments, strict=True):
+                    add(weight * slope, form)
+                offset += weight * intercept
+        return {j: c / scale for j, c in enumerate(total) if j and c}, (offset + total[0]) / scale
+
+    def escapes(self, slots: Sequence[Number], d: Sequence[fmpq]) -> bool:
+        """Whether x + θd stays feasible for all θ ≥ 0, while its objective tends to −∞."""
+        rates = [ZERO, *d]
+        moving: set[int] = set()  # for these atoms the rate is only an upper bound
+        sinking: set[int] = set()
+
+        def bounded(form: Form, side: int) -> bool:
+            """Whether the form's rate bounds its change: above for 1, below for -1, both for 0."""
+            return all(side * form[slot] > 0 for slot in moving & form.keys())
+
+        if len(rates) != self.first_atom:
+            return False
+        for slot, (atom, arguments) in enumerate(self.atoms, self.first_atom):
+            speeds = [at(form, rates) for form in arguments]
+            if all(rate == 0 for rate in speeds) and all(bounded(form, 0) for form in arguments):
+                rates.append(ZERO)
+                continue
+            rates.append(atom.growth(speeds))
+            trends = (bounded(form, atom.trend(i)) for i, form in enumerate(arguments))
+            if not (finite(rates[slot]) and all(trends)):
+                return False
+            moving.add(slot)
+            if atom.sinks([at(form, slots) for form in arguments], speeds):
+                sinking.add(slot)
+        for _, form, equal, _ in self.rows:
+            rate = at(form, rates)
+            if not (rate == 0 and bounded(form, 0) if equal else rate >= 0 and bounded(form, -1)):
+                return False
+        rate, aim = at(self.objective, rates), self.objective
+        return bounded(aim, 1) and bool(rate < 0 or (rate <= 0 and sinking & aim.keys()))
 
 
 class Point:
-    """Exact values of the variables, and what follows from them."""
+    """Exact values of the variables, and what follows from them. Integrality is not checked."""
 
-    def __init__(self, program: Program, x: Sequence[Any], twin: "Point | None" = None) -> None:
-        """`twin` is the same point of a program that has the same atoms, if one is at hand."""
+    def __init__(self, program: Program, x: Sequence[Any]) -> None:
         if len(x) != program.first_atom - 1:
             raise ValueError("a point has one number for each entry of each variable")
-        self.program, self.x = program, [rational(entry) for entry in x]
-        same = twin is not None and twin.program.atoms is program.atoms and twin.x == self.x
-        self.slots: list[Number] = twin.slots if twin and same else program.fill(self.x)
+        self.program, self.x = program, tuple(map(rational, x))
+        self.slots = program.fill(self.x)
         self.value = at(program.objective, self.slots)
         self.slacks = each_at((row.form for row in program.rows), self.slots)
-        self.defined = all(map(finite, self.slots[program.first_atom :]))
+        self.defined = all(abs(u) < _LARGEST for u in self.slots[program.first_atom :])
         pairs = enumerate(zip(program.rows, self.slacks, strict=True))
         self.unmet = [i for i, (row, s) in pairs if not (s == 0 if row.equality else s >= 0)]
         self.feasible = self.defined and not self.unmet
-
-    @cached_property
-    def sizes(self) -> list[fmpq]:
-        """For the constant and each entry, the largest entry of its variable."""
-        sizes = [ONE]
-        for block in self.program.blocks:
-            sizes += [max(abs(self.slots[j]) for j in block.slots)] * len(block.slots)
-        return sizes
-
-    @cached_property
-    def _blur(self) -> list[arb]:
-        """How far each atom moves when each entry is rounded."""
-        wobble = arb(1, ROUNDING)
-        slots = self.program.fill([entry * wobble for entry in self.x])
-        return [arb(slot).rad() if finite(slot) else arb(0) for slot in slots]
-
-    def rounding(self, form: Form) -> Number:
-        """Return how much of a form's value here is down to the last bits of the data."""
-        first = self.program.first_atom
-        linear = sum(abs(c) * self.sizes[j] for j, c in form.items() if j < first)
-        return ROUNDING * linear + sum(
-            abs(c) * self._blur[j] for j, c in form.items() if j >= first
-        )
-
-    @cached_property
-    def nearly_feasible(self) -> bool:
-        """Whether it meets every constraint but for rounding."""
-        return self.defined and all(map(self._borderline, self.unmet))
-
-    def nearby(self) -> Program:
-        """Move each constraint that this point meets or misses by rounding, to pass through it."""
-        rows = list(self.program.rows)
-        for i, (row, slack) in enumerate(zip(rows, self.slacks, strict=True)):
-            # A bound on one entry has no rounding in it, unless the point misses it.
-            if not slack == 0 and (len(row.form) > 2 or not slack > 0) and self._borderline(i):  # noqa: SIM201
-                # The new form is rounded afresh, and its slack must still be certainly positive.
-                shift = slack if isinstance(slack, fmpq) else rational(slack - 16 * slack.rad())
-                rows[i] = row._replace(form=combine([(ONE, row.form), (-shift, {0: ONE})]))
-        return self.program if rows == self.program.rows else replace(self.program, rows=rows)
-
-    def _borderline(self, i: int) -> bool:
-        return bool(abs(self.slacks[i]) <= self.rounding(self.program.rows[i].form))
