@@ -1,12 +1,13 @@
 """``crosscheck certify``."""
 
-import sys
-from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from crosscheck.cli.output import EXIT_STATUS, JsonFlag, console, print_json, working
+from crosscheck.cli.judging import AtolOption
+from crosscheck.cli.output import EXIT_STATUS, JsonFlag, console, note, print_json, working
+from crosscheck.output.atomic import check_outputs
 
 
 def certify(
@@ -26,19 +27,35 @@ def certify(
         ),
     ] = None,
     tol: Annotated[
-        float | None, typer.Option(help="Relative to each variable's size.", show_default="1e-6")
+        float | None,
+        typer.Option(help="Relative to a constraint's terms, or the optimum.", show_default="1e-6"),
+    ] = None,
+    atol: AtolOption = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", help="Seconds for the proof, and for each solver.")
+    ] = 60.0,
+    save: Annotated[
+        Path | None, typer.Option(metavar="PROOF.json", help="Save the proof of the verdict.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Prove bounds on the optimum of a convex model, and check what the solvers claim."""
-    with working("proving"), redirect_stdout(sys.stderr):
-        from crosscheck.models.claims import hear
+    from crosscheck.loading import location
+
+    check_outputs([save], [Path(model), location(model)])
+    with working("proving"):
+        from crosscheck.models.claims import judge_solvers
         from crosscheck.models.model_files import load_model
         from crosscheck.report.results.outcome import MODEL_TOL
 
-        hearing = hear(model, load_model(model), solver or (), MODEL_TOL if tol is None else tol)
+        tol = MODEL_TOL if tol is None else tol
+        report = judge_solvers(model, load_model(model), solver or (), tol, atol, time_limit)
     if as_json:
-        print_json(hearing.to_json())
+        print_json(report.to_json())
     else:
-        console().print(str(hearing), soft_wrap=True)
-    raise typer.Exit(EXIT_STATUS[hearing.verdict])
+        console().print(str(report), soft_wrap=True)
+    if save:
+        with working("checking the proof"):
+            report.decisive.save(save)
+        note(f"The proof is in {save}.")
+    raise typer.Exit(EXIT_STATUS[report.verdict])

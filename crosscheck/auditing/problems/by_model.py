@@ -1,28 +1,24 @@
-"""Judging an answer by the model checker, with the solvers as witnesses."""
+"""Judging an answer by the model checker, and comparing the solvers with what it proves."""
 
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import cvxpy as cp
-import numpy as np
-from flint import ctx
 
 import lp_reference as lp
 from closedform import InputError
 from crosscheck.answer import Answer
 from crosscheck.auditing.problems.unproven import TIME_LIMIT, judge_by_solvers
-from crosscheck.certificate.model.judging import Trial
-from crosscheck.certificate.model.numbers import BITS, ONE, rational
-from crosscheck.certificate.model.sizes import leeway
+from crosscheck.certificate.arithmetic import precision
+from crosscheck.certificate.model.numbers import BITS, rational
+from crosscheck.certificate.model.record import Record
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
-from crosscheck.models import findings
-from crosscheck.models.intake import ShapeError, Statement
-from crosscheck.models.prover import Prover, Ruling
-from crosscheck.models.search.cones import approximate
+from crosscheck.models.api import Certifier
+from crosscheck.models.findings import Account
+from crosscheck.models.intake import ShapeError
+from crosscheck.models.prover import Ruling
 from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome, Witness
 
 
@@ -38,77 +34,62 @@ def judge_by_model(
 ) -> Outcome:
     """Prove or refute a point, a dict of points by name, or an optimal value.
 
-    The evidence gives violations and the gap relatively. `solve` runs a witness, if there is a
-    quicker way than solving `model`. A model that has no optimum is not the candidate's fault.
+    The evidence gives violations and the gap in the units of `tol`. `solve` runs a solver, if there
+    is a quicker way than solving `model`. A model that has no optimum is not the candidate's fault.
     """
-    statement, result = Statement.of(model), answer.result
-    with ctx.workprec(BITS), np.errstate(all="ignore"):
-        deadline = time.monotonic() + TIME_LIMIT
-        prover = Prover(statement.read(deadline), tol, deadline)
-        if result is None:  # a candidate may rightly give up on a model that has no optimum
-            prover.settle(effort=0)
-            excused = _excuse(prover, Ruling("fail", prover.exact))
-            return Outcome(
-                instance, answer, "inconclusive" if excused else "fail", excused or answer.error
+    with precision(BITS):
+        certifier, result = Certifier(model, tol, TIME_LIMIT, atol), answer.result
+        statement, prover = certifier.statement, certifier.prover
+        if result is None:
+            return Outcome(instance, answer, "fail", answer.error)
+        if statement.main is None and not isinstance(result, Mapping | float):
+            certifier.ask(result)  # a mistake in the set-up, which raises
+        try:
+            question = certifier.ask(result, answer.as_value)
+        except InputError as error:
+            reason = "returned " + (
+                error.shapes if isinstance(error, ShapeError) else f"an unusable answer: {error}"
             )
-        if isinstance(result, float) and (answer.as_value or not statement.takes_number):
-            ruling, value = prover.value(result), prover.program.sign * rational(result)
+            return Outcome(instance, replace(answer, result=None, error=reason), "fail", reason)
+        prover.start_from(question)
+        account = Account(statement, prover, prover.prove(question))
+        verdict = account.found.verdict
+        if (unproven := prover.program.unproven) and verdict != "fail":
+            outcome = judge_by_solvers(certifier, question, instance, answer, solvers)
+            return replace(outcome, unproven=unproven)
+        if account.hopeless and verdict != "pass":
+            verdict, reason = "inconclusive", f"could not be judged, as {account.about_model()}"
         else:
-            if statement.main is None and not isinstance(result, Mapping):
-                statement.entries(prover.program, result)  # a mistake in the set-up, which raises
-            try:
-                given = statement.entries(prover.program, result)
-            except InputError as error:
-                fault = error.shapes if isinstance(error, ShapeError) else f"a misfit: {error}"
-                reason = f"returned {fault}"
-                return Outcome(instance, replace(answer, result=None, error=reason), "fail", reason)
-            ruling = prover.point(given)
-            value = prover.objective_at(ruling, exactly=ruling.verdict != "pass")
-        if prover.program.unproven and ruling.verdict != "fail":
-            outcome = judge_by_solvers(statement, prover, ruling.trial, instance, answer, solvers)
-            return replace(outcome, unproven=prover.program.unproven)
-        shown, passed = findings.in_users_sense(prover, value), ruling.verdict == "pass"
-        excused = _excuse(prover, ruling)
+            reason = "" if verdict == "pass" else account.about_answer()
         evidence = Certificate(
-            "inconclusive" if excused else ruling.verdict,
-            shown,
-            findings.optimum(ruling.bounds),
-            _relative(ruling.trial, passed) | findings.remoteness(ruling),
-            findings.gap(ruling, value),
-            findings.better(statement, ruling, shown),
+            verdict,
+            account.value,
+            account.optimum(account.found.judged),
+            account.violations(relative=True),
+            account.gap,
+            account.better,
         )
-        reason = "" if passed else excused or findings.about_answer(prover, ruling, shown)
-        witnesses = {name: _witness(statement, ruling, name, solve) for name in solvers}
-    return Outcome(instance, answer, evidence.verdict, reason, evidence, witnesses)
+        standings = {name: _compare(certifier, account, name, solve) for name in solvers}
+    return Outcome(instance, answer, verdict, reason, evidence, standings)
 
 
-def _excuse(prover: Prover, ruling: Ruling) -> str:
-    exact = prover.exact
-    if ruling.bounds.unbounded or (ruling.bounds.infeasible and not exact.near):
-        return f"could not be judged, as {findings.about_model(prover)}"
-    return ""
-
-
-def _relative(trial: Trial | None, passed: bool) -> dict[str, float]:
-    amounts = findings.violations(trial, passed) if trial else {}
-    return {name: relative for name, (_, relative) in amounts.items()}
-
-
-def _witness(
-    statement: Statement, ruling: Ruling, solver: str, solve: Callable[[str], lp.Result] | None
+def _compare(
+    certifier: Certifier, account: Account, solver: str, solve: Callable[[str], lp.Result] | None
 ) -> Witness:
-    bounds = ruling.bounds
-    size = approximate(leeway(bounds.points[0], ONE)) if bounds.points else 0
+    """Hold a solver's answer against the proven bracket, by the same rule at its own accuracy."""
+    statement, size = certifier.statement, account.objective_size
     size = size if 1e-150 < size < math.inf else 1.0
     result = solve(solver) if solve else statement.model(size).solve(solver, time_limit=TIME_LIMIT)
-    if result.x is None or not bounds.points:
+    if result.x is None or account.found.judged.high is None:
         return Witness("unsupported" if result.status == "unsupported" else "unconverged")
-    point: Any = result.x if solve else statement.values()
-    given = statement.entries(bounds.program, point)
-    violations = _relative(Trial(bounds.program, given, ONE), passed=True)
-    low, high = findings.optimum(bounds)
+    question = certifier.ask(result.x if solve else statement.values())
+    question = question._replace(tol=rational(SOLVER_ACCURACY))
+    record = Record(certifier.program, question, account.record.evidence)
+    own = Account(statement, certifier.prover, Ruling(record, record.judge()))
+    violations = own.violations(relative=True)
+    low, high = account.optimum(account.found.judged)
     gap = max(low - result.value, result.value - high, 0) / size
-    ahead = result.value < low if bounds.program.sign > 0 else result.value > high
-    if gap > SOLVER_ACCURACY and (ahead or max(violations.values(), default=0) > SOLVER_ACCURACY):
+    ahead = result.value < low if certifier.program.sign > 0 else result.value > high
+    if gap > SOLVER_ACCURACY and (ahead or own.found.cause == "constraint"):
         return Witness("infeasible", violations)
     return Witness("agrees" if gap <= SOLVER_ACCURACY else "contradicts", violations, gap)
