@@ -520,7 +520,9 @@ class Model:
             sinking |= {j} if atom.sinks([at(form, slots) for form in arguments], speeds) else set()
         for _, form, equality, _ in self.rows:
             rate = at(form, rates)
-            if not (rate == 0 and bounded(form, 0) if equality else rate >= 0 and bounded(form, -1)):
+            if not (
+                rate == 0 and bounded(form, 0) if equality else rate >= 0 and bounded(form, -1)
+            ):
                 return False
         rate = at(self.objective, rates)
         falls = rate < 0 or (rate <= 0 and sinking & self.objective.keys())
@@ -658,6 +660,18 @@ class Miss(NamedTuple):
     row: int | None = None
 
 
+def data_unit(model: Any) -> Any:
+    """Return the largest of the data's constants over their coefficients, at most 1; or else 0."""
+    groups, largest = [[row.form] for row in model.rows] + [[model.objective]], 0
+    groups += [[t for t in forms if t != {0: 1}] for _, forms in model.atoms]  # as in 1 log(1/t)
+    for forms in groups:
+        if constant := max((abs(form[0]) for form in forms if 0 in form), default=0):
+            slope = max((abs(c) for form in forms for j, c in form.items() if j), default=0)
+            if slope and (largest := max(largest, constant / slope)) >= 1:
+                return model.one
+    return largest
+
+
 class Gauge:
     """The model at an answer, with its allowances.
 
@@ -722,7 +736,7 @@ class Gauge:
         return size + abs(constant), constant
 
     def standard(self, size: Any, form: Form) -> Any:
-        """Return tol × the size; near 0, tol × the change when one entry moves, up to tol itself."""
+        """Return tol × the size. Near 0 the size is the change when one entry moves, up to 1."""
         if size >= 1 or self.model.geometric:  # a difference of logarithms is relative already
             return self.tol * (1 if self.model.geometric else size)
         change = max(self.reference.swing(form).values(), default=0) if self.reference else 1
@@ -745,33 +759,22 @@ class Gauge:
 
         The two differ only if the bracket leaves open whether the optimum is as good as 0.
         """
-        form, negligible = self.model.objective, False
+        form, low, high = self.model.objective, known.low, known.high
         constant = form.get(0, self.zero)
-        allowed = self.standard(abs(optimum - constant), form)
-        for origin in (0, constant):
-            a, b = origin - allowed / 10**6, origin + allowed / 10**6
-            if surely:
-                negligible |= a <= known.low and known.high <= b
-            else:
-                negligible |= (known.low is None or known.low <= b) and (
-                    known.high is None or a <= known.high
-                )
-        smaller = min(abs(optimum), abs(optimum - constant))
-        return max(self.atol, allowed if negligible else self.cut(allowed, smaller))
+
+        def may_be(a: Any, b: Any) -> bool:
+            return bool((low is None or low <= b) and (high is None or a <= high))
+
+        allowed = self.standard(size := abs(optimum - constant), form)
+        if not (self.model.geometric or may_be(constant, constant) or data_unit(self.model)):
+            allowed = self.tol * size  # with no constants, the optimum is the only scale there is
+        zeros = [(origin - allowed / 10**6, origin + allowed / 10**6) for origin in (0, constant)]
+        negligible = any(a <= low and high <= b if surely else may_be(a, b) for a, b in zeros)
+        return max(self.atol, allowed if negligible else self.cut(allowed, min(size, abs(optimum))))
 
     @cached_property
     def unit(self) -> Any:
-        """The largest of the data's constants over their coefficients, at most 1."""
-        model, largest = self.model, self.zero
-        groups = [[row.form] for row in model.rows] + [[model.objective]]
-        # The 1 in log t = −1 log(1/t) is not data.
-        groups += [[t for t in forms if t != {0: 1}] for _, forms in model.atoms]
-        for forms in groups:
-            if constant := max((abs(form[0]) for form in forms if 0 in form), default=0):
-                slope = max((abs(c) for form in forms for j, c in form.items() if j), default=0)
-                if slope and (largest := max(largest, constant / slope)) >= 1:
-                    break
-        return largest if 0 < largest < 1 else model.one
+        return data_unit(self.model) or self.model.one
 
     def swing(self, form: Form) -> dict[int, Any]:
         """Return, for each entry, how much the form changes when that entry moves by `unit`."""
@@ -900,7 +903,7 @@ class Gauge:
         return Miss(row.name, (model.limits(amount) or (None, None))[1], allowed, verdict, i)
 
     def restricted(self) -> Any:
-        """Return the model in the entries that are not given, with each row's allowance as slack."""
+        """Return the model in the entries that are not given, with the allowances as slack."""
         model, zero = self.model, self.zero
 
         def substitute(form: Form, known: Any) -> tuple[Form, Any]:
@@ -995,6 +998,7 @@ def status(model: Any, known: Bracket, question: Question) -> str:
         return "optimal"  # no allowance is smaller
     gauge = gauge_at(model, known.point, question)
     allowed = min(gauge.objective_allowance(known, end, True) for end in (known.low, known.high))
+    allowed += abs(known.high) / LAST_BITS
     return "optimal" if known.high - known.low <= allowed else "unknown"
 
 
@@ -1254,9 +1258,8 @@ def parse(path: str) -> Any:
         raise UnreadableError(f"{text[:40]} must be a finite number, written as a string")
 
     with open(path, "rb") as file:
-        text = b"" if file.seekable() and file.seek(0, 2) > MOST_BYTES else None
-        file.seekable() and file.seek(0)
-        need(text is None and len(text := file.read(MOST_BYTES + 1)) <= MOST_BYTES, "too large")
+        text = file.read(MOST_BYTES + 1)
+    need(len(text) <= MOST_BYTES, f"it is larger than {MOST_BYTES >> 20} MB")
     return json.loads(text, object_pairs_hook=unique, parse_constant=refuse, parse_float=refuse)
 
 
@@ -1276,7 +1279,7 @@ def unlog(end: Fraction | None, side: int) -> Any:
 
 
 def shown(x: Any, rounding: str = ROUND_CEILING, digits: int = 3) -> str:
-    rounded = Context(digits, rounding).divide(x.numerator, x.denominator) if x else 0
+    rounded = Context(digits, rounding).divide(int(x.numerator), int(x.denominator)) if x else 0
     return "unknown" if x is None else f"{rounded:g}"
 
 

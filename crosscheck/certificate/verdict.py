@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
-import numpy as np
-from flint import arb, ctx
+from flint import arb
 
 from crosscheck.certificate.arithmetic import PRECISION, Floats, Table, precision
 
@@ -58,9 +57,6 @@ class Certificate:
     violations: Mapping[str, float]
     gap: float
     better: "Table | None" = field(default=None, repr=False)
-
-    def __bool__(self) -> bool:
-        return self.verdict == "pass"
 
 
 def decide(

@@ -7,6 +7,7 @@ import typer
 
 from crosscheck.cli.judging import AtolOption
 from crosscheck.cli.output import EXIT_STATUS, JsonFlag, console, note, print_json, working
+from crosscheck.cli.streams import stdout_reserved
 from crosscheck.output.atomic import check_outputs
 
 
@@ -43,7 +44,7 @@ def certify(
     from crosscheck.loading import location
 
     check_outputs([save], [Path(model), location(model)])
-    with working("proving"):
+    with working("proving"), stdout_reserved():
         from crosscheck.models.claims import judge_solvers
         from crosscheck.models.model_files import load_model
         from crosscheck.report.results.outcome import MODEL_TOL

@@ -12,6 +12,7 @@ from flint import arb
 import lp_reference as lp
 from closedform import InputError
 from crosscheck.certificate.arithmetic import precision
+from crosscheck.certificate.model.affine import dense
 from crosscheck.certificate.model.numbers import BITS, rational
 from crosscheck.certificate.model.program import Program
 from crosscheck.checker import Question
@@ -100,8 +101,8 @@ class Certifier:
         if said is None or said in cp.settings.INF_OR_UNB:
             return said and Status(said.removesuffix("_inaccurate"))
         point = {v: value for v, value in self.statement.values().items() if value is not None}
-        usable = all(np.isfinite(getattr(x, "data", x)).all() for x in point.values())
-        return point if point and usable else Status(said) if self.program.blocks else None
+        usable = all(np.isfinite(dense(x)).all() for x in point.values())
+        return point if point and usable else Status(said) if problem.variables() else None
 
     def ask(self, claim: Any, as_value: bool = False) -> Question:
         """Return the question that a point, a claimed value, a status or None puts."""
@@ -149,11 +150,17 @@ class Certifier:
 def _reason(account: Account, claim: Any) -> str:
     known, said = account.about_model(), account.question.said
     if said:
-        link = {"pass": "rightly:", "fail": "but"}.get(account.found.verdict, "which was not settled:")
+        link = {"pass": "rightly:", "fail": "but"}.get(
+            account.found.verdict, "which was not settled:"
+        )
         who = "The solver" if isinstance(claim, Status) else "The answer"
         return f"{who} called the model {' or '.join(said)}, {link} {known}."
     if isinstance(claim, Status):
         return f"The last solve ended with the status {claim}, and left no point to judge; {known}."
     if claim is not None:
         return f"The answer {account.about_answer()}."
-    return f"Nothing was proven: {known}." if account.program.unproven else f"{known[0].upper()}{known[1:]}."
+    return (
+        f"Nothing was proven: {known}."
+        if account.program.unproven
+        else f"{known[0].upper()}{known[1:]}."
+    )

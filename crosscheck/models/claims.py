@@ -2,24 +2,21 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
-from flint import ctx
 
 import lp_reference as lp
 from closedform import InputError
-from crosscheck.certificate.model.numbers import BITS
+from crosscheck.certificate.model.record import describe
 from crosscheck.certificate.verdict import Verdict
-from crosscheck.models.api import TIME_LIMIT, Certifier
-from crosscheck.models.findings import ModelCertificate
-from crosscheck.models.intake import Statement
-from crosscheck.models.model_files import FileModel
-from crosscheck.models.prover import Prover
+from crosscheck.models.api import Certifier
+from crosscheck.models.model_files import FileModel, load_model
+from crosscheck.models.proof import ModelCertificate
 from crosscheck.output.text import json_number, printable
-from crosscheck.report.results.outcome import check_tol
+from crosscheck.report.results.outcome import MODEL_TOL
 from lp_reference.solvers import at_defaults
 
 FORMAT_VERSION = 1
@@ -37,15 +34,16 @@ class Claim:
 
     @property
     def verdict(self) -> Verdict:
-        return self.proof.verdict if self.proof else "inconclusive"
+        return "inconclusive" if self.proof is None else self.proof.verdict
 
 
 @dataclass(frozen=True)
-class Hearing:
+class SolverReport:
     """The model's bounds and the solvers' claims. Only solvers that were `named` can fail it."""
 
     model: str
     tol: float
+    atol: float | None
     proof: ModelCertificate
     claims: Sequence[Claim]
     named: bool
@@ -55,6 +53,12 @@ class Hearing:
         verdicts = [claim.verdict for claim in self.claims] if self.named else [self.proof.verdict]
         return max(verdicts, key=("pass", "inconclusive", "fail").index)
 
+    @property
+    def decisive(self) -> ModelCertificate:
+        """The proof of the verdict: on the first named solver that has it, or on the model."""
+        proofs = (c.proof for c in self.claims if self.named and c.verdict == self.verdict)
+        return next((proof for proof in proofs if proof is not None), self.proof)
+
     def to_json(self) -> dict[str, Any]:
         solvers = [
             {
@@ -62,7 +66,7 @@ class Hearing:
                 "status": claim.status,
                 "value": json_number(claim.value),
                 "verdict": claim.verdict,
-                "reason": claim.proof.reason if claim.proof else "It gave no answer.",
+                "reason": "It gave no answer." if claim.proof is None else claim.proof.reason,
             }
             for claim in self.claims
         ]
@@ -70,6 +74,7 @@ class Hearing:
             "format_version": FORMAT_VERSION,
             "model": self.model,
             "tol": self.tol,
+            "atol": self.atol,
             "verdict": self.verdict,
             "status": self.proof.status,
             "optimum": [json_number(end) for end in self.proof.optimum],
@@ -83,9 +88,9 @@ class Hearing:
             lines.append("optimum   in [{!r}, {!r}]".format(*self.proof.optimum))
         for claim in self.claims:
             said = claim.status + f" at {claim.value:.12g}" * math.isfinite(claim.value)
-            truth = _TRUTH[claim.verdict] if claim.proof else "no claim"
+            truth = "no claim" if claim.proof is None else _TRUTH[claim.verdict]
             lines.append(f"{claim.solver:<9} {said}: {truth}")
-            if claim.proof and claim.verdict != "pass":
+            if claim.proof is not None and claim.verdict != "pass":
                 lines.append(f"{'':<10}{claim.proof.reason}")
         names = [claim.solver for claim in self.claims if claim.verdict == self.verdict]
         summary = self.proof.reason
@@ -96,38 +101,45 @@ class Hearing:
         return "\n".join(map(printable, [*lines, f"{self.verdict}: {summary}"]))
 
 
-class _FileCertifier(Certifier):
-    """Proofs are about the file's exact program, and solvers are given the rounded model."""
+def certifier_of(
+    model: cp.Problem | lp.Model | FileModel, tol: float, atol: float | None, time_limit: float
+) -> Certifier:
+    """For a file, proofs are about its exact program, and solvers are given the rounded model."""
+    if isinstance(model, FileModel):
+        return Certifier(model.model, tol, time_limit, atol, model.program)
+    return Certifier(model, tol, time_limit, atol)
 
-    def __init__(self, file: FileModel, tol: float) -> None:
-        check_tol(tol)
-        self.model, self.statement = file.model, Statement.of(file.model)
-        with ctx.workprec(BITS):
-            self.prover = Prover(file.program, float(tol), time.monotonic() + TIME_LIMIT)
+
+def is_about(proof: Mapping[str, Any], reference: str) -> bool:
+    """Whether a proof file's model is what reading this model gives."""
+    program = certifier_of(load_model(reference), MODEL_TOL, None, math.inf).program
+    return bool(describe(program) == proof["model"])
 
 
-def hear(
-    name: str, model: cp.Problem | lp.Model | FileModel, solvers: Sequence[str], tol: float
-) -> Hearing:
+def judge_solvers(
+    name: str,
+    model: cp.Problem | lp.Model | FileModel,
+    solvers: Sequence[str],
+    tol: float,
+    atol: float | None,
+    time_limit: float,
+) -> SolverReport:
     """Settle a model, and judge these solvers: by default, each of ours that can take it."""
     asked = list(dict.fromkeys(solver.lower() for solver in solvers))
     installed = [solver.lower() for solver in cp.installed_solvers()] if asked else []
     if unknown := [solver for solver in asked if solver not in installed and asked != ["none"]]:
         raise InputError(f"there is no solver {unknown[0]!r}; choose from {', '.join(installed)}")
-    certifier = (
-        _FileCertifier(model, tol)
-        if isinstance(model, FileModel)
-        else Certifier(model, tol, TIME_LIMIT)
-    )
+    certifier = certifier_of(model, tol, atol, time_limit)
     problem, claims = certifier.statement.problem, []
     certifier.judge(None)
     for solver in [] if asked == ["none"] else asked or ("clarabel", "scs", "highs"):
-        status = at_defaults(problem, solver, TIME_LIMIT)
+        status = at_defaults(problem, solver, time_limit)
         if status == "unsupported" and not asked:
             continue
-        certifier.prover.deadline = time.monotonic() + TIME_LIMIT
-        claim = certifier.last_claim() if status not in ("unsupported", cp.SOLVER_ERROR) else None
+        certifier.prover.deadline = time.monotonic() + time_limit
+        claimed = status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, *cp.settings.INF_OR_UNB)
+        claim = certifier.last_claim() if claimed else None
         value = problem.value if isinstance(claim, dict) else math.nan
         proof = None if claim is None else certifier.judge(claim)
         claims.append(Claim(solver, status.replace("_", " "), float(value), proof))
-    return Hearing(name, tol, certifier.judge(None), claims, bool(asked and claims))
+    return SolverReport(name, tol, atol, certifier.judge(None), claims, bool(asked and claims))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +23,7 @@ class Account:
     """One ruling, as its user reads it."""
 
     def __init__(self, statement: Statement, prover: Prover, ruling: Ruling) -> None:
-        self.statement, self.prover, self.program = statement, prover, prover.program
+        self.statement, self.prover, self.program = statement, prover, ruling.record.program
         self.record, self.found = ruling
         self.question, self.tol = self.record.question, float(self.record.question.tol)
 
@@ -35,7 +34,9 @@ class Account:
             return end, end
         low, high = ends(self.program, known)
         floor = 0.0 if self.program.geometric else -math.inf
-        return floor if low is None else outward(low, -1), math.inf if high is None else outward(high, 1)
+        return floor if low is None else outward(low, -1), math.inf if high is None else outward(
+            high, 1
+        )
 
     def shown(self, value: Number) -> float:
         """Return a value of the program's objective as a value of the user's."""
@@ -80,6 +81,12 @@ class Account:
         return approximate(rational(amount) / allowance) * self.tol
 
     @property
+    def objective_size(self) -> float:
+        """What `tol` is multiplied by in the objective's allowance, in the user's units."""
+        size = approximate(self._allowance or 0) / self.tol
+        return size * self.optimum(self.found.judged)[1] if self.program.geometric else size
+
+    @property
     def gap(self) -> float:
         return self._relative(self._distances[1], self._allowance)
 
@@ -95,7 +102,9 @@ class Account:
         if self.found.verdict != "pass" and self.found.cause != "constraint":  # ours are no fault
             misses = [m for m in misses if m.verdict == "pass" or self._on_given(m)]
         amounts = [math.inf if m.amount is None else max(outward(m.amount, 1), 0) for m in misses]
-        rated = [(self._relative(a, m.allowance), a, m) for a, m in zip(amounts, misses, strict=True)]
+        rated = [
+            (self._relative(a, m.allowance), a, m) for a, m in zip(amounts, misses, strict=True)
+        ]
         return sorted(rated, key=lambda each: (each[2].verdict == "fail", each[:2]), reverse=True)
 
     def _on_given(self, miss: Miss) -> bool:
@@ -157,7 +166,9 @@ class Account:
         if self.program.unproven:
             return self.program.unproven
         if exact.infeasible:
-            return "the model is infeasible" + ", but only by rounding" * bool(self.prover.exact.near)
+            return "the model is infeasible" + ", but only by rounding" * bool(
+                self.prover.exact.near
+            )
         if exact.unbounded and self.program.geometric and self.program.sign > 0:
             return "the infimum is 0, so the model is unbounded in logarithms"
         if exact.unbounded:
@@ -174,7 +185,8 @@ class Account:
         shifted = found.judged is not found.exact
         remark = "; the model's constants were first shifted by their rounding" * shifted
         if found.verdict == "pass":
-            return f"is optimal to {self.tol:g}, with the value {self.value:.12g}: {self._facts()}{remark}"
+            head = f"is optimal to {self.tol:g}, with the value {self.value:.12g}"
+            return f"{head}: {self._facts()}{remark}"
         if found.verdict == "inconclusive":
             late = self.prover.out_of_time and found.status == "optimal"
             when = " within the time limit" * late
@@ -190,7 +202,9 @@ class Account:
     def _label(self, name: str) -> str:
         labels: Mapping[str, str] = self.statement.labels
         shown = labels[name] if name in labels else name  # noqa: SIM401
-        return f'"{name}"{shown.removeprefix(name)}' if shown.startswith(f"{name} (") else f'"{shown}"'
+        return (
+            f'"{name}"{shown.removeprefix(name)}' if shown.startswith(f"{name} (") else f'"{shown}"'
+        )
 
     def _facts(self) -> str:
         off, relatively = self._distances[1], ", relatively" * self.program.geometric
@@ -198,7 +212,9 @@ class Account:
         if not (given := self.question.answer):
             return facts
         worst = max((amount for _, amount, _ in self._misses), default=0)
-        met = f"misses no constraint by more than {worst:.2g}" if worst else "meets every constraint"
+        met = (
+            f"misses no constraint by more than {worst:.2g}" if worst else "meets every constraint"
+        )
         facts = f"it {met}, and {facts.replace('it is', 'its value is')}"
         # The tolerance is on the value, which a large part that no answer can change may dominate.
         best = self.found.judged.point
@@ -207,7 +223,7 @@ class Account:
             if 100 * apart > max(abs(best[j - 1]) for j in given):
                 facts += (
                     f". That shows little: a better point differs from it by "
-                    f"{approximate(apart):.2g} in some entry, and a smaller tol would tell them apart"
+                    f"{approximate(apart):.2g} in one entry, so try a smaller tol"
                 )
         return facts
 
@@ -245,7 +261,9 @@ class Account:
         record = self.record
         amount = max([self._distances[1], *(amount for _, amount, _ in self._misses)])
         rate = max([self.gap, *(rate for rate, _, _ in self._misses)])
-        size = max((abs(approximate(x)) for x in (record.question.answer or {}).values()), default=0)
+        size = max(
+            (abs(approximate(x)) for x in (record.question.answer or {}).values()), default=0
+        )
         options = []
         if amount < math.inf and (rate <= _NEAR * self.tol or _NEAR * amount <= size):
             for key, least in (("atol", amount), ("tol", rate)):

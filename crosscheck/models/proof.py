@@ -36,6 +36,9 @@ class ModelCertificate(Certificate):
     def __post_init__(self, record: Record | None) -> None:
         vars(self)["record"] = record  # not a field, so that `dataclasses.asdict` gives plain data
 
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}"
 

@@ -50,8 +50,16 @@ class Prover:
     def settle(self, effort: int = THOROUGH, search: Search | None = None) -> None:
         """Bracket the optimum, or prove that there is none."""
         search, (tol, atol) = search or self._search, self.question[:2]
+        self._find_scale(search)
         search.until(lambda: search.bounds.settled(min(tol, _AIM)), QUICK)
         search.until(lambda: search.bounds.settled(tol, atol), effort)
+
+    def _find_scale(self, search: Search) -> None:
+        """With no constants in the model, the allowance depends on whether the optimum is 0."""
+        if not checker.data_unit(program := (bounds := search.bounds).program):
+            bounds.offer(Primal([ZERO] * (program.first_atom - 1)))
+            zero = program.objective.get(0, ZERO)
+            search.until(lambda: bounds.high < zero or bounds.low > zero or bounds.exact, QUICK)
 
     def start_from(self, question: Question) -> None:
         """Let a whole answer guide the search."""
@@ -64,6 +72,7 @@ class Prover:
         if self.program.unproven or (question.answer is None and question.value is None):
             self.settle()
             return self._rule(question, self.exact.evidence)
+        self._find_scale(self._search)
         for effort in (QUICK, THOROUGH):
             ruling = self._attempt(question, self._search, effort)
             for search, shifted in self._shifted(question) if self._doubtful(ruling) else ():
@@ -118,7 +127,7 @@ class Prover:
 
     def _doubtful(self, ruling: Ruling) -> bool:
         """Whether the last bits of the data may be what stands between an answer and a pass."""
-        found, program = ruling.finding, self.program
+        found = ruling.finding
         if found.verdict == "pass" or found.cause == "constraint" or found.exact.unbounded:
             return False
         if found.verdict == "inconclusive" or found.exact.high is None:
@@ -143,7 +152,9 @@ class Prover:
                 # A bound on one entry has no rounding in it, unless the point misses it.
                 if point.defined and not (slack == 0 or (len(row.form) <= 2 and slack > 0)):
                     # The new form is rounded afresh, and its slack must still be certain.
-                    shift = -rational(slack if isinstance(slack, fmpq) else slack - 16 * slack.rad())
+                    shift = -rational(
+                        slack if isinstance(slack, fmpq) else slack - 16 * slack.rad()
+                    )
                     shifts |= {i: shift} if abs(shift) <= limits[i] else {}
             if shifts and shifts.keys() >= set(point.unmet):
                 bounds = Bounds(checker.shift(self.program, shifts), limits)

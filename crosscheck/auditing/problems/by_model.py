@@ -19,7 +19,10 @@ from crosscheck.models.api import Certifier
 from crosscheck.models.findings import Account
 from crosscheck.models.intake import ShapeError
 from crosscheck.models.prover import Ruling
+from crosscheck.models.search.search import QUICK
 from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome, Witness
+
+_EXCUSE = "could not be judged, as "
 
 
 def judge_by_model(
@@ -40,7 +43,12 @@ def judge_by_model(
     with precision(BITS):
         certifier, result = Certifier(model, tol, TIME_LIMIT, atol), answer.result
         statement, prover = certifier.statement, certifier.prover
-        if result is None:
+        if result is None:  # a candidate may rightly give up on a model that has no optimum
+            prover.settle(QUICK)
+            record = Record(certifier.program, prover.question, prover.exact.evidence)
+            account = Account(statement, prover, Ruling(record, record.judge()))
+            if account.hopeless:
+                return Outcome(instance, answer, "inconclusive", _EXCUSE + account.about_model())
             return Outcome(instance, answer, "fail", answer.error)
         if statement.main is None and not isinstance(result, Mapping | float):
             certifier.ask(result)  # a mistake in the set-up, which raises
@@ -58,7 +66,7 @@ def judge_by_model(
             outcome = judge_by_solvers(certifier, question, instance, answer, solvers)
             return replace(outcome, unproven=unproven)
         if account.hopeless and verdict != "pass":
-            verdict, reason = "inconclusive", f"could not be judged, as {account.about_model()}"
+            verdict, reason = "inconclusive", _EXCUSE + account.about_model()
         else:
             reason = "" if verdict == "pass" else account.about_answer()
         evidence = Certificate(

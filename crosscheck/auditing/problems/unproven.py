@@ -158,7 +158,9 @@ def _against(
     if value is None:
         return found._replace(verdict="fail", cause="worse")
     both, bits = (value, value), gauge.bits(program.objective)
-    near, far = (checker.against(gauge, found._replace(judged=k), bits, both, both) for k in (close, known))
+    near, far = (
+        checker.against(gauge, found._replace(judged=k), bits, both, both) for k in (close, known)
+    )
     if near.verdict == "pass" and trusted:
         return near
     sure = far.verdict == "fail" and (trusted or far.cause == "worse")
@@ -193,7 +195,10 @@ def _consult(statement: Statement, program: Program, solver: str, loose: Questio
             own = {m.name: approximate(m.amount) for m in sorted(misses, key=lambda m: m.amount)}
             off = error + rational(windfall(result, own))
             rival = Bracket(limits[0] - off, limits[0] + off, point=point)
-        if not 0 < (size := approximate(error / loose.tol)) < math.inf or 1 / 64 < size / scale < 64:
+        if (
+            not 0 < (size := approximate(error / loose.tol)) < math.inf
+            or 1 / 64 < size / scale < 64
+        ):
             break
         scale = size
     return rival
@@ -207,7 +212,9 @@ def _completion(
     x = [question.answer.get(j, 0 * ONE) for j in range(1, program.first_atom)]
     given = {b.variable for b in program.blocks if b.slots.start in question.answer}
     arrays = {v: a for v, a in statement.arrays(program, x).items() if v in given}
-    away = cp.max(cp.hstack([cp.max(cp.abs(v - a)) / (abs(a).max() or 1) for v, a in arrays.items()]))
+    away = cp.max(
+        cp.hstack([cp.max(cp.abs(v - a)) / (abs(a).max() or 1) for v, a in arrays.items()])
+    )
     model = statement.model(1.0)
     closest = lp.Model(model.variable, cp.Minimize(away), model.constraints)
     if not (nearest := closest.solve(solver, time_limit=TIME_LIMIT)).converged:

@@ -149,7 +149,7 @@ class Program:
         return bound if finite(bound) else -INFINITY
 
     def minorant(self, dual: Dual) -> tuple[Form, Number]:
-        """Return an affine form in x and a number whose sum is at most the objective, if feasible."""
+        """Return a form in x and a number: at a feasible x their sum is at most the objective."""
         total = [ZERO] * (self.first_atom + len(self.atoms))
         offset: Number = ZERO
 

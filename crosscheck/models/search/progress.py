@@ -41,6 +41,10 @@ class Bounds:
         return self.points[0].value if self.points else INFINITY
 
     @property
+    def exact(self) -> bool:
+        return bool(self.high <= self.low)
+
+    @property
     def infeasible(self) -> bool:
         return self.farkas is not None
 

@@ -12,10 +12,10 @@ from crosscheck.auditing.cases.choices import Choices
 from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.problems import BUILT_IN, PAPER
 from crosscheck.certificate.model import atoms, curved
-from crosscheck.certificate.model.bounds import Bounds, Dual, Primal, Ray
-from crosscheck.certificate.model.numbers import BITS, ZERO, at, each_at
+from crosscheck.certificate.model.bounds import Dual, Primal, Ray
+from crosscheck.certificate.model.numbers import BITS, ZERO, at, each_at, outward
 from crosscheck.models.api import Certifier
-from crosscheck.models.findings import optimum
+from crosscheck.models.search.progress import Bounds
 from tests.crosscheck.subjects import models
 
 POISON = [math.nan, math.inf, -math.inf, 1e308, -1e308, 5e-324, 0, -1, None, "1"]
@@ -68,7 +68,7 @@ def false_claims(name):
         bounds.offer(Ray(spoiled(rng.integers(-1, 2, len(x)).tolist(), rng)))
     claims = []
     for each in (good, bounds):
-        low, high = optimum(each)
+        low, high = sorted(program.sign * e for e in (outward(each.low, -1), outward(each.high, 1)))
         claims += ["infeasible"] * (each.infeasible and known != "infeasible")
         claims += ["unbounded"] * (each.unbounded and known != "unbounded")
         claims += ["a point"] * (bool(each.points) and known == "infeasible")

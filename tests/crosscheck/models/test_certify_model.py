@@ -42,7 +42,11 @@ def test_an_answer_that_is_short_fails_with_a_better_point():
 
 def test_a_large_constant_in_the_objective_hides_nothing():
     x = cp.Variable()
-    problem = cp.Problem(cp.Minimize(cp.square(x) - 200 * x + 1e4))
+    problem = cp.Problem(cp.Minimize(cp.square(x - 100) + 1e12))
+    assert certify_model(problem, 100.01).verdict == "fail"
+    assert certify_model(problem, 100.00001).verdict == "pass"
+    # Multiplied out, the optimum is 1e4 from the constant. Where it is not 0, 1% of it is the limit.
+    problem = cp.Problem(cp.Minimize(cp.square(x) - 200 * x + 1e4 + 2**-8))
     assert certify_model(problem, 100.01).verdict == "fail"
     assert certify_model(problem, 100.00001).verdict == "pass"
 
@@ -95,7 +99,9 @@ def test_no_verdict_depends_on_units(total):
 def test_noise_about_an_optimum_of_zeros_passes(k):
     x = cp.Variable(2, nonneg=True)
     problem = cp.Problem(cp.Minimize(cp.sum(x)), [x <= k])
-    assert certify_model(problem, k * np.array([1e-10, -1e-10])).verdict == "pass"
+    noise = k * np.array([1e-10, -1e-10])  # on large data only atol allows it
+    assert certify_model(problem, noise).verdict == ("pass" if k <= 1 else "fail")
+    assert certify_model(problem, noise, atol=1e-9 * k).verdict == "pass"
     assert certify_model(problem, k * np.array([1e-3, 0])).verdict == "fail"
 
 
@@ -200,9 +206,9 @@ def test_the_value_of_a_fair_game(k):
     x, v = cp.Variable(3, nonneg=True), cp.Variable()
     game = k * np.array([[0, 1, -2], [-1, 0, 3], [2, -3, 0.0]])
     problem = cp.Problem(cp.Maximize(v), [game @ x >= v, cp.sum(x) == 1])
-    for error, verdict in (-1e-13, "pass"), (-1e-4, "fail"):
-        assert certify_model(problem, {v: k * error}).verdict == verdict
-        assert certify_model(problem, k * error).verdict == verdict
+    for error, verdict in (-1e-13, "pass"), (-1e-4, "fail"):  # an optimum of 0 gives no scale
+        assert certify_model(problem, {v: error}).verdict == verdict
+        assert certify_model(problem, error).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -267,7 +273,7 @@ def test_a_radius_of_0_around_floats_that_miss_1(mu):
     empty = sum(map(Fraction, mu)) < 1
     right = certify_model(kl_ball(mu, 0), mu, tol=1e-9)
     assert (right.verdict, right.status) == ("pass", "infeasible" if empty else "optimal")
-    assert ("rounding" in right.reason) == empty
+    assert ("rounding" in right.reason) == (sum(map(Fraction, mu)) != 1)
     assert certify_model(kl_ball(mu, 0), [0, 0, 1]).verdict == "fail"
 
 
@@ -324,11 +330,12 @@ def test_the_last_solve_of_one_of_our_models_is_judged():
 
 def test_what_has_no_proof_is_named():
     x = cp.Variable((2, 2), symmetric=True)
-    problem = cp.Problem(cp.Maximize(cp.log_det(x)), [cp.trace(x) <= 2])
+    problem = cp.Problem(cp.Maximize(cp.von_neumann_entr(x)), [cp.trace(x) == 2])
     proof = certify_model(problem, np.eye(2))
     assert (proof.verdict, proof.status) == ("inconclusive", "unknown")
     assert proof.optimum == (-math.inf, math.inf)
-    assert "no proof for log_det" in proof.reason
+    assert "no proof for" in proof.reason
+    assert "von_neumann_entr" in proof.reason
     assert certify_model(problem, 2 * np.eye(2)).verdict == "fail"
     n = cp.Variable(2, integer=True, name="x")
     proof = certify_model(cp.Problem(cp.Maximize(cp.sum(n)), [n <= 1]), [1, 1])
@@ -472,13 +479,13 @@ def test_exact_even_powers_and_empty_arrays():
     assert proof.optimum == pytest.approx((64, 64))
 
 
-def test_a_solved_model_of_an_unknown_kind_is_inconclusive():
+def test_solved_complex_and_partly_optimised_models_pass():
     x, z = cp.Variable(), cp.Variable(2, complex=True)
     inner = partial_optimize(cp.Problem(cp.Minimize(cp.abs(x - 1))), [x])
     for objective in (cp.norm(z - 1j), inner + cp.abs(cp.Variable())):
         problem = cp.Problem(cp.Minimize(objective))
         problem.solve(cp.CLARABEL)
-        assert certify_model(problem).verdict == "inconclusive"
+        assert certify_model(problem).verdict == "pass"
 
 
 def test_an_infimum_that_is_not_attained_is_bracketed():
@@ -510,7 +517,7 @@ def test_the_objective_does_not_hide_that_there_is_no_point():
 
 def test_a_variable_at_zero_lends_no_tolerance_to_another():
     x, y = cp.Variable(), cp.Variable(nonneg=True)
-    problem = cp.Problem(cp.Maximize(1e-9 * x - y), [x <= 1])
+    problem = cp.Problem(cp.Maximize(1e-7 * x - y), [x <= 1])
     assert [certify_model(problem, {x: a, y: 0}).verdict for a in (1, 0.5)] == ["pass", "fail"]
 
 
@@ -549,8 +556,7 @@ def test_constraints_that_are_written_as_cones():
     assert certify_model(cp.Problem(cp.Minimize(cp.sum(x)), cones)).optimum == (7, 7)
     power = cp.PowCone3D(x[0], x[1], x[2], 0.3)
     proof = certify_model(cp.Problem(cp.Minimize(cp.sum(x)), [*cones, power]))
-    assert (proof.verdict, proof.optimum) == ("inconclusive", (-np.inf, np.inf))
-    assert "PowCone3D" in proof.reason
+    assert proof.optimum == pytest.approx([(4 / 2**0.7) ** (1 / 0.3) + 6] * 2)
 
 
 @pytest.mark.parametrize("shape", [(3,), (3, 2), (2, 3, 2)])

@@ -524,10 +524,7 @@ def trial(name, k, tol):
     if proof.status != "optimal" or not low - rounding <= known <= high + rounding:
         return "wrong"
     best = certifier.prover.exact.points[0]
-    point = {
-        variable: np.reshape([float(best.slots[j]) for j in slots], variable.shape)
-        for variable, _, slots in best.program.blocks
-    }
+    point = certifier.statement.arrays(best.program, best.x)
     verdicts = [certify_model(model, point, tol=tol).verdict]
     # No optimum here is flat enough in this direction to forgive a move of 1%.
     for shift in (0.01, -0.01):
