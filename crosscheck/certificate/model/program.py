@@ -165,7 +165,7 @@ class Program:
                 add(-y * scale, row.form)
                 total[0] -= abs(y) * scale * self.slack[i] if self.slack else ZERO
         for (atom, arguments), hint in zip(self.atoms[::-1], dual.slopes[::-1], strict=True):
-            if (weight := total.pop()) < 0:
+            if (weight := total.pop()) < 0 or (weight and len(hint) != len(arguments)):
                 return {}, -INFINITY
             if weight:
                 slopes, intercept = atom.tangent(hint, map(self.reach, arguments))

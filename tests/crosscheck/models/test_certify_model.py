@@ -45,7 +45,7 @@ def test_a_large_constant_in_the_objective_hides_nothing():
     problem = cp.Problem(cp.Minimize(cp.square(x - 100) + 1e12))
     assert certify_model(problem, 100.01).verdict == "fail"
     assert certify_model(problem, 100.00001).verdict == "pass"
-    # Multiplied out, the optimum is 1e4 from the constant. Where it is not 0, 1% of it is the limit.
+    # Multiplied out, the optimum is 1e4 from the constant, and 1% of it is the limit.
     problem = cp.Problem(cp.Minimize(cp.square(x) - 200 * x + 1e4 + 2**-8))
     assert certify_model(problem, 100.01).verdict == "fail"
     assert certify_model(problem, 100.00001).verdict == "pass"

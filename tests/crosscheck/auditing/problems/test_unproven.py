@@ -12,6 +12,11 @@ U, S, V = np.linalg.svd(A, full_matrices=False)
 TOP, SHRUNK = np.outer(U[:, 0], V[0]), U @ np.diag(S - 1) @ V
 
 
+@pytest.fixture(autouse=True)
+def spectral_atoms_have_no_proof(monkeypatch):
+    monkeypatch.setattr("crosscheck.certificate.model.hidden._SPECTRAL", set())
+
+
 def design(k):
     x = cp.Variable((2, 2), symmetric=True)
     problem = cp.Problem(cp.Maximize(cp.log_det(x)), [cp.trace(x) <= 2 * k])
@@ -26,7 +31,8 @@ def nuclear_ball(k):
 
 def kink(k):
     x = cp.Variable((2, 3))
-    return cp.Problem(cp.Minimize(cp.normNuc(x - k * A))), [k * A * (1 + 1e-12), 0.0], [k / 100]
+    noisy = k * A + 1e-12 * min(k, 1)  # an optimum of 0 allows tol at most, on any data
+    return cp.Problem(cp.Minimize(cp.normNuc(x - k * A))), [noisy, 0.0], [k / 100]
 
 
 def shrunk_to_zero(k):
