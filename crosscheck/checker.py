@@ -1279,8 +1279,11 @@ def unlog(end: Fraction | None, side: int) -> Any:
 
 
 def shown(x: Any, rounding: str = ROUND_CEILING, digits: int = 3) -> str:
-    rounded = Context(digits, rounding).divide(int(x.numerator), int(x.denominator)) if x else 0
-    return "unknown" if x is None else f"{rounded:g}"
+    if x is None:
+        return "unknown"
+    context = Context(digits, rounding)
+    rounded = context.normalize(context.divide(int(x.numerator), int(x.denominator)))
+    return f"{rounded:f}" if -4 <= rounded.adjusted() < digits else f"{rounded:e}"
 
 
 def check(proof: Any) -> tuple[bool, list[str]]:

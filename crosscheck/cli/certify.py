@@ -16,7 +16,7 @@ def certify(
         str,
         typer.Argument(
             metavar="MODEL",
-            help="FILE.py:NAME, a CVXPY problem or a function that returns one; FILE.mps; FILE.lp.",
+            help="FILE.py:NAME, a CVXPY problem or a function that returns one; or MPS, QPS or LP.",
         ),
     ],
     solver: Annotated[

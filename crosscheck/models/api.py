@@ -143,6 +143,7 @@ class Certifier:
                 account.better,
                 status=found.status,  # type: ignore[arg-type]
                 reason=_reason(account, claim),
+                conflict=account.conflict,
                 record=account.record,
             )
 

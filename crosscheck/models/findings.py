@@ -156,6 +156,12 @@ class Account:
             return self.found.verdict != "inconclusive"
         return exact.unbounded
 
+    @property
+    def conflict(self) -> tuple[str, ...]:
+        """Constraints that cannot hold together."""
+        rows = self.program.rows if self.found.exact.infeasible else ()
+        return tuple(dict.fromkeys(row.name for row in rows))
+
     def bracket(self, known: Bracket) -> str:
         low, high = (f"{end:.12g}" for end in self.optimum(known))
         return low if low == high else f"in [{low}, {high}]"

@@ -31,6 +31,7 @@ class ModelCertificate(Certificate):
 
     status: Status
     reason: str
+    conflict: tuple[str, ...] = ()
     record: InitVar[Record | None] = None
 
     def __post_init__(self, record: Record | None) -> None:

@@ -16,6 +16,7 @@ from crosscheck.certificate.model.record import Record
 from crosscheck.checker import Evidence, Finding, Question, Shifted
 from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.search import QUICK, THOROUGH, Search
+from crosscheck.models.search.start import start
 
 _AIM = fmpq(1, 2**34)  # the relative width that is sought while it comes cheaply
 _SPENT = 2**24  # a bracket this much narrower than the allowance has decided all that it can
@@ -40,7 +41,7 @@ class Prover:
         self.program, self.deadline = program, deadline
         self.question = Question(rational(tol), rational(atol))
         self.exact = Bounds(program)
-        self._search = Search(self.exact, None, deadline)
+        self._search = start(self.exact, None, deadline)
         self._last: Ruling | None = None
 
     @property
@@ -133,7 +134,7 @@ class Prover:
         if found.verdict == "inconclusive" or found.exact.high is None:
             return True
         x, dual = self._whole(ruling.record.question), self.exact.dual
-        if not (x and dual and found.value is not None) or self._search.cones.linear:
+        if not (x and dual and found.value is not None) or not _curved(self.program):
             return False
         # On a set with no interior, rounding moves the optimum by about its worth to the dual.
         limits = self._limits(x)
@@ -160,7 +161,7 @@ class Prover:
                 bounds = Bounds(checker.shift(self.program, shifts), limits)
                 for hint in filter(None, (Primal(point.x), self.exact.dual)):
                     bounds.offer(hint)
-                yield Search(bounds, point.x, self.deadline), Shifted(point.x, shifts)
+                yield start(bounds, point.x, self.deadline), Shifted(point.x, shifts)
                 return
 
     def _anchors(self, question: Question) -> Iterator[Sequence[fmpq]]:
@@ -178,7 +179,7 @@ class Prover:
             for side in (ONE, -ONE)
         ]
         bounds = Bounds(replace(loose, rows=[*loose.rows, *walls], objective={}))
-        Search(bounds, near.x, self.deadline).until(lambda: bounds.points, QUICK)
+        start(bounds, near.x, self.deadline).until(lambda: bounds.points, QUICK)
         yield from (point.x for point in bounds.points[:1])
 
     def _complete(self, ruling: Ruling, bounds: Bounds, effort: int) -> Ruling:
@@ -206,7 +207,7 @@ class Prover:
         self, record: Record, program: Program, back: Callable[[Dual], Dual], effort: int
     ) -> Ruling:
         bounds, tol = Bounds(program), record.question.tol
-        search = Search(bounds, record.evidence.completion, self.deadline)
+        search = start(bounds, record.evidence.completion, self.deadline)
 
         def rule() -> Ruling:
             point, tree = bounds.evidence[:2]
@@ -248,3 +249,7 @@ def _loosened(program: Program, share: fmpq) -> tuple[Program, Callable[[Dual], 
         return dual._replace(multipliers=tuple(y))
 
     return replace(program, rows=[*rows, *mirrored.values()], slack=()), back
+
+
+def _curved(program: Program) -> bool:
+    return any(not isinstance(atom, Largest) for atom, _ in program.atoms)

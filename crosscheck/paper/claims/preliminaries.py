@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
 from closedform import solve_entropy, solve_occupancy
 from closedform.arrays import Floats
-from crosscheck.certificate.arithmetic import PRECISION
+from crosscheck.certificate.arithmetic import PRECISION, precision
 from crosscheck.paper import samples
 from crosscheck.paper.checks import (
     Assertion,
@@ -39,7 +39,7 @@ def _ball(number: Fraction) -> arb:
 
 def _pinsker(seed: int) -> Trials:
     for nu, mu in _pairs(seed):
-        with ctx.workprec(PRECISION):
+        with precision(PRECISION):
             terms = (_ball(n) * _ball(n / m).log() for n, m in zip(nu, mu, strict=True) if n)
             left, right = _ball(abs(nu - mu).sum() ** 2), PINSKER_FACTOR * sum(terms, arb(0))
         if not (left <= right or left > right):

@@ -176,7 +176,9 @@ def test_exact_solvers_pass_on_our_cases(model, solver):
     assert planted.verdict == "fail"
 
 
-def test_an_atom_with_no_proof_is_judged_by_the_solvers():
+def test_an_atom_with_no_proof_is_judged_by_the_solvers(monkeypatch):
+    monkeypatch.setattr("crosscheck.certificate.model.hidden._SPECTRAL", set())
+
     def volume(b):
         x = cp.Variable((2, 2), symmetric=True)
         return cp.Problem(cp.Maximize(cp.log_det(x)), [cp.trace(x) <= b])

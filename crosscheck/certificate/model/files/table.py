@@ -8,8 +8,9 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import cvxpy as cp
-from flint import ctx, fmpq
+from flint import fmpq
 
+from crosscheck.certificate.arithmetic import precision
 from crosscheck.certificate.model.affine import ModelError, array_of, negated
 from crosscheck.certificate.model.numbers import BITS, ONE, ZERO, Form, combine
 from crosscheck.certificate.model.program import Program
@@ -110,7 +111,7 @@ class Table:
         for name, j in self.columns.items():
             names = [f"the {kind} of {name}" for kind in ("value", "lower bound", "upper bound")]
             walk.between(names, {j: ONE}, *self.bounds(j))
-        with ctx.workprec(BITS):
+        with precision(BITS):
             aim = combine([(fmpq(sign), self.cost), (ONE, walk.convex(self.products, sign))])
         integers = [(f"{n} is integer", j) for n, j in self.columns.items() if j in self.integers]
         program = Program(walk.blocks, walk.atoms, walk.rows, aim, sign, integers, "")
