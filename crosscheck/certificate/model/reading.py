@@ -149,7 +149,9 @@ class Reader(TransformWalk):
             if min(w := [*map(constant, shares)]) <= 0:
                 raise ModelError(f"the power cone in {self.part} has an exponent outside (0, 1)")
             whole = sum(w, ZERO)
-            means.append(self.apply(atoms.GeometricMean(tuple(c / whole for c in w)), *line))
+            # A negative constant is already a broken row, and has no power.
+            inside = (t if any(t) or constant(t) > 0 else {} for t in line)
+            means.append(self.apply(atoms.GeometricMean(tuple(c / whole for c in w)), *inside))
         return each(lambda m, t: negated(total([m, self.magnitude(t)])), np.array(means), z.ravel())
 
     def attributes(self, variable: Any, called: str) -> None:

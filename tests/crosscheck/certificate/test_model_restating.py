@@ -271,6 +271,11 @@ def test_nor_does_one_in_a_nonconvex_constraint():
         assert Reader([x], math.inf).program(cp.Minimize(0), {"c": constraint}).unproven
 
 
+def test_a_power_cone_with_a_negative_constant_is_infeasible():
+    program = read(cp.Minimize(0), cp.PowCone3D(-1, 1, cp.Variable(), 0.5))[1]
+    assert not Point(program, [0]).feasible
+
+
 def test_a_function_of_constants_is_data():
     x = cp.Variable()
     program = read(cp.Maximize(x + cp.normNuc(np.diag([1, -2]))), x <= cp.prod(C[0]))[1]
