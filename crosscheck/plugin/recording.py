@@ -5,7 +5,7 @@ import pickle
 import sys
 import traceback
 from collections import Counter
-from contextlib import suppress
+from numbers import Complex
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -59,8 +59,8 @@ class Recorder:
         solver = stats and stats.solver_name
         record: dict[str, Any] = {"line": line, "solver": solver, "status": status}
         turn, model = self.turns[line], None
-        with suppress(TypeError):
-            record["value"] = float(problem.value)
+        if isinstance(value := problem.value, Complex):  # whose cast to a float would warn
+            record["value"] = float(value.real)
         if status not in CLAIMS or (gp and "unbounded" in status):  # which may mean an infimum of 0
             record |= {"verdict": "no claim", "cause": status or "no status"}
         elif turn >= self.most:

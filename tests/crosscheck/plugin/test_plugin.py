@@ -51,6 +51,7 @@ def suite(tmp_path_factory):
     [
         ("right", ["pass"] * 4, False),  # with the solve that was made at import
         ("sparse_value", ["pass"], False),
+        ("complex_value", ["pass"], False),
         ("sloppy_solver", ["fail"], True),
         *[(f"false[claim{i}]", ["fail"], True) for i in range(4)],
         ("no_claim[user_limit]", ["no claim"], False),
