@@ -60,6 +60,7 @@ def suite(tmp_path_factory):
         ("raises", [], False),
         ("loose", ["pass"], False),
         ("tight", ["fail"], True),
+        ("absolute", ["pass", "fail"], True),
         ("exempt", [], False),
         ("misspelt", [], True),
         ("parameter_changed_in_place", ["pass", "fail", "pass"], True),
