@@ -22,7 +22,7 @@ pytestmark = pytest.mark.xdist_group("plugin")
 
 def run(folder, source, *flags):
     (folder / "test_it.py").write_text(source, "utf-8")
-    plugin = ["-p", ENTRY["pytest11"]["crosscheck"], "--strict-markers"]
+    plugin = ["-p", ENTRY["pytest11"]["crosscheck.plugin"], "--strict-markers"]
     return subprocess.run(
         [sys.executable, "-m", "pytest", *plugin, *flags],
         cwd=folder,
