@@ -53,7 +53,7 @@ class Cones(Layout):
     @property
     def large(self) -> bool:
         """Whether a further solve, or a further exact check, takes a noticeable time."""
-        return self.width > 100 or len(self.forms) > 400
+        return self.width > 100 or len(self.forms) > (100 if self.matrices else 400)
 
     @cached_property
     def dense(self) -> bool:

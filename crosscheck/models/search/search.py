@@ -10,7 +10,7 @@ from flint import fmpq
 from crosscheck.certificate.model.atoms import Largest
 from crosscheck.certificate.model.bounds import Hint, Primal
 from crosscheck.certificate.model.numbers import ZERO
-from crosscheck.models.search import barrier, conic, newton, repair, simplex
+from crosscheck.models.search import barrier, conic, newton, repair, semidefinite, simplex
 from crosscheck.models.search.cones import Cones
 from crosscheck.models.search.elimination import OutOfTimeError, check_time
 from crosscheck.models.search.progress import Bounds
@@ -82,6 +82,7 @@ class Search:
         if cones.linear:
             yield from simplex.search(cones, deadline)
             return
+        yield from self._by_matrices() if cones.large else ()
         solved: list[tuple[conic.Units | None, Estimate]] = []
         for units in self._units():
             status, estimate = conic.solve(cones, deadline, units)
@@ -95,8 +96,16 @@ class Search:
                 solved.append((units, estimate))
         for units, estimate in reversed(solved):
             yield from self._refined(units, estimate)
+        yield from () if cones.large else self._by_matrices()
         if not (self.bounds.points or self.bounds.near):
             yield from self._constraints_alone()
+
+    def _by_matrices(self) -> Iterator[Hint]:
+        if self.cones.matrices and not (self.cones.pieces or self.cones.quadratics):
+            for estimate in semidefinite.estimates(self.cones, self.deadline):
+                yield from self._exact(estimate)
+                if self.bounds.dual is None:
+                    yield from repair.simplified(self.cones, estimate)
 
     def _units(self) -> Iterator[conic.Units | None]:
         yield None
