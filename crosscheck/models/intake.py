@@ -112,17 +112,18 @@ class Statement:
 
     def entries(self, program: Program, answer: Any) -> dict[int, fmpq]:
         """Return the slots that an array gives, or a mapping from variables or their names."""
+        blocks = self._blocks(program)
         if not isinstance(answer, Mapping):
             if self.main is None:
-                names = ", ".join(block.name for block in _blocks(program))
+                names = ", ".join(block.name for block in blocks)
                 several = f"the model has several variables ({names}), so give a dict"
                 raise InputError(several if names else "the model has no variables to give")
             answer = {self.main: answer}
-        if not answer and _blocks(program):
+        if not answer and blocks:
             raise InputError("the answer gives no variable")
         given: dict[int, fmpq] = {}
         for key, value in answer.items():
-            block = _block(program, key)
+            block = _block(blocks, key)
             numbers = map(rational, (floats := _floats(block, value)).tolist())
             if program.geometric and floats.min() <= 0:
                 raise OutsideDomain(block.name, floats.min())
@@ -133,13 +134,18 @@ class Statement:
     def arrays(self, program: Program, x: Sequence[fmpq]) -> dict[cp.Variable, NDArray[Any]]:
         """Return the user's variables at a point of the program: the inverse of `entries`."""
         arrays = {}
-        for variable, _, slots in _blocks(program):
+        for variable, _, slots in self._blocks(program):
             balls = (arb(x[j - 1]) for j in slots)
             flat = np.array([float(ball.exp() if program.geometric else ball) for ball in balls])
             if len(slots) > variable.size:
                 flat = flat[: variable.size] + 1j * flat[variable.size :]
             arrays[variable] = flat.reshape(variable.shape)
         return arrays
+
+    def _blocks(self, program: Program) -> list[Block]:
+        """Leave out the variables that the reader added."""
+        own = set(map(id, self.problem.variables()))
+        return [block for block in program.blocks if id(block.variable) in own]
 
 
 class _Labels(Mapping[str, str]):
@@ -171,10 +177,6 @@ class _Labels(Mapping[str, str]):
         half = _LONGEST_TEXT // 2
         short = text if len(text) <= _LONGEST_TEXT else f"{text[:half]} ... {text[-half:]}"
         return f"{name} ({short})"
-
-
-def _blocks(program: Program) -> list[Block]:
-    return [block for block in program.blocks if block.variable is not None]
 
 
 def _breaking(parts: Mapping[str, Any], rules: str) -> str | None:
@@ -214,12 +216,12 @@ def _check_size(nodes: list[Any]) -> None:
         )
 
 
-def _block(program: Program, key: object) -> Block:
-    for block in (blocks := [b for b in _blocks(program) if _names(key, b.variable)])[:1]:
+def _block(every: list[Block], key: object) -> Block:
+    for block in (blocks := [b for b in every if _names(key, b.variable)])[:1]:
         if len(blocks) > 1:
             raise InputError(f"the model has {len(blocks)} variables named {key!r}")
         return block
-    names = ", ".join(block.variable.name() for block in _blocks(program))
+    names = ", ".join(block.variable.name() for block in every)
     raise InputError(f"the answer gives {key!s}, but the model's variables are {names}")
 
 

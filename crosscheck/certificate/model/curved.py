@@ -52,6 +52,13 @@ def embedded(matrix: Forms, always: bool = False) -> Forms:
     return np.block([[a, each(negated, b)], [b, a]])
 
 
+def _noise(part: Form, other: Form) -> bool:
+    """Whether one part of a complex form is only what rounding left, as of Hermitian data."""
+    size = _SKEW * max((abs(c) for j, c in other.items() if j), default=ZERO)
+    small = (j in other and abs(c) <= size for j, c in part.items() if j)
+    return all(small) and abs(part.get(0, ZERO)) <= max(size, _SKEW * abs(other.get(0, ZERO)))
+
+
 def each_matrix(function: Callable[[Forms], Form], stack: Forms) -> Forms:
     return array_of(map(function, stack.reshape(-1, *stack.shape[-2:])), stack.shape[:-2])
 
@@ -177,9 +184,11 @@ class CurvedWalk(AffineWalk):
     ) -> None:
         for form in forms:
             if is_complex(form):
-                if not equality:
+                a, b = parts(form)
+                if not (equality or _noise(b, a)):
                     raise NoProofError(f"no proof for the complex inequality in {self.part}")
-                self.require(name, parts(form), equality, exact)
+                kept = [a] if _noise(b, a) else [b] if _noise(a, b) else [a, b]
+                self.require(name, kept, equality, exact)
             elif form and (equality or any(form) or form[0] < 0):  # or else it plainly holds
                 self.rows.append(Row(name, form, equality, exact))
 

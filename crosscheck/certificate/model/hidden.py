@@ -76,10 +76,7 @@ class HiddenWalk(QuadraticWalk):
 
     def curved(self, kind: str, node: Any, args: list[Forms]) -> Forms:
         if kind in ("Not", "And", "Or", "Xor"):
-            if any(
-                getattr(a, "attributes", {}).get("boolean") not in (None, False, True)
-                for a in node.args
-            ):
+            if any(np.iterable(v.attributes["boolean"]) for v in node.variables()):
                 raise NoProofError(f"no proof for {kind} of a variable that is only partly boolean")
             return each(lambda *bits: self.logic(kind, bits), *args)
         if kind not in _SPECTRAL or not node.variables():

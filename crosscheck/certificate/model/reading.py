@@ -40,12 +40,8 @@ class Reader(TransformWalk):
     def program(self, objective: Any, constraints: Mapping[str, Any]) -> Program:
         """Read a model. A part that has no proof is left out, and named in `unproven`."""
         sign, aim, unproven = (-1 if isinstance(objective, cp.Maximize) else 1), {}, []
-        pieces = [
-            *constraints.items(),
-            *((b.name, b) for b in self.blocks),
-            ("the objective", None),
-        ]
-        for self.part, part in pieces:
+        blocks = [(block.name, block) for block in self.blocks]
+        for self.part, part in (*constraints.items(), *blocks, ("the objective", None)):
             try:
                 if part is None:
                     aim = combine([(fmpq(sign), real(self.walk(objective.args[0]).item()))])
@@ -70,25 +66,22 @@ class Reader(TransformWalk):
                     self.constrain(constraint)
                 return np.array(self.epigraph({}))
             case "PartialProblem":
-                return np.array(self.partial(node.args[0], {v.id for v in node.variables()}))
+                return np.array(self.partial(node.args[0]))
             case "SuppFuncAtom":
                 x, constraints = node._parent.x, node._parent.constraints
-                others = [
-                    v for v in cp.Problem(cp.Minimize(0), constraints).variables() if v is not x
-                ]
+                variables = {v.id: v for part in (x, *constraints) for v in part.variables()}
                 named = {f"constraint {i} of suppfunc": c for i, c in enumerate(constraints, 1)}
-                inner = Reader([x, *others], self.deadline).program(cp.Minimize(0), named)
+                inner = Reader([*variables.values()], self.deadline).program(cp.Minimize(0), named)
                 y = self.walk(node.args[0]).ravel("F")
                 return np.array(self.support(inner, y.reshape(x.shape, order="F")))
         return super().expand(node)
 
-    def partial(self, problem: Any, outer: set[int]) -> Form:
-        """Read `partial_optimize`. The variables that it optimises over are hidden."""
+    def partial(self, problem: Any) -> Form:
+        """Read `partial_optimize`. Its own variables are like those that an answer leaves out."""
         with self.scope():
-            inner = [v for v in problem.variables() if v.id not in outer]
+            inner = [v for v in problem.variables() if v.id not in self.slots_of]
             for v in inner:
-                size = v.size * (2 if v.is_complex() else 1)
-                self.slots_of[v.id] = self.allot(None, f"a variable in {self.part}", size)
+                self.slots_of[v.id] = self.allot(v, f"a variable in {self.part}", v.size)
             for v in inner:
                 self.attributes(v, f"a variable in {self.part}")
             for constraint in problem.constraints:

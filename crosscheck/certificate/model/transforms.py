@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from flint import fmpq
 
@@ -96,7 +97,8 @@ class TransformWalk(HiddenWalk):
                 h, *shares = self.hide(1 + len(t))
                 for entry, share in zip(t, shares, strict=True):
                     self.exponential(minus(entry, h), s, share)
-                self.define([minus(s, total(shares))])
+                # It is −s, but the tolerance rule moves an s just below 0 onto an atom's domain.
+                self.define([negated(total([self.apply(atoms.GeometricMean((ONE,)), s), *shares]))])
                 return self.epigraph(h)
             case atoms.Huber(bend):
                 square = self.apply(atoms.SquareOver(), minus(t[0], v := self.hide().item()), s)
@@ -119,7 +121,12 @@ class TransformWalk(HiddenWalk):
         ]
         for j, entry in enumerate(y.flat, 1):
             terms[j].append((ONE, entry))
-        for row, multiplier in zip(inner.rows, self.hide(len(inner.rows)), strict=True):
+        # The domain's rows have a tolerance, so these are like variables that an answer leaves out.
+        count, name = len(inner.rows), f"the multipliers of suppfunc in {self.part}"
+        for row, slot in zip(
+            inner.rows, self.allot(cp.Variable(count or 1), name, count), strict=True
+        ):
+            multiplier = {slot: ONE}
             self.define([] if row.equality else [multiplier])
             for j, c in row.form.items():
                 terms[j].append((c, multiplier))

@@ -2,23 +2,23 @@
 
 import itertools
 import math
-import time
 import warnings
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.atoms.affine.wraps import nonneg_wrap
+from cvxpy.transforms.partial_optimize import partial_optimize
 from flint import arb, ctx
 from scipy import sparse
 
 from closedform import InputError
+from crosscheck import certify_model
 from crosscheck.certificate.model.geometric import GeometricReader
 from crosscheck.certificate.model.numbers import BITS
 from crosscheck.certificate.model.program import Point
 from crosscheck.certificate.model.reading import Reader
 from crosscheck.models.intake import OutsideDomain, Statement
-from crosscheck.models.prover import Prover
 
 RECENT = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
 recent = pytest.mark.skipif(not RECENT, reason="older versions of CVXPY lack this")
@@ -35,20 +35,14 @@ def read(objective, *constraints):
     return statement, statement.read(math.inf)
 
 
-def bracket(program):
-    assert not program.unproven
-    prover = Prover(program, 1e-6, time.monotonic() + 60)
-    prover.settle()
-    ends = (program.sign * arb(end) for end in (prover.exact.low, prover.exact.high))
-    return sorted(float(end.exp() if program.geometric else end) for end in ends)
+def bracket(objective, *constraints):
+    return list(certify_model(cp.Problem(objective, [*constraints])).optimum)
 
 
-def pinned(expression, reader=Reader, sense=None):
+def pinned(expression):
     """Bracket a scalar expression, with its variables held at their values."""
-    variables = expression.variables()
-    sense = sense or (cp.Minimize if expression.is_convex() else cp.Maximize)
-    pins = {f"pin {v.id}": v == v.value for v in variables}
-    return bracket(reader(variables, math.inf).program(sense(expression), pins))
+    sense = cp.Maximize if expression.is_concave() else cp.Minimize
+    return bracket(sense(expression), *(v == v.value for v in expression.variables()))
 
 
 def draw(rng, shape, kind=float):
@@ -99,7 +93,7 @@ def test_stacks_of_matrices():
     t = cp.Variable(2)
     shifted = cp.multiply(cp.reshape(t, (2, 1, 1), order="C"), np.eye(3)) - x.value
     top = np.linalg.eigvalsh(x.value)[:, -1].sum()
-    assert bracket(read(cp.Minimize(cp.sum(t)), shifted >> 0)[1]) == pytest.approx([top] * 2)
+    assert bracket(cp.Minimize(cp.sum(t)), shifted >> 0) == pytest.approx([top] * 2)
 
 
 PERSPECTIVES = {
@@ -186,6 +180,23 @@ def test_a_complex_expression_has_cvxpys_value(function):
         np.testing.assert_allclose(values(part), part.value, atol=1e-12)
 
 
+def test_data_that_are_hermitian_but_for_rounding_add_no_equality():
+    x, exact = cp.Variable((2, 2), hermitian=True), np.array([[2, 1 + 1j], [1 - 1j, 3]])
+    blurred = exact + np.array([[1e-16j, 4e-16], [0, 0]])
+    found = bracket(cp.Minimize(cp.trace(x)), x >> 0, cp.trace(blurred @ x) == 1)
+    assert found == pytest.approx([1 / 4] * 2)
+    y, z = cp.Variable(), cp.Variable()
+    assert len(read(cp.Minimize(0), 1e13 * y + 1j * z == 0)[1].rows) == 2
+    assert len(read(cp.Minimize(0), (1 + 1j) * y == 1e20)[1].rows) == 2
+
+
+def test_one_partial_optimize_inside_another():
+    x, y, z = cp.Variable(), cp.Variable(), cp.Variable()
+    inner = partial_optimize(cp.Problem(cp.Minimize((y - z) ** 2 + z**2)), [z])
+    outer = partial_optimize(cp.Problem(cp.Minimize((x - y) ** 2 + inner)), [y])
+    assert bracket(cp.Minimize(outer), x == 6) == pytest.approx([12, 12])
+
+
 C = np.array([[1.0, 2], [0.5, 3], [4, 0.25]])
 GEOMETRIC = [
     lambda x: x + 2 * x[0, 0] + C.T,
@@ -220,7 +231,7 @@ def test_a_geometric_expression_has_cvxpys_value(function):
 @pytest.mark.parametrize("function", [cp.pf_eigenvalue, lambda x: cp.resolvent(x, 2)[0, 2]])
 def test_a_geometric_atom_with_hidden_variables_has_cvxpys_value(function):
     expression = function(free(np.random.default_rng(4).uniform(0.1, 0.5, (3, 3)), pos=True))
-    assert pinned(expression, GeometricReader, cp.Minimize) == pytest.approx([expression.value] * 2)
+    assert pinned(expression) == pytest.approx([expression.value] * 2)
 
 
 def completions(program, given):
@@ -278,8 +289,7 @@ def test_a_power_cone_with_a_negative_constant_is_infeasible():
 
 def test_a_function_of_constants_is_data():
     x = cp.Variable()
-    program = read(cp.Maximize(x + cp.normNuc(np.diag([1, -2]))), x <= cp.prod(C[0]))[1]
-    assert bracket(program) == [5, 5]
+    assert bracket(cp.Maximize(x + cp.normNuc(np.diag([1, -2]))), x <= cp.prod(C[0])) == [5, 5]
 
 
 def test_arrays_undo_entries():
@@ -312,7 +322,7 @@ def test_a_sparse_variable_is_read_without_a_warning():
         warnings.simplefilter("error")
         statement, program = read(cp.Minimize(cp.sum(p @ x)))
         assert [*statement.entries(program, statement.values()).values()] == [0, 1, 2, 0]
-    assert bracket(program) == [10, 10]
+        assert bracket(cp.Minimize(cp.sum(p @ x))) == [10, 10]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,9 @@ import math
 
 import cvxpy as cp
 import numpy as np
+import pytest
+
+from crosscheck import certify_model, checker
 
 MODELS = {}
 A = np.array([[2.0, 1.0], [1.0, 2.0]])  # its eigenvalues are 1 and 3
@@ -68,7 +71,7 @@ def d_optimal_design():
 @model
 def matrix_frac():
     p = cp.Variable((2, 2), symmetric=True)
-    return least(cp.matrix_frac(np.array([3, 4]), p), cp.trace(p) <= 1), 25, {p: np.eye(2) / 2}
+    return least(cp.matrix_frac(np.diag([3, 4]), p), cp.trace(p) <= 1), 49, {p: np.eye(2) / 2}
 
 
 @model
@@ -129,6 +132,13 @@ def partial_optimize():
 
 
 @model
+def partial_optimize_under_constraints():
+    x, y = cp.Variable(), cp.Variable()
+    g = cp.transforms.partial_optimize.partial_optimize(most(y, y <= x, y + x <= 10), [y])
+    return most(g), 5, {x: 4}
+
+
+@model
 def complex_least_squares():
     z = cp.Variable(2, complex=True)
     return least(cp.sum_squares(z), np.array([1j, 1 + 1j]) @ z == 3j), 3, {z: [3, 0]}
@@ -181,3 +191,71 @@ def pf_eigenvalue():
 def eye_minus_inv():
     x = cp.Variable((2, 2), pos=True)
     return least(cp.trace(cp.eye_minus_inv(x)), x >= 0.25), 3, {x: np.full((2, 2), 0.3)}
+
+
+def finite_set():
+    x = cp.Variable()
+    return least(cp.abs(x - 2), cp.FiniteSet(x, [0.5, 2.75, 4])), 0.75, {x: 2}
+
+
+def logic():
+    a, b, c = (cp.Variable(boolean=True) for _ in range(3))
+    rules = cp.logic.Xor(a, b, c) == 1, cp.logic.Or(a, b) == 1, cp.logic.And(a, c) == 0
+    return most(3 * a + 2 * b + c, *rules), 3, {a: 1, b: 1, c: 0}
+
+
+def judged(problem, answer, path):
+    """Return the certificate, once the stand-alone checker has accepted its proof."""
+    proof = certify_model(problem, answer)
+    proof.save(path)
+    code, lines, _ = checker.run(str(path))
+    assert code == 0, lines
+    return proof
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_solvers_answer_passes_and_a_wrong_one_fails(name, tmp_path):
+    problem, optimum, wrong = MODELS[name]()
+    refuted = judged(problem, wrong, tmp_path / "wrong.json")
+    assert refuted.verdict == "fail", refuted.reason
+    low, high = refuted.optimum
+    assert low - 1e-15 * abs(low) <= optimum <= high + 1e-15 * abs(high)  # the formula is rounded
+    assert high - low <= 1e-6 * abs(optimum)
+    problem.solve(cp.CLARABEL, gp=not problem.is_dcp())
+    proof = judged(problem, None, tmp_path / "right.json")
+    assert proof.verdict == "pass", proof.reason
+    assert proof.value == pytest.approx(optimum, rel=1e-6)
+
+
+def test_a_geometric_program_has_positive_answers_and_may_have_an_infimum_of_0():
+    x, y = cp.Variable(pos=True, name="x"), cp.Variable(pos=True)
+    problem = least(x * y, x <= 1)
+    assert "gives x the value -1" in certify_model(problem, {x: -1, y: 1}).reason
+    problem.solve(cp.CLARABEL, gp=True)
+    proof = certify_model(problem)
+    assert (problem.status, proof.verdict, proof.optimum) == ("unbounded", "pass", (0, 0))
+
+
+OUTSIDE = pytest.mark.xfail(reason="a matrix is not yet moved onto an atom's domain")
+
+
+@pytest.mark.parametrize("noise", [1e-9, pytest.param(-1e-9, marks=OUTSIDE)])
+def test_a_singular_matrix_may_be_off_by_noise(noise):
+    p, x = cp.Variable((2, 2), symmetric=True), np.array([3, 4])
+    problem = least(cp.matrix_frac(x, p), cp.trace(p) <= 1)
+    assert certify_model(problem, np.outer(x, x) / 25 + noise * np.eye(2)).verdict == "pass"
+    assert certify_model(problem, np.diag([1, noise])).verdict == "fail"
+
+
+def test_so_may_a_scale_of_0():
+    x, s = cp.Variable(2), cp.Variable(nonneg=True)
+    problem = least(cp.perspective(cp.log_sum_exp(x), s) + 3 * s, x == -1)
+    assert certify_model(problem, {x: [-1, -1], s: -1e-10}).verdict == "pass"
+
+
+def test_a_model_with_no_variables():
+    problem = least(0)
+    assert certify_model(problem).optimum == (0, 0)
+    problem.solve()
+    assert certify_model(problem).verdict == certify_model(problem, {}).verdict == "pass"
+    assert certify_model(problem, 1.0).verdict == "fail"
