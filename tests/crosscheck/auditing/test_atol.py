@@ -94,3 +94,11 @@ def test_the_commands_take_it(tmp_path):
     assert json.loads(forked.crosscheck([*verify, "--atol", "0.5"], tmp_path).stdout)["atol"] == 0.5
     refused = forked.crosscheck(["audit", "--problem", "entropy", "--atol", "0.5"], tmp_path)
     assert (refused.returncode, "set tol instead" in refused.stderr) == (2, True)
+
+
+def test_it_loosens_the_verdict_by_that_much():
+    def near(floor):
+        return np.array([floor - 1e-3, floor])
+
+    verdicts = [audit(candidate=near, atol=atol).verdict for atol in (None, 5e-4, 2e-3)]
+    assert verdicts == ["fail", "fail", "pass"]

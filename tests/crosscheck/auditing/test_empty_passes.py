@@ -107,5 +107,5 @@ def test_several_variables_on_which_zero_passes():
     def solve(b):
         return {"x": b, "y": b[0] / 3}
 
-    report = crosscheck.audit(solve, model, instances=[(np.full(2, 0.25),)], solvers=(), atol=1)
+    report = crosscheck.audit(solve, model, instances=[(np.full(2, 0.25),)], solvers=())
     assert "the point 0" in empty(report)
