@@ -10,6 +10,7 @@ from closedform.entropy import solve_entropy
 from closedform.errors import AccuracyError, ClosedClassesError, InputError
 from closedform.lumping import solve_lumping
 from closedform.occupancy import solve_occupancy
+from closedform.reduction.grouping import lump
 from closedform.reduction.methods import reduce
 from closedform.reduction.path import ReductionPath, reduction_path
 from closedform.reduction.result import Reduction
@@ -24,6 +25,7 @@ __all__ = [
     "Reduction",
     "ReductionPath",
     "Solution",
+    "lump",
     "reduce",
     "reduction_path",
     "solve_entropy",

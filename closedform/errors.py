@@ -20,10 +20,11 @@ class ClosedClassesError(InputError):
         self.classes = tuple(tuple(members) for members in classes)
 
     def __str__(self) -> str:
-        named = _listed(["{" + _listed(members) + "}" for members in self.classes])
+        named = listed(["{" + listed(members) + "}" for members in self.classes])
         return (
             f"the chain has {len(self.classes)} closed classes, so its stationary distribution "
-            f"is not unique: {named}. Treat each class as a chain of its own."
+            f"is not unique: {named}. Treat each class as a chain of its own, or reduce the "
+            "matrix from a start (reduce --start; in Python, start=)."
         )
 
 
@@ -31,6 +32,7 @@ class AccuracyError(ArithmeticError):
     """A numerical method could not reach its accuracy, so it returned nothing."""
 
 
-def _listed(items: Sequence[Hashable]) -> str:
+def listed(items: Sequence[Hashable]) -> str:
+    """Return the first few items, and how many more there are."""
     more = f" and {len(items) - _SHOWN:,} more" if len(items) > _SHOWN else ""
     return ", ".join(map(str, items[:_SHOWN])) + more

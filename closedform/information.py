@@ -45,13 +45,18 @@ def lump(matrix: Matrix, weights: Floats, partition: Indices) -> Matrix:
     return normalise_rows(cast(Matrix, average @ matrix @ indicator(partition)))
 
 
-def information(matrix: Matrix, mu: Floats) -> float:
-    """Return I(X_t; X_t+1) in nats, for a chain with stationary distribution μ."""
+def arrivals(matrix: Matrix, weights: Floats) -> Floats:
+    """Return the weights after one step."""
+    return np.asarray(weights @ matrix)
+
+
+def information(matrix: Matrix, mu: Floats, after: Floats | None = None) -> float:
+    """Return I(X_t; X_t+1) in nats, where X_t follows μ. Give `after` = μP unless that is μ."""
     if isinstance(matrix, np.ndarray):
         row_entropy = entr(matrix).sum(axis=1)
     else:
         row_entropy = np.add.reduceat(entr(matrix.data), matrix.indptr[:-1])
-    return max(0.0, float(entr(mu).sum() - mu @ row_entropy))
+    return max(0.0, float(entr(mu if after is None else after).sum() - mu @ row_entropy))
 
 
 def divergence(matrix: Matrix, mu: Floats, other: Matrix) -> float:

@@ -35,7 +35,7 @@ def solve_lumping(
         P, whose stationary distribution is μ.
     partition : array-like of int
         φ, a block number for each state, from 0 and without gaps. Row k of Φ is block k.
-        A Series or a dict is matched to the states by label.
+        A Series or a dict is matched to the states by label. For named groups, use `lump`.
     invariant : array-like, optional
         ν̄, a probability for each block. None means no constraint. Its labels are block numbers.
 

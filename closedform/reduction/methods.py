@@ -24,11 +24,12 @@ from closedform.lumping import constrain
 from closedform.occupancy import solve_occupancy
 from closedform.progress import Progress, reporting
 from closedform.reduction.anchoring import anchor
+from closedform.reduction.endings import Start, as_start, search
 from closedform.reduction.maps import entropy_map, occupancy_map
 from closedform.reduction.path import check_payoff_applies
 from closedform.reduction.recurrent import Recurrent, recurrent
 from closedform.reduction.refine import refine_partition
-from closedform.reduction.result import Reduction, block_names
+from closedform.reduction.result import Reduction, averaged, block_names, row_weights
 from closedform.reduction.search import best_partition
 from closedform.reduction.stages import BALL_METHODS, Stages, stages
 from closedform.rows import normalise_rows
@@ -51,11 +52,12 @@ def reduce(
     refine: bool = False,
     seed: SupportsIndex = 0,
     progress: Progress | bool | None = None,
+    start: Start | None = None,
 ) -> Reduction:
     """Approximate a chain by one with fewer states.
 
-    Only the closed class is reduced. Each transient state then joins the block that its likeliest
-    path leads to.
+    Without `start`, only the closed class is reduced. Each transient state then joins the block
+    that its likeliest path leads to.
 
     Parameters
     ----------
@@ -80,6 +82,9 @@ def reduce(
         Seeds the search, where the chain is too large to try every partition.
     progress : bool or callable, optional
         True draws a bar on stderr. A function is given the step's name, the steps done, and 3.
+    start : "uniform", a state or a distribution, optional
+        For "kl" on a chain that ends: weight each row by its expected visits from here, in place
+        of μ. Each closed class is one of the `states`. "uniform" is over the transient states.
 
     Examples
     --------
@@ -87,9 +92,17 @@ def reduce(
     >>> reduce(chain, method="kl", states=2).groups
     (('a', 'b'), ('c',))
     """
-    check_options(method, states, radius, payoff, fit, refine, seed)
+    check_options(method, states, radius, payoff, fit, refine, seed, start)
     rng = np.random.default_rng(seed.__index__())
     with reporting(progress) as show:
+        if start is not None and states is not None:
+            show("counting the visits", 0, 3)
+            shares = as_start(start, chain := as_chain(chain, multichain=True))
+            weights = row_weights(chain, shares)
+            show("choosing the partition", 1, 3)
+            blocks, proven = search(chain, weights, states.__index__(), rng)
+            show("reduced", 3, 3)
+            return averaged(chain, by_first_appearance(blocks), shares, weights, "kl", None, proven)
         show("finding the stationary distribution", 0, 3)
         core = recurrent(as_chain(chain), payoff)
         size = 0 if states is None else _as_size(states, core)
@@ -118,10 +131,13 @@ def check_options(
     fit: str,
     refine: bool,
     seed: SupportsIndex,
+    start: Start | None = None,
 ) -> None:
     """Refuse the arguments of `reduce` that are wrong whatever the chain."""
     check_choice(method, "method", METHODS)
     check_choice(fit, "fit", FITS)
+    if start is not None and method != "kl":
+        raise InputError(f"a start is for the method 'kl'; {method!r} needs μ")
     if method == "kl" and (radius is not None or states is None):
         raise InputError("method 'kl' has no radius; give only the number of states")
     if (states is None) == (radius is None):
@@ -152,7 +168,7 @@ def _as_size(states: SupportsIndex, core: Recurrent) -> int:
     if size > recurring:
         raise InputError(
             f"cannot reduce to {size:,} states: μ sits on only {recurring:,} of the chain's "
-            f"{len(core.chain):,}, and the others are transient"
+            f"{len(core.chain):,}, and the others are transient. To group those, give a start"
         )
     return size
 
@@ -234,7 +250,7 @@ def _assemble(core: Recurrent, method: str, radius: float | None, fitted: _Fitte
     partition, order = by_first_appearance(blocks), np.empty(len(mass), dtype=np.intp)
     order[partition] = blocks
     if fitted.survivors is None:
-        names = block_names(core.chain, partition)
+        names = block_names(core.chain, partition, core.chain.stationary)
     else:
         names = [core.chain.states[i] for i in core.places[fitted.survivors[order]].tolist()]
     return Reduction(

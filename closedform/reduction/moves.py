@@ -9,7 +9,7 @@ from scipy import sparse
 from closedform.arrays import Floats, Indices, Matrix
 from closedform.balancing import GAP
 from closedform.information import block_sums
-from closedform.reduction.enumeration import flow_information
+from closedform.reduction.enumeration import exits, flow_information
 
 LEAST_GAIN = GAP / 100
 """A smaller gain in nats could be rounding, and chasing it could go round in circles."""
@@ -36,7 +36,9 @@ class Steps:
     """The flows of a chain, split into staying put and moving, and readable from either end."""
 
     def __init__(self, flow: Matrix, mu: Floats) -> None:
-        self.mu, self.stay = mu, np.array(flow.diagonal())
+        self.mu, self.stay, self.exits = mu, np.array(flow.diagonal()), exits(flow)
+        flow = flow[:, : len(mu)] if self.exits.size else flow
+        self.arrivals = np.asarray(flow.sum(axis=0)) if self.exits.size else mu
         self.forward: Matrix
         self.backward: Matrix
         if isinstance(flow, np.ndarray):
@@ -62,7 +64,9 @@ class Blocks:
 
     def _total(self, flows: Floats) -> None:
         self.flows = np.maximum(flows, 0)
-        self.information = float(flow_information(self.flows))
+        self.exits = np.zeros((self.count, self.steps.exits.shape[1]))
+        np.add.at(self.exits, self.partition, self.steps.exits)
+        self.information = float(flow_information(np.hstack([self.flows, self.exits])))
 
     def moved(self, states: Indices, targets: Indices) -> Self:
         """Return the partition after these moves, reading only the flows of the states moved."""
@@ -95,8 +99,18 @@ class Blocks:
         )
         added = out + into + stay
         inner = self.flows.diagonal() - at_home * added
-        mass = self.flows.sum(axis=1) - at_home * mu
-        score = xlogx(inner + added) - xlogx(inner) - 2 * (xlogx(mass + mu) - xlogx(mass))
+
+        def joining(totals: Floats, own: Floats) -> Floats:
+            others = totals - at_home * own
+            return xlogx(others + own) - xlogx(others)
+
+        margins = joining(self.flows.sum(axis=1) + self.exits.sum(axis=1), mu)
+        if self.exits.size:  # then a block's inflow is not its outflow
+            margins += joining(self.flows.sum(axis=0), self.steps.arrivals[part, None])
+            margins -= sum(map(joining, self.exits.T, self.steps.exits[part].T[:, :, None]))
+        else:
+            margins *= 2
+        score = xlogx(inner + added) - xlogx(inner) - margins
         for by_other, there, back in (self.flows.T, out, into), (self.flows, into, out):
             # One row for each state and each other block that it has flow with.
             state, other = np.nonzero(there > 0)

@@ -1,5 +1,6 @@
-"""What `reduce` returns."""
+"""What `reduce` and `lump` return."""
 
+import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,10 +12,16 @@ from closedform.arrays import Floats, Indices, Matrix
 from closedform.balancing import GAP
 from closedform.chain import Labels, MarkovChain
 from closedform.errors import InputError
-from closedform.information import indicator, shares
+from closedform.information import arrivals, block_sums, indicator, information, lump, shares
+from closedform.reduction.endings import Ending, outcomes, visits
+from closedform.relaxation import relaxation_time
 from closedform.structure import members
 
+NOT_CONVERGED = (
+    "A relaxation time is left out: its eigenvalue did not converge in the time allowed."
+)
 _MOST_ENTRIES = 400_000_000  # of an n × n matrix built on request: about 3 GB
+_CHUNK = 1 << 20  # entries of P that `loss_by_state` holds at once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +35,7 @@ class Reduction:
     partition
         φ, the block of each original state, numbered from 0 by first appearance.
     radius
-        R; None for method "kl".
+        R; None for method "kl" and for `lump`.
     kl
         The KL rate of P against `lift()`, in nats. It can be infinite for Method 1.
     information
@@ -40,6 +47,8 @@ class Reduction:
         and lump μ to within R of it. False means only that this was not proved.
     original
         The chain that was reduced.
+    start
+        The distribution of the first state, if one was given.
     """
 
     chain: MarkovChain
@@ -52,6 +61,57 @@ class Reduction:
     method: str
     original: MarkovChain
     _maps: Callable[[], tuple[Floats, Floats]] | None = field(default=None)
+    start: Floats | None = None
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The weight of each row of P: μ, or its share of the expected visits from `start`."""
+        return row_weights(self.original, self.start)
+
+    @cached_property
+    def _picks(self) -> Floats:
+        """The chance that a step into each state's block lands on that state."""
+        after = self.weights if self.start is None else arrivals(self.original.matrix, self.weights)
+        return shares(after, self.partition)
+
+    @cached_property
+    def loss_by_state(self) -> Floats:
+        """Each state's part of `kl`: its weight times its row's divergence from the lift's."""
+        matrix, block, loss = self.original.matrix, self.partition, np.zeros(len(self.original))
+        log_picks = np.log(np.maximum(self._picks, np.finfo(np.float64).tiny))
+        for part in np.array_split(np.flatnonzero(self.weights), 1 + matrix.size // _CHUNK):
+            steps = sparse.coo_array(matrix[part])
+            seen = self.weights[part[steps.row]] * steps.data > 0  # and has not underflowed
+            i, j, p = part[steps.row[seen]], steps.col[seen], steps.data[seen]
+            with np.errstate(divide="ignore"):
+                log_phi = np.log(self.chain.matrix[block[i], block[j]]) if len(p) else p
+            loss += np.bincount(i, p * (np.log(p) - log_phi - log_picks[j]), len(loss))
+        return np.maximum(loss, 0) * self.weights
+
+    @cached_property
+    def relaxation(self) -> tuple[float | None, float | None]:
+        """The slowest relaxation time in steps, before and after; None where it was not found."""
+        before, after = (
+            relaxation_time(chain, None if self.start is None else np.flatnonzero(weights))
+            for chain, weights in zip(
+                (self.original, self.chain),
+                (self.weights, block_sums(self.weights, self.partition)),
+                strict=True,
+            )
+        )
+        if before is None or after is None:
+            warnings.warn(NOT_CONVERGED, RuntimeWarning, stacklevel=3)
+        return before, after
+
+    @cached_property
+    def endings(self) -> tuple[Ending, ...]:
+        """The chance of each closed class from `start`, and the time to it; none without one."""
+        if self.start is None:
+            return ()
+        before = outcomes(self.original, self.start)
+        after = outcomes(self.chain, block_sums(self.start, self.partition))
+        rows = zip(self.chain.closed_classes, before, after, strict=True)
+        return tuple(Ending(name, (p, q), (s, t)) for (name,), (p, s), (q, t) in rows)
 
     @cached_property
     def groups(self) -> tuple[Labels, ...]:
@@ -67,12 +127,11 @@ class Reduction:
         return 1 - self.kl / self.information if self.kl < self.information else 0.0
 
     def lift(self) -> Matrix:
-        """Return Φ on the original states: step between blocks, then pick a member by μ."""
+        """Return Φ on the original states: step between blocks, then pick a member by inflow."""
         phi, blocks = self.chain.matrix, indicator(self.partition)
         count = np.bincount(self.partition)
         _check_room(float(count @ ((phi != 0) @ count.astype(float))), "the lifted matrix")
-        mu = self.original.stationary
-        lifted = blocks @ phi @ indicator(self.partition, shares(mu, self.partition)).T
+        lifted = blocks @ phi @ indicator(self.partition, self._picks).T
         return np.asarray(lifted) if isinstance(phi, np.ndarray) else sparse.csr_array(lifted)
 
     def q_dagger(self) -> Floats:
@@ -98,9 +157,34 @@ class Reduction:
         )
 
 
-def block_names(chain: MarkovChain, partition: Indices) -> list[Hashable]:
+def row_weights(chain: MarkovChain, start: Floats | None) -> Floats:
+    """Return μ, or each state's share of the visits from `start`."""
+    return chain.stationary if start is None else (count := visits(chain, start)) / count.sum()
+
+
+def averaged(
+    chain: MarkovChain,
+    partition: Indices,
+    start: Floats | None,
+    weights: Floats,
+    method: str,
+    names: list[Hashable] | None,
+    proven: bool = False,
+) -> Reduction:
+    """Return the reduction whose rows are the weighted averages of P's in each block."""
+    # A μ_i that underflowed must not cut its state out of the chain.
+    floor = np.finfo(np.float64).tiny * (start is None) * (chain._ending >= 0)
+    phi, mass = lump(chain.matrix, weights + floor, partition), block_sums(weights, partition)
+    whole = information(chain.matrix, weights, arrivals(chain.matrix, weights))
+    kl = max(0.0, whole - information(phi, mass, arrivals(phi, mass)))
+    small = MarkovChain(phi, names or block_names(chain, partition, weights), start is not None)
+    proven = proven or len(small) == 1 or kl <= GAP
+    return Reduction(small, partition, None, kl, whole, None, proven, method, chain, None, start)
+
+
+def block_names(chain: MarkovChain, partition: Indices, mu: Floats) -> list[Hashable]:
     """Name each block: "a+b" if it is small, or its heaviest member and a count."""
-    labels, mu = chain.states, chain.stationary
+    labels = chain.states
     first = np.unique(partition, return_index=True)[1]
     names: list[Hashable] = [str(labels[i]) for i in first.tolist()]
     # Most blocks of a large result are single states, so only the others are visited.

@@ -27,11 +27,14 @@ _DIMENSIONS = 24  # of the spectral embedding, at most
 def best_partition(
     flow: Matrix, mu: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Indices, bool]:
-    """Return a partition into `count` blocks, and whether every other one was tried."""
+    """Return a partition into `count` blocks, and whether every other one was tried.
+
+    Columns of `flow` beyond the square are endings, which are never merged.
+    """
     size = len(mu)
     if count in (1, size):
         return np.arange(size) % count, True
-    if partition_count(size, count) * size * count > _EXHAUSTIVE_WORK:
+    if partition_count(size, count) * size * (count + flow.shape[1] - size) > _EXHAUSTIVE_WORK:
         return heuristic_partition(flow, mu, count, rng), False
     table = partitions(size, count)
     kept = np.concatenate([*map(flow_information, block_flows(flow, table, count))])
@@ -40,13 +43,13 @@ def best_partition(
 
 def heuristic_partition(flow: Matrix, mu: Floats, count: int, rng: np.random.Generator) -> Indices:
     """Return a good partition into `count` blocks, where 1 < count < n."""
-    if count > MOST_BLOCKS:
+    if (total := count + flow.shape[1] - len(mu)) > MOST_BLOCKS:
         raise InputError(
-            f"the search for a partition handles up to {MOST_BLOCKS:,} blocks, not {count:,}"
+            f"the search for a partition handles up to {MOST_BLOCKS:,} blocks, not {total:,}"
         )
     # In order of μ, the random choices do not depend on how the states happen to be numbered.
     order = np.argsort(mu, kind="stable")
-    flow, mu = flow[order][:, order], mu[order]
+    flow, mu = flow[order][:, np.r_[order, len(mu) : flow.shape[1]]], mu[order]
     small = max(_SMALL, min(2 * count, _LARGEST_AGGLOMERATED))
     if len(mu) <= small:
         return _restarts(flow, mu, count, rng, most=160)[np.argsort(order)]
@@ -105,8 +108,8 @@ def _split_and_merge(
 
 
 def _pool(flow: Matrix, mu: Floats, groups: Indices) -> tuple[Matrix, Floats]:
-    member = indicator(groups)
-    return cast(Matrix, member.T.tocsr() @ flow @ member), block_sums(mu, groups)
+    columns = indicator(np.r_[groups, groups.max() + 1 + np.arange(flow.shape[1] - len(mu))])
+    return cast(Matrix, indicator(groups).T.tocsr() @ flow @ columns), block_sums(mu, groups)
 
 
 def _information(blocks: Blocks) -> float:

@@ -6,6 +6,7 @@ from scipy.sparse import csgraph
 
 from closedform.arrays import Floats, Indices
 from closedform.information import indicator
+from closedform.reduction.enumeration import exits
 from closedform.reduction.moves import Steps, xlogx
 from closedform.tolerances import ROUNDING
 
@@ -20,11 +21,12 @@ def embed(steps: Steps, dimension: int, rng: np.random.Generator) -> Floats:
     """
     # The floor keeps rounding in the vectors from flinging the lightest states far away.
     root = np.sqrt(np.maximum(steps.mu, ROUNDING**1.5))[:, None]
-    stay = steps.stay[:, None]
+    root_in, stay = np.sqrt(np.maximum(steps.arrivals, ROUNDING**1.5))[:, None], steps.stay[:, None]
 
     def apply(backward: bool, vectors: Floats) -> Floats:
-        moving, scaled = steps.backward if backward else steps.forward, vectors / root
-        return np.asarray((moving @ scaled + stay * scaled) / root)
+        moving = steps.backward if backward else steps.forward
+        scaled = vectors / (root if backward else root_in)
+        return np.asarray((moving @ scaled + stay * scaled) / (root_in if backward else root))
 
     if len(root) <= _EXACT:
         left = np.eye(len(root))
@@ -33,8 +35,9 @@ def embed(steps: Steps, dimension: int, rng: np.random.Generator) -> Floats:
         for _ in range(6):
             left = np.linalg.qr(apply(False, apply(True, left)))[0]
     right, values, turn = np.linalg.svd(apply(True, left), full_matrices=False)
-    both = np.hstack([(left @ turn.T * values)[:, :dimension], (right * values)[:, :dimension]])
-    return np.asarray(both / root)
+    future, past = (left @ turn.T * values)[:, :dimension], (right * values)[:, :dimension]
+    ends = steps.exits / np.sqrt(np.maximum(steps.exits.sum(axis=0), ROUNDING**1.5))
+    return np.hstack([future / root, past / root_in, ends / root**2])
 
 
 def cluster(points: Floats, mu: Floats, count: int, rng: np.random.Generator) -> Indices:
@@ -64,10 +67,10 @@ def cluster(points: Floats, mu: Floats, count: int, rng: np.random.Generator) ->
 
 def agglomerate(flow: Floats, count: int) -> Indices:
     """Merge the two blocks that lose least, until `count` are left. O(n³) in all."""
-    flow, block = flow.copy(), np.arange(len(flow))
+    flow, ends, block = flow[:, : len(flow)].copy(), exits(flow).copy(), np.arange(len(flow))
     # shared[a, b] sums, over every block c, what pooling the flows a→c and b→c gains, and the
     # same for c→a and c→b. A merge changes only the terms of the two blocks merged.
-    shared = np.zeros_like(flow)
+    shared = sum(map(_pooling, ends.T), np.zeros_like(flow))
     for c in range(len(flow)):
         shared += _pooling(flow[:, c]) + _pooling(flow[c])
     while len(flow) > count:
@@ -75,18 +78,20 @@ def agglomerate(flow: Floats, count: int) -> Indices:
         # The four flows within a pair become one, where `shared` pooled them two by two.
         halves = xlogx(own + flow) + xlogx(own + flow.T) - xlogx(own) - xlogx(flow)
         gain = shared + xlogx(own + own.T + flow + flow.T) - halves - halves.T
-        gain -= 2 * _pooling(flow.sum(axis=1))
+        leaving = _pooling(flow.sum(axis=1) + ends.sum(axis=1))
+        gain -= leaving + (_pooling(flow.sum(axis=0)) if ends.size else leaving)
         np.fill_diagonal(gain, -np.inf)
         a, b = sorted(divmod(int(np.argmax(gain)), len(flow)))
         for side in (flow, flow.T):
             shared += _pooling(side[a] + side[b]) - _pooling(side[a]) - _pooling(side[b])
         flow[a] += flow[b]
         flow[:, a] += flow[:, b]
+        ends[a] += ends[b]
         keep = np.arange(len(flow)) != b
-        flow, shared = flow[keep][:, keep], shared[keep][:, keep]
+        flow, ends, shared = flow[keep][:, keep], ends[keep], shared[keep][:, keep]
         shared[a] = shared[:, a] = sum(
             (xlogx(side + side[a]) - xlogx(side) - xlogx(side[a])).sum(axis=1)
-            for side in (flow, flow.T)
+            for side in (flow, flow.T, ends)
         )
         block = np.where(block == b, a, block - (block > b))
     return block

@@ -11,8 +11,11 @@ import typer
 
 from closedform import MarkovChain
 from closedform.arrays import Floats
+from closedform.rows import normalise_rows
 from crosscheck import files
 from crosscheck.cli.output import working
+from crosscheck.files.load import warn
+from crosscheck.files.meaning import ClosedClassesInTable
 from crosscheck.files.payoff import payoff_path
 from crosscheck.output.text import printable
 
@@ -51,10 +54,16 @@ class ChainReader:
         ),
     ] = None
 
-    def chain(self, path: Path) -> MarkovChain:
+    def chain(self, path: Path, multichain: bool = False) -> MarkovChain:
         """Read the chain in `path`, with a spinner on a terminal."""
         with working(f"Reading {printable(path.name)}"):
-            return files.load_chain(path, **asdict(self))
+            try:
+                return files.load_chain(path, **asdict(self))
+            except ClosedClassesInTable as error:
+                if not multichain:
+                    raise
+                warn(error.reading)
+                return MarkovChain(normalise_rows(error.table.weights), error.table.states, True)
 
     def payoff(self, option: str | None, chain: MarkovChain) -> Floats | None:
         """Return the payoff that ``--payoff`` gives for `chain`, or None if it was not given."""

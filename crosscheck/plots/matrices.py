@@ -14,6 +14,7 @@ from closedform import InputError, Reduction
 from closedform.arrays import Floats, Indices
 from closedform.information import indicator, shares
 from crosscheck.plots import style
+from crosscheck.report.reduction import group_name
 
 _CELLS = 200  # along a side, so that each has a pixel or more
 _NAMED = 25  # states whose labels fit along a side
@@ -42,7 +43,7 @@ def heat_maps(result: Reduction, *, axes: Sequence[Axes] | None = None) -> list[
     pictures = _pictures(result, order)
     scale = _scale(pictures)
     states = [result.original.states[i] for i in order]
-    blocks = [f"#{k}" for k in range(len(result.chain))]
+    blocks = [group_name(result, k) for k in range(len(result.chain))]
     for ax, cells, title, labels in zip(
         panels, pictures, ("P", "Φ", "Φ, lifted"), (states, blocks, states), strict=True
     ):
@@ -65,7 +66,7 @@ def _pictures(result: Reduction, order: Indices) -> list[Floats]:
     partition, phi = result.partition, result.chain.matrix
     start, end = _pooling(np.argsort(order))
     block_start, block_end = _pooling(np.arange(len(result.chain)))
-    members = indicator(partition, shares(result.original.stationary, partition)).T
+    members = indicator(partition, result._picks).T
     products = (
         start @ result.original.matrix @ end,
         block_start @ phi @ block_end,

@@ -9,11 +9,18 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from scipy import sparse
 
-from closedform import Reduction
+from closedform import Reduction, reduce
+from closedform.balancing import GAP
+from closedform.information import block_sums
+from closedform.reduction.result import NOT_CONVERGED
 from closedform.reduction.search import MOST_BLOCKS
 from crosscheck.files.notes import listed, plural
 
 _LITTLE = 0.5  # a paper method that keeps less than this share gets a pointer to method "kl"
+_FAR_LESS = 0.2  # and so does one that keeps this much less than "kl" is known to
+# The work of a search that takes a second or two, and of one that takes a minute or so.
+_CHEAP, _AFFORDABLE = 1e6, 1e8
+_WORST = 5  # states named in the text
 _GROUPS_SHOWN = 30  # which fill one screen
 _HEAVIEST = 10  # groups shown of a larger result
 _MEMBERS_SHOWN = 24  # of a group
@@ -29,7 +36,22 @@ class Grid:
     rows: list[list[str]]
 
 
-def document(result: Reduction, fit: str, refined: bool) -> dict[str, Any]:
+def searched(result: Reduction, seed: int) -> Reduction | None:
+    """Return what method "kl" finds at the same size, or None if that would take too long."""
+    chain, size = result.original, len(result.chain)
+    if result.start is None:
+        size = min(size, len(chain) - len(chain.transient))
+    else:
+        size = min(size, int(np.count_nonzero(result.weights)) + len(result.endings))
+    most = _AFFORDABLE if result.method == "groups" else _CHEAP
+    if result.method == "kl" or (len(chain) * (size + 100) + chain.matrix.size) * size > most:
+        return None
+    return reduce(chain, method="kl", states=size, seed=seed, start=result.start)
+
+
+def document(
+    result: Reduction, fit: str, refined: bool, best: Reduction | None = None
+) -> dict[str, Any]:
     """Return the strict JSON object that ``crosscheck reduce --json`` prints."""
     chain, entries, rows = result.chain, None, None
     stored = sparse.coo_array(chain.matrix)
@@ -50,17 +72,25 @@ def document(result: Reduction, fit: str, refined: bool) -> dict[str, Any]:
         "states": chain.states,
         "matrix": rows,
         "matrix_entries": entries,
-        "stationary": chain.stationary.tolist(),
+        "stationary": chain.stationary.tolist() if result.start is None else None,
         "invariant": None if result.invariant is None else result.invariant.tolist(),
-        "kl": None if math.isinf(result.kl) else result.kl,
+        "kl": _finite(result.kl),
         "kl_infinite": math.isinf(result.kl),
         "information": result.information,
         "kept": result.kept,
         "proven_best": result.proven_best,
+        "loss_by_state": [*map(_finite, result.loss_by_state.tolist())],
+        "relaxation": [*map(_finite, result.relaxation)],
+        "relaxation_infinite": [time == math.inf for time in result.relaxation],
+        "start": None if result.start is None else result.start.tolist(),
+        "endings": [ending._asdict() for ending in result.endings],
+        "search": best and {"kl": best.kl, "kept": best.kept, "partition": best.partition.tolist()},
     }
 
 
-def facts(result: Reduction, fit: str, refined: bool) -> list[tuple[str, str]]:
+def facts(
+    result: Reduction, fit: str, refined: bool, best: Reduction | None
+) -> list[tuple[str, str]]:
     """Return the headline figures, each with its name."""
     method = result.method + (", the paper's Φ" if fit == "paper" else "")
     lines = [("states", f"{len(result.original):,} → {len(result.chain):,}"), ("method", method)]
@@ -70,15 +100,45 @@ def facts(result: Reduction, fit: str, refined: bool) -> list[tuple[str, str]]:
     lines.append(("KL rate", infinite if math.isinf(result.kl) else f"{result.kl:.6g} nats a step"))
     share = f"{result.kept:.1%} of {result.information:.6g} nats of step-to-step information"
     lines.append(("kept", share))
+    proven = {True: "proven best", False: "the best found, not proven best"}
+    if result.method == "groups" and best:
+        loss = f"KL rate {best.kl:.6g}, {best.kept:.1%} kept, with {len(best.chain):,} groups"
+        standing = "yours are better" if result.kl + GAP < best.kl else proven[best.proven_best]
+        lines.append(("method kl", f"{loss} ({standing})"))
     if result.method == "kl" or refined:
-        best = "proven best" if result.proven_best else "the best found, not proven best"
-        lines.append(("partition", best + ("" if result.method == "kl" else " for this ν̄ and R")))
-    return lines
+        scope = "" if result.method == "kl" else " for this ν̄ and R"
+        lines.append(("partition", proven[result.proven_best] + scope))
+    times = _change(result.relaxation, "not found")
+    return [*lines, ("relaxation", f"{times} steps, for the slowest mode")]
+
+
+def endings(result: Reduction) -> Grid | None:
+    """Return the chance of the likeliest endings and the time to each, before and after."""
+    likeliest = sorted(result.endings, key=lambda ending: -ending.chance[0])[:_GROUPS_SHOWN]
+    rows = [[listed([name]), _change(p), _change(steps)] for name, p, steps in likeliest]
+    return Grid(["ending", "chance", "mean steps to it"], rows) if rows else None
+
+
+def worst(result: Reduction, most: int = _WORST) -> Grid | None:
+    """Return the states with the largest parts of the KL rate, unless nothing is lost."""
+    loss, rows = result.loss_by_state, []
+    for i in np.argsort(-loss, kind="stable")[:most] if result.kl > GAP else ():
+        share = "infinite" if math.isinf(loss[i]) else f"{loss[i] / result.kl:.1%}"
+        if loss[i] > GAP / len(loss):
+            group = group_name(result, result.partition[i])
+            rows.append([listed([result.original.states[i]]), group, share])
+    return Grid(["worst fit", "group", "share of the KL rate"], rows) if rows else None
+
+
+def group_name(result: Reduction, block: int) -> str:
+    """Return the user's name for a group, or else its number."""
+    return listed([result.chain.states[block]]) if result.method == "groups" else f"#{block}"
 
 
 def groups(result: Reduction) -> Grid:
-    """Return each group's stationary probability and members; of a large result, the heaviest."""
-    stationary = result.chain.stationary
+    """Return each group's share of the time and its members; of a large result, the heaviest."""
+    ends = result.start is not None
+    stationary = block_sums(result.weights, result.partition) if ends else result.chain.stationary
     shown = np.arange(len(stationary))
     if len(shown) > _GROUPS_SHOWN:
         shown = np.argsort(-stationary, kind="stable")[:_HEAVIEST]
@@ -86,20 +146,20 @@ def groups(result: Reduction) -> Grid:
     for k in shown:
         members = [result.original.states[i] for i in np.flatnonzero(result.partition == k)]
         size, labels = f"{len(members):,}", listed(members, _MEMBERS_SHOWN)
-        rows.append([f"#{k}", f"{stationary[k]:.6g}", size, labels])
-    return Grid(["group", "stationary", "size", "states"], rows)
+        rows.append([group_name(result, int(k)), f"{stationary[k]:.6g}", size, labels])
+    return Grid(["group", "share of visits" if ends else "stationary", "size", "states"], rows)
 
 
 def matrix(result: Reduction) -> Grid | None:
     """Return Φ, or None if it is too large to read."""
     if len(result.chain) > _MATRIX_SHOWN:
         return None
-    names = [f"#{k}" for k in range(len(result.chain))]
+    names = [group_name(result, k) for k in range(len(result.chain))]
     rows = [[*map(_probability, row)] for row in sparse.csr_array(result.chain.matrix).toarray()]
     return Grid(["Φ", *names], [[name, *row] for name, row in zip(names, rows, strict=True)])
 
 
-def remarks(result: Reduction) -> list[str]:
+def remarks(result: Reduction, best: Reduction | None) -> list[str]:
     """Return what a reader should know beyond the figures, a sentence or two each."""
     size, said = len(result.chain), []
     if size > _MATRIX_SHOWN:
@@ -109,33 +169,54 @@ def remarks(result: Reduction) -> list[str]:
         said.append("--json gives the group of every state.")
     if result.method.startswith("transition") and size < len(result.original):
         said.append("Dropped states are listed with the state that receives their probability.")
-    if result.chain.transient:
+    if result.start is None and result.chain.transient:
         said.append(
             f"The reduced chain has {plural(len(result.chain.transient), 'transient state')}."
         )
-    if result.method != "kl" and 1 < size <= MOST_BLOCKS and result.kept < _LITTLE:
-        said.append(
-            f"This keeps little. Try --method kl --states {size}, which searches for better groups."
-        )
+    if None in result.relaxation:
+        said.append(NOT_CONVERGED)
+    command = f"--method kl --states {len(best.chain) if best else size}"
+    if result.method == "kl" or not 1 < size <= MOST_BLOCKS:
+        return said
+    if result.method == "groups":
+        said += [] if best else [f"A search takes long at this size. To compare, run {command}."]
+    elif best and result.kept < max(_LITTLE, best.kept - _FAR_LESS):
+        said.append(f"This keeps {result.kept:.1%}; {command} keeps {best.kept:.1%}.")
+    elif result.kept < _LITTLE:
+        said.append(f"This keeps little. Try {command}, which searches for better groups.")
     return said
 
 
-def text(result: Reduction, fit: str, refined: bool) -> RenderableType:
+def text(
+    result: Reduction, fit: str, refined: bool, best: Reduction | None = None
+) -> RenderableType:
     """Return the report for a terminal."""
     head = Table.grid(padding=(0, 2))
-    for line in facts(result, fit, refined):
+    for line in facts(result, fit, refined, best):
         head.add_row(*line)
     parts: list[RenderableType] = [head]
-    for grid in filter(None, (groups(result), matrix(result))):
+    for grid in filter(None, (groups(result), matrix(result), endings(result), worst(result))):
         table = Table(box=None, pad_edge=False)
         for name in grid.heading:
             table.add_column(name, overflow="fold")
         for row in grid.rows:
             table.add_row(*row)
         parts += ["", table]
-    if said := remarks(result):
+    if said := remarks(result, best):
         parts += ["", *said]
     return Group(*parts)
+
+
+def _finite(value: float | None) -> float | None:
+    return None if value == math.inf else value
+
+
+def _change(pair: tuple[float | None, float | None], missing: str = "none") -> str:
+    """Return ``before → after``, to four digits."""
+    words = {None: missing, math.inf: "infinite"}
+    return " → ".join(
+        words.get(x) or f"{x:{',.0f' if 1e3 <= (x or 0) < 1e9 else '.4g'}}" for x in pair
+    )
 
 
 def _probability(value: float) -> str:

@@ -11,6 +11,8 @@ from crosscheck import plots
 from crosscheck.cli.pages.frame import Picture, page, picture, saved, with_defaults
 from crosscheck.report import reduction
 
+_STATES_LISTED = 1000  # in a table that scrolls
+
 
 def reduce_page(
     result: Reduction,
@@ -20,6 +22,7 @@ def reduce_page(
     seed: int,
     command: str,
     read_as: Sequence[str] = (),
+    best: Reduction | None = None,
 ) -> str:
     """Return the page of a reduction. `payoff`, `fit`, `refined` and `seed` are what made it."""
     return page(
@@ -29,12 +32,14 @@ def reduce_page(
         (),
         read_as=read_as,
         result=result,
-        facts=reduction.facts(result, fit, refined),
+        facts=reduction.facts(result, fit, refined, best),
         groups=reduction.groups(result),
         matrix=reduction.matrix(result),
-        remarks=reduction.remarks(result),
+        remarks=reduction.remarks(result, best),
+        endings=reduction.endings(result),
+        worst=reduction.worst(result, _STATES_LISTED),
         heat_maps=_heat_maps(result),
-        figures=_figures(result, payoff),
+        figures=_figures(result, payoff) if result.start is None else [],
     )
 
 
@@ -43,7 +48,7 @@ def _heat_maps(result: Reduction) -> list[Picture]:
     captions = (
         "The original chain, with its states in order of their groups.",
         "The reduced chain, on the same colour scale. White is exactly 0.",
-        "A step between groups, and then a member picked by μ. The KL rate compares P with this.",
+        "A step between groups, then a member picked by inflow. The KL rate compares P with it.",
     )
     with with_defaults():
         panels = [Figure((4.3, 3.6), layout="constrained") for _ in captions]

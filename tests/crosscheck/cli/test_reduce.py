@@ -42,6 +42,7 @@ def test_a_small_result_is_shown_in_full(file):
         "radius 0.2",
         "KL rate 0.014324 nats a step",
         "kept 81.9% of 0.0791249 nats of step-to-step information",
+        "relaxation 0.6676 → 0.707 steps, for the slowest mode",
         "",
         "group stationary size states",
         "#0 0.44 2 a, d",
@@ -52,12 +53,25 @@ def test_a_small_result_is_shown_in_full(file):
         "#0 0.5455 0.2000 0.2545",
         "#1 0.4000 0.5000 0.1000",
         "#2 0.3000 0.3000 0.4000",
+        "",
+        "worst fit group share of the KL rate",
+        "d #0 67.7%",
+        "a #0 16.3%",
+        "c #2 14.7%",
+        "b #1 1.3%",
     ]
 
 
 def test_a_paper_method_that_keeps_little_points_to_kl(file):
     assert "--method kl --states 2" in reduce(file, "--states", 2)
     assert "--method kl" not in reduce(file, "--states", 2, "--method", "kl")
+
+
+def test_a_far_better_grouping_is_pointed_out(tmp_path):
+    blocks, picks = np.arange(12) % 3, np.random.default_rng(0).uniform(0.1, 1, 12)
+    lift = (0.1 + 0.7 * np.eye(3))[blocks][:, blocks] * picks / np.bincount(blocks, picks)[blocks]
+    save_chain(lift, file := tmp_path / "chain.csv")
+    assert "--method kl --states 3 keeps 100.0%." in reduce(file, "--states", 3)
 
 
 def test_version_one_of_the_report_still_holds(file):
@@ -123,9 +137,40 @@ def test_a_refusal_leaves_the_files_alone(file, options, message, monkeypatch):
 
 def test_an_absorbing_state_is_explained(file):
     file.write_text(",a,b,end\na,.5,.4,.1\nb,.3,.6,.1\nend,0,0,1\n")
-    with pytest.raises(InputError, match=r'"end" is absorbing.*--largest-class'):
+    with pytest.raises(InputError, match=r'"end" is absorbing.*--start.*--largest-class'):
         reduce(file, "--states", 1)
     assert report(file, "--states", 1, "--largest-class")["states"] == ["a+b"]
+
+
+def test_own_groups_are_set_beside_the_best(file):
+    (groups := file.with_name("groups.csv")).write_text("a,north\nb,north\nc,south\nd,south\n")
+    found, best = report(file, "--groups", groups), report(file, "--states", 2, "--method", "kl")
+    assert (found["states"], found["search"]["kl"]) == (["north", "south"], best["kl"])
+    assert sum(found["loss_by_state"]) == pytest.approx(found["kl"])
+    assert "KL rate 0.0450668, 43.0% kept, with 2 groups" in reduce(file, "--groups", groups)
+    for options in ["--output", groups], ["--states", 2], ["--refine"]:
+        with pytest.raises(InputError, match=r"also an input|--groups"):
+            reduce(file, "--groups", groups, *options)
+
+
+def test_a_chain_with_two_endings(file):
+    file.write_text(",lost,a,b,<won>\nlost,1,0,0,0\na,.5,0,.5,0\nb,0,.5,0,.5\n<won>,0,0,0,1\n")
+    (start := file.with_name("start.csv")).write_text("a,1\n")
+    found = report(file, "--states", 3, "--start", "a")
+    assert found == report(file, "--states", 3, "--start", start)
+    expected = {"chance": pytest.approx([1 / 3] * 2), "steps": pytest.approx([8 / 3, 2])}
+    assert (found["endings"][1], found["stationary"]) == ({"name": "<won>"} | expected, None)
+    page = file.with_name("page.html")
+    assert "2.667 → 2" in reduce(file, "--states", 3, "--start", "a", "--html", page)
+    assert "<td>&lt;won&gt;</td><td>0.3333 → 0.3333</td>" in page.read_text("utf-8")
+    with pytest.raises(InputError, match="not uniform, a file or a state"):
+        reduce(file, "--states", 3, "--start", "c")
+
+
+def test_a_periodic_chain_never_relaxes(file):
+    file.write_text("0,1,0\n.5,0,.5\n0,1,0\n")
+    found = report(file, "--states", 1)
+    assert (found["relaxation"], found["relaxation_infinite"]) == ([None, 0], [True, False])
 
 
 def test_the_command_loads_no_heavy_package(file):
