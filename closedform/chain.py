@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from closedform import structure
 from closedform.arrays import Floats, Indices, Matrix, MatrixLike
 from closedform.errors import ClosedClassesError, InputError, listed
-from closedform.labels import States, axes, by_rows, is_numbering, match, places
+from closedform.labels import States, axes, by_rows, is_default, is_numbering, match, places
 from closedform.stationary import stationary_distribution
 from closedform.validation import as_square, make_stochastic
 
@@ -155,7 +155,7 @@ def by_label(values: Any, chain: MarkovChain, name: str, default: Any = None) ->
     if isinstance(values, Set) or not np.iterable(values) or getattr(values, "ndim", 1) != 1:
         raise InputError(f"{name} must be a dict, a Series, or a list in the order of the states")
     entries = list(values.values() if isinstance(values, Mapping) else values)
-    if not labelled or (isinstance(labelled[0], range) and places(labelled[0], states) is None):
+    if not labelled or (is_default(labelled[0]) and places(labelled[0], states) is None):
         if len(entries) != len(states):
             raise InputError(f"{name} has {len(entries):,} entries for {len(states):,} states")
         labelled = [states]

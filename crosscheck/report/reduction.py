@@ -1,6 +1,7 @@
 """A reduction, as a JSON document and as the pieces of a text report."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,7 +109,8 @@ def facts(
     if result.method == "kl" or refined:
         scope = "" if result.method == "kl" else " for this ν̄ and R"
         lines.append(("partition", proven[result.proven_best] + scope))
-    times = _change(result.relaxation, "not found")
+    with warnings.catch_warnings(action="ignore"):  # `remarks` says if a time is left out
+        times = _change(result.relaxation, "not found")
     return [*lines, ("relaxation", f"{times} steps, for the slowest mode")]
 
 
