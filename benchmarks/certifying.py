@@ -2,14 +2,17 @@
 
 import csv
 import math
+import os
 import runpy
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -17,10 +20,10 @@ import numpy as np
 import lp_reference as lp
 from benchmarks.harness import Row, duration, side_by_side
 from closedform import InputError
-from crosscheck import certify_model
+from crosscheck import certify_model, checker
 
 ROOT = Path(__file__).parent.parent
-PUBLIC = ROOT.parent / "shared" / "data" / "models"
+PUBLIC = Path(os.environ.get("CROSSCHECK_DATA", ROOT.parent / "shared" / "data"), "models")
 TOL = 1e-9
 
 
@@ -31,12 +34,19 @@ def rows() -> Iterator[Row]:
     yield from _speed()
 
 
-def _public() -> Iterator[Row]:
+def public_models() -> Iterator[tuple[str, cp.Problem, dict[str, str]]]:
+    """Yield each public model's name, the model, and its row of optima.csv."""
     readers = runpy.run_path(str(PUBLIC / "load.py"))
-    right, times, widest = {".mps": [], ".mat": []}, [], 0.0
     for entry in csv.DictReader((PUBLIC / "optima.csv").read_text().splitlines()):
         path = PUBLIC / entry["file"]
-        problem = readers["netlib" if path.suffix == ".mps" else "maros_meszaros"](path)
+        read = readers["netlib" if path.suffix == ".mps" else "maros_meszaros"]
+        yield path.stem, read(path), entry
+
+
+def _public() -> Iterator[Row]:
+    right, times, widest, checks = {".mps": [], ".mat": []}, [], 0.0, []
+    for name, problem, entry in public_models():
+        path = PUBLIC / entry["file"]
         try:
             (ours,) = side_by_side(partial(certify_model, problem, tol=TOL), repeats=1)
         except InputError as error:
@@ -48,17 +58,37 @@ def _public() -> Iterator[Row]:
             widest = max(widest, width := (high - low) / float(abs(exact) or 1))
             good = low <= exact <= high and width <= TOL
         right[path.suffix].append(good)
+        checks.append((*_recheck(ours.value), ours.seconds, name))
         if path.suffix == ".mps" and shutil.which("esolver"):
             times.append((ours.seconds, _qsopt(path), path.stem))
     for suffix, kind in ((".mps", "Netlib LPs"), (".mat", "Maros–Mészáros QPs")):
         found = right[suffix]
         result = f"{sum(found)} of {len(found)} have the right status and bounds"
         yield Row(f"`certify_model`, {kind}", "exact optima", result, "all, to 1e-9", all(found))
+    check, _, found, name = max(checks, key=lambda c: c[0] / max(c[2], 1))
+    sizes = sorted(size / 1000 for _, size, _, _ in checks)
+    yield Row(
+        f"`python -I -S checker.py` on the {len(checks)} proofs of those",
+        "finding the proof",
+        f"slowest is {name}: {duration(check)} against {duration(found)}; "
+        f"files of {sizes[0]:.0f} to {sizes[-1]:.0f} kB, median {sizes[len(sizes) // 2]:.0f}",
+        "≤ 1× or 1 s",
+        check <= max(found, 1),
+    )
     if times:
         ours, theirs, name = max(times, key=lambda t: t[0] / max(10 * t[1], 1))
         result = f"slowest is {name}: {duration(ours)} against {duration(theirs)}"
         met = ours <= max(10 * theirs, 1)
         yield Row("`certify_model`, each LP", "QSopt_ex", result, "≤ 10× or 1 s", met)
+
+
+def _recheck(proof: Any) -> tuple[float, int]:
+    """Return the time of the stand-alone check, with Python's start, and the size of the file."""
+    with tempfile.TemporaryDirectory() as folder:
+        proof.save(path := Path(folder, "proof.json"))
+        command = [sys.executable, "-I", "-S", checker.__file__, path]
+        run = partial(subprocess.run, command, check=True, capture_output=True)
+        return side_by_side(run, repeats=1)[0].seconds, path.stat().st_size
 
 
 def _qsopt(path: Path) -> float:

@@ -23,7 +23,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from functools import cached_property
 from operator import mul
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 # 1. Numbers. A number is an exact rational, or an interval that holds a real number. A comparison
 # is true only if it is certain, so `not a < b` does not imply `a >= b`.
@@ -31,6 +31,8 @@ from typing import Any, NamedTuple
 Number = Any
 Form = dict[int, Any]
 Ends = dict[tuple[int, bool], Any]  # bounds on slots: (j, True) is the upper bound on slot j
+Verdict = Literal["pass", "fail", "inconclusive"]
+Status = Literal["optimal", "infeasible", "unbounded", "unknown"]
 ZERO, ONE = Fraction(0), Fraction(1)
 DOWN, UP = (Context(90, way, -5000, 5000, traps=[]) for way in (ROUND_FLOOR, ROUND_CEILING))
 
@@ -382,11 +384,13 @@ class TopEigenvalue(Atom):
         for v in (v for v, _ in self.suggestions if len(v) == n and any(v)):
             image = [dot(zip(row, v, strict=True)) for row in rows]
             low = max(low, dot(zip(image, v, strict=True)) / dot(zip(v, v, strict=True)))
-        for c in sorted({c for c in (ZERO, *(c for _, c in self.suggestions)) if c >= low}):
+        high = max(sum(map(abs, row)) for row in rows)  # by Gershgorin's theorem
+        for c in sorted({c for c in (ZERO, *(c for _, c in self.suggestions)) if low <= c < high}):
             if semidefinite([[c * (i == j) - rows[i][j] for j in range(i + 1)] for i in range(n)]):
-                ends = interval(low - error).low, interval(c + error).high
-                return c if c == low and not error else Interval(*ends)
-        return UNKNOWN
+                high = c
+                break
+        ends = interval(low - error).low, interval(high + error).high
+        return low if low == high and not error else Interval(*ends)
     def conjugate(self, s: Vector) -> Number:
         n = math.isqrt(len(s))
         doubled = [[s[i * n + j] + s[j * n + i] for j in range(i + 1)] for i in range(n)]
@@ -545,7 +549,7 @@ def plus(form: Form, weight: Any, other: Form) -> Form:
 
 def implied_bounds(model: Any, through_atoms: bool) -> Ends:
     """Where a form is at least 0, each term is at least minus the most that the others can be."""
-    one, forms = model.one, []
+    one, forms = model.one, list[Form]()
     for i, (_, form, equality, _) in enumerate(model.rows):
         if through_atoms or max(form, default=0) < model.first_atom:
             sides = [form, {j: -c for j, c in form.items()}] if equality else [form]
@@ -662,7 +666,7 @@ class Miss(NamedTuple):
 
 def data_unit(model: Any) -> Any:
     """Return the largest of the data's constants over their coefficients, at most 1; or else 0."""
-    groups, largest = [[row.form] for row in model.rows] + [[model.objective]], 0
+    groups, largest = [[row.form] for row in model.rows] + [[model.objective]], 0 * model.one
     groups += [[t for t in forms if t != {0: 1}] for _, forms in model.atoms]  # as in 1 log(1/t)
     for forms in groups:
         if constant := max((abs(form[0]) for form in forms if 0 in form), default=0):
@@ -690,6 +694,7 @@ class Gauge:
             x = given[j] if j in given else None if rest is None else rest[j - 1]
             rounded = x is not None and j in model.whole
             self.slots.append(model.one * floor(x + model.one / 2) if rounded else x)
+        self.undefined: Verdict = "fail"  # on an atom with no value, unless that is in doubt
         self.arguments: dict[int, list[Number]] = {}
         self._bits: dict[int, tuple[Any, Any]] = {0: (self.zero, self.zero)}
         self._swings: dict[int, dict[int, Any]] = {0: {}}
@@ -703,7 +708,9 @@ class Gauge:
     def _evaluate(self, j: int, atom: Any, forms: Sequence[Form]) -> Number:
         """Move each given argument onto the domain; if the atom is infinite there, just inside."""
         model = self.model
-        t = self.arguments[j] = [model.at(form, self.slots) for form in forms]
+        t = self.arguments[j] = [*map(self.at, forms)]
+        if any(x is None for x in t):
+            return None
         inside = signed(atom, len(t))
         for i in inside:
             if not t[i] >= 0:
@@ -714,7 +721,11 @@ class Gauge:
         if inside and j in self.given and not model.limits(value):
             t[:] = (x + self.bits(f)[1] if x == 0 else x for x, f in zip(t, forms, strict=True))
             value = atom.value(t)
-        return value if model.limits(value) else None
+        if model.limits(value):
+            return value
+        if not all(abs(x - x) <= self.size(x) / 2**30 for x in t):  # x − x has the width of x
+            self.undefined = "inconclusive"
+        return None
 
     def at(self, form: Form) -> Number:
         """Return a form's value, or None if some term has none."""
@@ -876,7 +887,7 @@ class Gauge:
             if not (every or self.complete or row.form.keys() <= self.given):
                 continue
             if (value := self.at(row.form)) is None:
-                found.append(Miss(row.name, None, self.zero, "fail", i))
+                found.append(Miss(row.name, None, self.zero, self.undefined, i))
             elif not (value == 0 if row.equality else value >= 0):
                 found.append(self._miss(i, row, value))
         return found
@@ -973,8 +984,8 @@ class Evidence(NamedTuple):
 class Finding(NamedTuple):
     """`judged` is the bracket that the verdict rests on: `exact`, or that of the shifted model."""
 
-    status: str
-    verdict: str
+    status: Status
+    verdict: Verdict
     exact: Bracket
     judged: Bracket
     cause: str = ""  # of a fail: constraint, worse, better, no completion or no optimum
@@ -987,7 +998,7 @@ def gauge_at(model: Any, point: Vector, question: Question) -> Gauge:
     return Gauge(model, dict(enumerate(point, 1)), question.tol, question.atol)
 
 
-def status(model: Any, known: Bracket, question: Question) -> str:
+def status(model: Any, known: Bracket, question: Question) -> Status:
     """The status is "optimal" if the bracket is as narrow as the objective's allowance."""
     if known.infeasible or known.unbounded:
         return "infeasible" if known.infeasible else "unbounded"
@@ -1072,11 +1083,15 @@ def judge_answer(model: Any, question: Question, evidence: Evidence, found: Find
     if any(miss.verdict == "fail" for miss in found.misses):
         return found._replace(verdict="fail", cause="constraint")
     if question.answer and any(gauge.slots[j] is None for j in gauge.given & objective.keys()):
-        return found._replace(verdict="fail", cause="worse")
+        return found._replace(verdict=gauge.undefined, cause="worse")
     if known.unbounded or known.infeasible:
         # A model that is infeasible only by rounding is judged with shifts, or not at all.
         loose = replace(model, slack=[shift_limit(gauge, row) for row in model.rows])
         sure = known.unbounded or lower_bound(loose, evidence.tree)[1]
+        if known.unbounded and model.geometric:  # an infimum of 0 has no relative tolerance
+            sure = (
+                value is not None and value > -floor(1 / question.tol).bit_length() * model.one / 2
+            )
         return found._replace(verdict="fail", cause="no optimum") if sure else found
 
     # The answer's value is at least `least` and at most `most`, where those are known.
@@ -1304,7 +1319,7 @@ def check(proof: Any) -> tuple[bool, list[str]]:
 
     def between(known: Bracket) -> str:
         a, b = ends(known)
-        return f"at least {shown(a, ROUND_FLOOR, 17)}, at most {shown(b, ROUND_CEILING, 17)}"
+        return f"from {shown(a, ROUND_FLOOR, 17)} to {shown(b, ROUND_CEILING, 17)}"
 
     a, b = ends(found.exact)
     faults = [key for key in ("status", "verdict") if typed(claim[key], str) != getattr(found, key)]
@@ -1331,7 +1346,8 @@ def check(proof: Any) -> tuple[bool, list[str]]:
         lines.append(f"missed     {name} by {shown(miss.amount)}; {shown(miss.allowance)} allowed")
     if found.value is not None and not model.geometric and (value := model.limits(found.value)):
         near = shown(sign * value[1], "ROUND_HALF_EVEN", 17)
-        lines.append(f"value      {near}; allowed to be off by {shown(found.allowance)}")
+        allowed = f", which may be off by {shown(found.allowance)}" * (found.allowance is not None)
+        lines.append(f"value      {near}{allowed}")
     lines.append(f"verdict    {found.verdict}, on {subject}")
     wrong = f"rejected: the evidence does not prove the claimed {' or '.join(faults)}"
     return not faults, [*lines, wrong if faults else "accepted"]

@@ -157,6 +157,7 @@ def test_a_certificate_is_true_only_for_a_pass():
 def textbook(name, k):
     rng, x = np.random.default_rng(1), cp.Variable(4)
     a, matrix = rng.normal(size=(3, 4)), cp.Variable((3, 3), symmetric=True)
+    b = a[:, :3]
     return {
         "projection": on_simplex(lambda w: Min(cp.sum_squares(w - np.array([0.5, 0.5, 0, 0]))), 4),
         "exact fit": cp.Problem(Min(cp.norm2(a @ x - a @ np.ones(4))), [x >= 0]),
@@ -164,9 +165,7 @@ def textbook(name, k):
         "no constants": cp.Problem(Min(cp.sum_squares(a @ x) + cp.norm1(x)), [x >= 0]),
         "entropy": on_simplex(lambda w: Max(cp.sum(cp.entr(w)) - 50 * w[0]), 4),
         "divergence": on_simplex(lambda w: Min(cp.sum(cp.kl_div(w, np.array([0.5, 0.25, 0.25]))))),
-        "semidefinite": cp.Problem(
-            Min(cp.trace(a[:, :3] @ matrix)), [matrix >> 0, cp.diag(matrix) == k]
-        ),
+        "semidefinite": cp.Problem(Min(cp.trace(matrix)), [matrix >> k * (b + b.T), matrix >> 0]),
     }[name]
 
 
@@ -302,3 +301,13 @@ def test_threads_do_not_disturb_each_others_precision():
         for thread in threads:
             step(thread)
     assert (ctx.prec, found) == (before, [alone] * 15)
+
+
+def test_a_value_near_an_infimum_of_0_does_not_fail_a_geometric_program():
+    problem = cp.Problem(Min(1 / cp.Variable(pos=True)))
+    assert [certify_model(problem, x).verdict for x in (1e6, 2)] == ["inconclusive", "fail"]
+
+
+def test_an_atom_with_no_value_inside_another_fails_the_answer():
+    problem = cp.Problem(Min(cp.pos(cp.exp(x := cp.Variable()) - 1) - x))
+    assert certify_model(problem, 1e30).verdict == "fail"
