@@ -14,8 +14,8 @@ from benchmarks.harness import Row, duration, require_agreement, side_by_side
 from crosscheck.auditing import plans
 from crosscheck.auditing.candidates.function import Function
 from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.problems import BUILT_IN
-from crosscheck.auditing.trial import Job
 from tests.crosscheck.subjects.balls import CORRECT, FAULTY
 
 SEEDS = range(20)

@@ -12,8 +12,8 @@ import crosscheck
 from benchmarks.harness import Row, duration, side_by_side
 from crosscheck import Instance
 from crosscheck.auditing.candidates.function import Function
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.problems import PAPER
-from crosscheck.auditing.trial import Job
 from crosscheck.report.results.outcome import DEFAULT_TOL
 from tests.crosscheck.subjects import awkward
 from tests.crosscheck.subjects.correct import CORRECT

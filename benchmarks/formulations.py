@@ -12,9 +12,9 @@ import crosscheck
 from benchmarks.harness import Row, duration
 from crosscheck.auditing.candidates.function import Function
 from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import generated
 from crosscheck.auditing.problems import cases_for, find
-from crosscheck.auditing.trial import Job
 from crosscheck.report.results.outcome import MODEL_TOL
 from tests.crosscheck.subjects.formulations import EXACT, off_by
 

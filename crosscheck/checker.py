@@ -1089,9 +1089,8 @@ def judge_answer(model: Any, question: Question, evidence: Evidence, found: Find
         loose = replace(model, slack=[shift_limit(gauge, row) for row in model.rows])
         sure = known.unbounded or lower_bound(loose, evidence.tree)[1]
         if known.unbounded and model.geometric:  # an infimum of 0 has no relative tolerance
-            sure = (
-                value is not None and value > -floor(1 / question.tol).bit_length() * model.one / 2
-            )
+            near_zero = -model.one * floor(1 / question.tol).bit_length() / 2  # just over log tol
+            sure = value is not None and value > near_zero
         return found._replace(verdict="fail", cause="no optimum") if sure else found
 
     # The answer's value is at least `least` and at most `most`, where those are known.

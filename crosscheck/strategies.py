@@ -24,7 +24,15 @@ from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.cases.families import fixed_cases
 from crosscheck.instance import Instance
 
-__all__ = ["CHAIN_KINDS", "distributions", "instances", "irreducible_chains", "payoffs", "radii"]
+__all__ = [
+    "CHAIN_KINDS",
+    "arrays",
+    "distributions",
+    "instances",
+    "irreducible_chains",
+    "payoffs",
+    "radii",
+]
 
 T = TypeVar("T")
 

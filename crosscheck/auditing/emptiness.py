@@ -94,4 +94,4 @@ def _narrow_range(job: Job, plan: Plan) -> Instance | None:
 
 def _optimum(problem: Problem, case: Instance, tol: float) -> tuple[float, float]:
     evidence = problem.judge(case, Answer(0.0, as_value=True), tol, ()).evidence
-    return evidence.optimum if evidence else (-np.inf, np.inf)
+    return (-np.inf, np.inf) if evidence is None else evidence.optimum

@@ -58,6 +58,9 @@ class Certificate:
     gap: float
     better: "Table | None" = field(default=None, repr=False)
 
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
 
 def decide(
     checker: Checker,

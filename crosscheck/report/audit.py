@@ -80,7 +80,7 @@ class Report(Findings):
         given = result.problem, result.custom, result.tol, outcome.instance, outcome.answer
         case = Case(*given, strict, result.atol, result.finding.others)
         found: dict[str, Any] = {"verdict": outcome.verdict, "reason": result.reason}
-        if proof := outcome.evidence:
+        if (proof := outcome.evidence) is not None:
             found |= {
                 "value": json_number(proof.value),
                 "optimum": [json_number(end) for end in proof.optimum],

@@ -46,7 +46,7 @@ def evidence(outcome: Outcome) -> dict[str, str]:
     fields = outcome.instance.data()
     if outcome.instance.sense != "max":
         fields = {"sense": outcome.instance.sense} | fields
-    better = outcome.evidence.better if outcome.evidence else None
+    better = None if outcome.evidence is None else outcome.evidence.better
     for label, point in (("answer", outcome.answer.result), ("better point", better)):
         if isinstance(point, Mapping):
             fields |= {f"{label.split()[0]} {name}": value for name, value in point.items()}

@@ -11,7 +11,7 @@ from crosscheck.answer import Answer
 from crosscheck.auditing.problems.unproven import windfall
 from crosscheck.certificate.verdict import Certificate, Checker, decide, violations
 from crosscheck.instance import Instance
-from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome, Witness, explain
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome, explain
 
 
 def judge_by_checker(
@@ -28,15 +28,15 @@ def judge_by_checker(
     assert not isinstance(answer.result, dict)
     dual, point = hint
     proof = decide(checker, answer.result, [dual], [point], tol)
-    witnesses = {name: _compare(checker, proof, solve(name)) for name in solvers}
-    standings = {witness.standing for witness in witnesses.values()}
+    comparisons = {name: _compare(checker, proof, solve(name)) for name in solvers}
+    standings = {comparison.standing for comparison in comparisons.values()}
     if "contradicts" in standings and "agrees" not in standings:
         reason = "could not be judged, as every solver that converged contradicts the certificate"
-        return Outcome(instance, answer, "inconclusive", reason, proof, witnesses)
+        return Outcome(instance, answer, "inconclusive", reason, proof, comparisons)
     reason = explain(proof, answer, tol)
     if np.isinf(proof.value) and instance.partition is not None:
         reason += _missing_step(instance, answer.result)
-    return Outcome(instance, answer, proof.verdict, reason, proof, witnesses)
+    return Outcome(instance, answer, proof.verdict, reason, proof, comparisons)
 
 
 def _missing_step(case: Instance, phi: Any) -> str:
@@ -51,14 +51,14 @@ def _missing_step(case: Instance, phi: Any) -> str:
     return ""
 
 
-def _compare(checker: Checker, proof: Certificate, result: lp.Result) -> Witness:
+def _compare(checker: Checker, proof: Certificate, result: lp.Result) -> Comparison:
     if result.x is None:
-        return Witness("unsupported" if result.status == "unsupported" else "unconverged")
+        return Comparison("unsupported" if result.status == "unsupported" else "unconverged")
     broken = violations(checker, result.x)
     low, high = proof.optimum
     scale = checker.scale or 1
     gap = max(low - result.value, result.value - high, 0) / scale
     explained = 0 < gap - SOLVER_ACCURACY <= windfall(result, broken) / scale
     if max(broken.values()) > SOLVER_ACCURACY or explained:
-        return Witness("infeasible", broken)
-    return Witness("agrees" if gap <= SOLVER_ACCURACY else "contradicts", broken, gap)
+        return Comparison("infeasible", broken)
+    return Comparison("agrees" if gap <= SOLVER_ACCURACY else "contradicts", broken, gap)

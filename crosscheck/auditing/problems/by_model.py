@@ -20,7 +20,7 @@ from crosscheck.models.findings import Account
 from crosscheck.models.intake import ShapeError
 from crosscheck.models.prover import Ruling
 from crosscheck.models.search.search import QUICK
-from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome, Witness
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome
 
 _EXCUSE = "could not be judged, as "
 
@@ -83,13 +83,13 @@ def judge_by_model(
 
 def _compare(
     certifier: Certifier, account: Account, solver: str, solve: Callable[[str], lp.Result] | None
-) -> Witness:
+) -> Comparison:
     """Hold a solver's answer against the proven bracket, by the same rule at its own accuracy."""
     statement, size = certifier.statement, account.objective_size
     size = size if 1e-150 < size < math.inf else 1.0
     result = solve(solver) if solve else statement.model(size).solve(solver, time_limit=TIME_LIMIT)
     if result.x is None or account.found.judged.high is None:
-        return Witness("unsupported" if result.status == "unsupported" else "unconverged")
+        return Comparison("unsupported" if result.status == "unsupported" else "unconverged")
     question = certifier.ask(result.x if solve else statement.values())
     question = question._replace(tol=rational(SOLVER_ACCURACY))
     record = Record(certifier.program, question, account.record.evidence)
@@ -99,5 +99,5 @@ def _compare(
     gap = max(low - result.value, result.value - high, 0) / size
     ahead = result.value < low if certifier.program.sign > 0 else result.value > high
     if gap > SOLVER_ACCURACY and (ahead or own.found.cause == "constraint"):
-        return Witness("infeasible", violations)
-    return Witness("agrees" if gap <= SOLVER_ACCURACY else "contradicts", violations, gap)
+        return Comparison("infeasible", violations)
+    return Comparison("agrees" if gap <= SOLVER_ACCURACY else "contradicts", violations, gap)

@@ -25,7 +25,7 @@ from crosscheck.models.findings import Account
 from crosscheck.models.intake import Statement
 from crosscheck.models.prover import Ruling
 from crosscheck.models.search.cones import approximate
-from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome, Witness
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome
 
 TIME_LIMIT = 10.0
 """Seconds for one solve or one proof. Only large instances come near it."""
@@ -117,8 +117,8 @@ def judge_by_solvers(
     rest = None
     if question.answer and len(question.answer) < program.first_atom - 1:
         rest = _completion(statement, program, question, next(iter(rivals), names[0]))
-    standings = {name: Witness("unconverged") for name in found}
-    standings |= {name: Witness("unsupported") for name in found if found[name] == "unsupported"}
+    standings = {name: Comparison("unconverged") for name in found}
+    standings |= {name: Comparison("unsupported") for name in found if found[name] == "unsupported"}
     accounts = []
     for name, known in rivals.items() or [("", Bracket())]:
         finding = _against(program, question, rest, known, trusted)
@@ -126,7 +126,7 @@ def judge_by_solvers(
         accounts.append(account := Account(statement, certifier.prover, Ruling(record, finding)))
         if name:
             agrees = account.gap <= account.tol
-            standings[name] = Witness("agrees" if agrees else "contradicts", {}, account.gap)
+            standings[name] = Comparison("agrees" if agrees else "contradicts", {}, account.gap)
     account = min(accounts, key=lambda a: ("pass", "inconclusive", "fail").index(a.found.verdict))
     verdict = account.found.verdict
     reason = "" if verdict == "pass" else account.about_answer()

@@ -42,7 +42,7 @@ def check_atol(atol: float | None) -> None:
 
 
 @dataclass(frozen=True)
-class Witness:
+class Comparison:
     """How one solver compares with the proof. `gap` is in the objective's units of tolerance."""
 
     standing: Standing
@@ -59,7 +59,7 @@ class Outcome:
     verdict: Verdict
     reason: str = ""
     evidence: Certificate | None = None
-    witnesses: Mapping[str, Witness] = field(default_factory=dict)
+    comparisons: Mapping[str, Comparison] = field(default_factory=dict)
     laws: tuple[str, ...] = ()
     """The laws that were checked and held."""
     unproven: str = ""
@@ -68,7 +68,7 @@ class Outcome:
     @property
     def standings(self) -> set[Standing]:
         """How the solvers did."""
-        return {witness.standing for witness in self.witnesses.values()}
+        return {comparison.standing for comparison in self.comparisons.values()}
 
     @property
     def severity(self) -> float:

@@ -41,7 +41,7 @@ class Errors:
 
     def include(self, outcome: Outcome) -> None:
         """Let the worst figures cover an answer that is not one of the cases counted."""
-        if proof := outcome.evidence:
+        if (proof := outcome.evidence) is not None:
             self._worsen(proof.violations, proof.gap)
 
     def merge(self, other: "Errors") -> None:
@@ -86,9 +86,9 @@ class Tally:
         """Count one outcome."""
         proof = outcome.evidence
         self.candidate.record(
-            outcome.verdict, proof.violations if proof else {}, proof.gap if proof else None
+            outcome.verdict, *(({}, None) if proof is None else (proof.violations, proof.gap))
         )
-        for name, seen in outcome.witnesses.items():
+        for name, seen in outcome.comparisons.items():
             self.solvers.setdefault(name, Errors()).record(seen.standing, seen.violations, seen.gap)
         self.kinds.update(outcome.instance.kinds)
         self.laws.update(outcome.laws)
