@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from crosscheck.files import ReadingNote, load_chain, load_payoff, save_chain
     from crosscheck.instance import Instance
     from crosscheck.models.api import certify_model
+    from crosscheck.models.duals import certify_duals
     from crosscheck.report.audit import Report
     from crosscheck.report.findings import ProblemReport
     from crosscheck.symbolic.api import prove
@@ -30,6 +31,7 @@ __all__ = [
     "assert_solves",
     "audit",
     "certify",
+    "certify_duals",
     "certify_model",
     "load_chain",
     "load_payoff",
@@ -50,6 +52,7 @@ _HOMES = {
     "Problem": "auditing.problems",
     "ProblemReport": "report.findings",
     "Report": "report.audit",
+    "certify_duals": "models.duals",
     "certify_model": "models.api",
     "prove": "symbolic.api",
 }
