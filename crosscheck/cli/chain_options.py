@@ -11,11 +11,8 @@ import typer
 
 from closedform import MarkovChain
 from closedform.arrays import Floats
-from closedform.rows import normalise_rows
 from crosscheck import files
 from crosscheck.cli.output import working
-from crosscheck.files.load import warn
-from crosscheck.files.meaning import ClosedClassesInTable
 from crosscheck.files.payoff import payoff_path
 from crosscheck.output.text import printable
 
@@ -54,16 +51,10 @@ class ChainReader:
         ),
     ] = None
 
-    def chain(self, path: Path, multichain: bool = False) -> MarkovChain:
+    def chain(self, path: Path, absorbing: bool = False) -> MarkovChain:
         """Read the chain in `path`, with a spinner on a terminal."""
         with working(f"Reading {printable(path.name)}"):
-            try:
-                return files.load_chain(path, **asdict(self))
-            except ClosedClassesInTable as error:
-                if not multichain:
-                    raise
-                warn(error.reading)
-                return MarkovChain(normalise_rows(error.table.weights), error.table.states, True)
+            return files.load_chain(path, **asdict(self), absorbing=absorbing)
 
     def payoff(self, option: str | None, chain: MarkovChain) -> Floats | None:
         """Return the payoff that ``--payoff`` gives for `chain`, or None if it was not given."""

@@ -83,7 +83,7 @@ def reduce(
     if output is not None:
         check_format(output)
     with reading_notes() as read_as:
-        chain = reader.chain(path, multichain=start is not None)
+        chain = reader.chain(path, absorbing=start is not None)
         if start is None:
             _explain_transient(chain, states, groups is not None)
         origin = None if start is None else _read_start(start, start_file, chain)

@@ -24,6 +24,7 @@ def load_chain(
     largest_class: bool = False,
     table: str | None = None,
     layout: str | None = None,
+    absorbing: bool = False,
 ) -> MarkovChain:
     r"""Read a chain as its owner saved it, in time and memory that follow the file's size.
 
@@ -43,6 +44,8 @@ def load_chain(
     layout : {"rows", "columns", "edges"}, optional
         Whether a state's transitions are a row, a column, or lines of from, to, weight.
         It is needed only where the file does not show which.
+    absorbing : bool
+        Allow several closed classes, and let a state that has no transitions absorb.
 
     Raises
     ------
@@ -65,7 +68,7 @@ def load_chain(
         check_choice(layout, "layout", ("rows", "columns", "edges"))
     is_file = isinstance(path, str | os.PathLike)
     name = str(os.fspath(path)) if is_file else type(path).__name__
-    reading = Reading(name, counts, largest_class, table, layout)
+    reading = Reading(name, counts, largest_class, table, layout, absorbing)
     # Sums of absurd numbers overflow on their way to being refused.
     with np.errstate(all="ignore"):
         found = decode(Path(name), reading) if is_file else objects.read(path, reading)

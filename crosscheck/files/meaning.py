@@ -74,17 +74,22 @@ def interpret(table: Table, reading: Reading) -> MarkovChain:
     weights, states = table.weights, table.states or ()
     if reading.largest_class:
         weights, states = _largest_class(weights, states, reading)
+    elif reading.absorbing and (ends := [states[i] for i in np.flatnonzero(rows.sums == 0)]):
+        weights = weights + sparse.diags_array((rows.sums == 0).astype(float))
+        reading.note(f"took the states with no transitions as absorbing: {listed(ends)}")
     elif not rows.sums.all():
         raise _row_error(
             table,
             int(rows.sums.argmin()),
             kind,
             "sums to 0, so nothing leaves that state. If it is absorbing, give it a transition "
-            "to itself; to drop it, add --largest-class.",
+            "to itself, or use reduce --start; to drop it, add --largest-class.",
             reading,
         )
     try:  # a chain takes a range to mean that its states have no labels
-        chain = MarkovChain(_normalised(weights), states if numbered else list(states))
+        chain = MarkovChain(
+            _normalised(weights), states if numbered else list(states), reading.absorbing
+        )
     except ClosedClassesError as error:
         located = ClosedClassesInTable(error.classes)
         located.table, located.reading = table, reading
@@ -103,10 +108,11 @@ def _checked(table: Table, reading: Reading) -> Table:
     if weights.dtype.kind not in "biuf":
         raise reading.error(f"it holds values of type {weights.dtype.name}, not real numbers")
     if isinstance(weights, np.ndarray) and lacks_rows(weights):
-        if not reading.largest_class:
+        if not (reading.largest_class or reading.absorbing):
             raise reading.error(
                 f"it is not one square table: it has {len(weights):,} rows of {weights.shape[1]:,} "
-                "numbers. If the last states absorb, add --largest-class to drop them."
+                "numbers. If the last states absorb, use reduce --start, or add --largest-class "
+                "to drop them."
             )
         weights = np.pad(weights, ((0, weights.shape[1] - len(weights)), (0, 0)))
     if weights.ndim != 2 or weights.shape[0] != weights.shape[1] or not weights.shape[0]:

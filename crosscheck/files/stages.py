@@ -24,6 +24,7 @@ class Reading:
     largest_class: bool = False
     table: str | None = None
     layout: str | None = None
+    absorbing: bool = False
     wants: Literal["matrix", "vector"] = "matrix"
     unit: str = "line"  # what this format calls the place of a row
     notes: list[str] = field(default_factory=list)

@@ -97,7 +97,8 @@ def _with_unmatched(
             return replace(table, weights=weights)
     states = [*rows, *lone_columns]
     position = {key: i for i, key in enumerate(_exactly(states))}
-    if reading.largest_class and len(lone_rows) < len(rows) and len(position) == len(states):
+    padded = reading.largest_class or (reading.absorbing and not lone_rows)
+    if padded and len(lone_rows) < len(rows) and len(position) == len(states):
         check_dense((len(states),) * 2, reading)
         weights = np.zeros((len(states), len(states)))
         weights[: len(rows), [position[key] for key in _exactly(columns)]] = table.weights
@@ -107,6 +108,8 @@ def _with_unmatched(
     faults += [f"column {quoted(column)} has no row" for column in lone_columns[:1]]
     raise reading.error(
         f"it is not one square table: {' and '.join(faults) or 'its labels clash'}. Give each "
-        "state a row and a column, or add --largest-class to drop those that lack one.",
+        "state a row and a column, or add --largest-class to drop those that lack one."
+        + " With reduce --start, a state without a row absorbs."
+        * (not lone_rows),
         table.lines[lone_rows[0]] if lone_rows and table.lines is not None else None,
     )

@@ -167,6 +167,17 @@ def test_a_chain_with_two_endings(file):
         reduce(file, "--states", 3, "--start", "c")
 
 
+@pytest.mark.parametrize(
+    "text", ["from,to,count\na,a,2\na,won,1\na,lost,1\n", ",a,won,lost\na,.5,.25,.25\n"]
+)
+def test_a_state_without_transitions_absorbs(file, text):
+    file.write_text(text)
+    with pytest.raises(InputError, match="--start"):
+        reduce(file, "--states", 3)
+    found = report(file, "--states", 3, "--start", "a")
+    assert found["matrix"] == [[0.5, 0.25, 0.25], [0, 1, 0], [0, 0, 1]]
+
+
 def test_a_periodic_chain_never_relaxes(file):
     file.write_text("0,1,0\n.5,0,.5\n0,1,0\n")
     found = report(file, "--states", 1)
