@@ -20,7 +20,7 @@ Balls: TypeAlias = NDArray[Any]
 PRECISION = 128
 """Bits. Soundness does not depend on it; it leaves balls far narrower than any usable tolerance."""
 _to_balls = np.frompyfunc(arb, 1, 1)
-_lock = threading.RLock()
+_lock: Any = threading.RLock()
 
 
 @contextmanager
@@ -28,6 +28,17 @@ def precision(bits: int) -> Iterator[None]:
     """Work at this precision. FLINT has one for the whole process, so threads take turns."""
     with _lock, ctx.workprec(bits), np.errstate(all="ignore"):
         yield
+
+
+@contextmanager
+def idle() -> Iterator[None]:
+    """Give other threads their turn at `precision`, while this one waits and uses no ball."""
+    with precision(53):  # FLINT's default, which is what they should find
+        held = _lock._release_save()  # at every depth, as `threading.Condition.wait` does
+        try:
+            yield
+        finally:
+            _lock._acquire_restore(held)
 
 
 def _unlock() -> None:

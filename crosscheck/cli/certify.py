@@ -44,7 +44,7 @@ def certify(
     from crosscheck.loading import location
 
     check_outputs([save], [Path(model), location(model)])
-    with working("proving"), stdout_reserved():
+    with stdout_reserved():
         from crosscheck.models.claims import judge_solvers
         from crosscheck.models.model_files import load_model
         from crosscheck.report.results.outcome import MODEL_TOL

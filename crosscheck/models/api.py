@@ -20,6 +20,7 @@ from crosscheck.models.findings import Account
 from crosscheck.models.intake import OutsideDomain, Statement
 from crosscheck.models.proof import ModelCertificate
 from crosscheck.models.prover import Prover
+from crosscheck.models.search.start import trouble
 from crosscheck.report.results.outcome import MODEL_TOL, check_atol, check_tol
 
 TIME_LIMIT = 60.0
@@ -51,7 +52,7 @@ def certify_model(
     atol
         An allowance in the model's units, which takes the place of any that is smaller.
     time_limit
-        Seconds, after which the bounds reached so far are returned.
+        Seconds, after which the bounds reached so far are returned. See docs/limits.md.
 
     Examples
     --------
@@ -134,6 +135,7 @@ class Certifier:
             found = account.found
             # A solve that left nothing to judge must not look as if it had passed.
             empty = isinstance(claim, Status) and not question.said
+            lost = trouble(self.prover.exact) * (found.verdict == "inconclusive")
             return ModelCertificate(
                 "inconclusive" if empty else found.verdict,  # type: ignore[arg-type]
                 account.value,
@@ -142,7 +144,7 @@ class Certifier:
                 account.gap,
                 account.better,
                 status=found.status,  # type: ignore[arg-type]
-                reason=_reason(account, claim),
+                reason=f"{_reason(account, claim)} {lost}".rstrip(),
                 conflict=account.conflict,
                 record=account.record,
             )

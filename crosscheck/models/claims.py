@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.reductions.solution import Solution
 
 import lp_reference as lp
 from closedform import InputError
@@ -15,6 +16,7 @@ from crosscheck.certificate.verdict import Verdict
 from crosscheck.models.api import Certifier
 from crosscheck.models.model_files import FileModel, load_model
 from crosscheck.models.proof import ModelCertificate
+from crosscheck.models.search.start import FORKS, Child
 from crosscheck.output.text import json_number, printable
 from crosscheck.report.results.outcome import MODEL_TOL
 from lp_reference.solvers import at_defaults
@@ -133,13 +135,32 @@ def judge_solvers(
     problem, claims = certifier.statement.problem, []
     certifier.judge(None)
     for solver in [] if asked == ["none"] else asked or ("clarabel", "scs", "highs"):
-        status = at_defaults(problem, solver, time_limit)
+        certifier.prover.deadline = time.monotonic() + time_limit
+        status = _solve(certifier, solver, time_limit)
         if status == "unsupported" and not asked:
             continue
-        certifier.prover.deadline = time.monotonic() + time_limit
         claimed = status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, *cp.settings.INF_OR_UNB)
         claim = certifier.last_claim() if claimed else None
         value = problem.value if isinstance(claim, dict) else math.nan
         proof = None if claim is None else certifier.judge(claim)
         claims.append(Claim(solver, status.replace("_", " "), float(value), proof))
     return SolverReport(name, tol, atol, certifier.judge(None), claims, bool(asked and claims))
+
+
+def _solve(certifier: Certifier, solver: str, seconds: float) -> str:
+    """Return a solver's status, or why it gave none. Its solution is left in the model."""
+    problem, prover = certifier.statement.problem, certifier.prover
+
+    def work(link: Any) -> None:
+        status, solution = at_defaults(problem, *link.recv()), problem.solution
+        link.send((status, solution and vars(solution) | {"attr": {}}))  # those may not pickle
+
+    if not FORKS:
+        return at_defaults(problem, solver, seconds)
+    try:
+        status, solution = Child(work, prover.exact, prover.deadline).ask((solver, seconds))
+    except OSError as error:
+        return str(error)
+    if solution:
+        problem.unpack(Solution(**solution))
+    return str(status)

@@ -1,13 +1,156 @@
-"""Where a search runs."""
+"""Where a search runs: here if the program is plainly small, and otherwise in a child process."""
 
-from collections.abc import Sequence
+import copyreg
+import ctypes
+import gc
+import os
+import signal
+import sys
+import time
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import Pipe
+from typing import Any, NoReturn
 
-from flint import fmpq
+import clarabel  # type: ignore[import-untyped]
+from flint import arb, fmpq
 
+from crosscheck.certificate.arithmetic import idle, precision
+from crosscheck.certificate.model.numbers import BITS, rational
 from crosscheck.models.search.branching import searcher
 from crosscheck.models.search.progress import Bounds
-from crosscheck.models.search.search import Search
+from crosscheck.models.search.search import THOROUGH, Search
+
+FORKS = sys.platform == "linux"  # elsewhere, the system's libraries do not survive a fork
+_GRACE = 0.4  # seconds past a deadline in which a child may still hand back what it has
+_LOST = weakref.WeakKeyDictionary[Bounds, str]()  # a model's first key has its `trouble`
 
 
 def start(bounds: Bounds, guess: Sequence[fmpq] | None, deadline: float) -> Search:
-    return searcher(bounds, guess, deadline)
+    """Return a search. It runs here only if no step of it can take long or need much memory."""
+    program, _LOST[bounds] = bounds.program, trouble(bounds)
+    forms = [*(row.form for row in program.rows), *(f for _, t in program.atoms for f in t)]
+    small = program.first_atom + len(program.atoms) <= 200 and len(program.whole) <= 8
+    small = small and len(forms) <= 600 and sum(map(len, forms)) <= 3000
+    return (searcher if small or program.unproven or not FORKS else _Forked)(
+        bounds, guess, deadline
+    )
+
+
+def trouble(bounds: Bounds) -> str:
+    """Say, in a sentence, why a search of this model was lost. It is empty if none was."""
+    return _LOST.get(bounds, "")
+
+
+class _Forked(Search):
+    """A search in a child, which waits while each hint that it found useful is checked here."""
+
+    def __init__(self, bounds: Bounds, guess: Sequence[fmpq] | None, deadline: float) -> None:
+        self.bounds, self.guess, self.deadline = bounds, guess, deadline
+        self.main = next(b for b in _LOST if b.program.blocks is bounds.program.blocks)
+        self.child: Child | None = None
+
+    def until(self, enough: Callable[[], object], effort: int = THOROUGH) -> bool:
+        if (done := bool(enough())) or trouble(self.main) or time.monotonic() > self.deadline:
+            return done
+        try:
+            child = self.child = self.child or Child(self._serve, self.main, self.deadline)
+            found = child.ask((self.guess, effort))
+            while found:
+                if time.monotonic() + found[1] > self.deadline + _GRACE:
+                    raise TimeoutError("found more than could be checked within the time limit")
+                self.bounds.offer(found[0])
+                found = child.ask(done := bool(enough()))
+        except OSError as error:
+            _LOST[self.main] = f"The search {error}." * (time.monotonic() < self.deadline)
+        return done
+
+    def _serve(self, link: Any) -> None:
+        """In the child, forward each hint that changes the bounds, with the time of its check."""
+        parts, check, done = vars(self.bounds), self.bounds.offer, [False]
+
+        def offer(hint: Any) -> None:
+            before, began = state(), time.monotonic()
+            check(hint)
+            if state() != before:
+                link.send((hint, time.monotonic() - began))
+                done[0] = link.recv()
+
+        def state() -> list[int]:
+            return [len(part) if isinstance(part, list) else id(part) for part in parts.values()]
+
+        copyreg.pickle(arb, lambda ball: rational(ball).__reduce__())
+        parts["offer"], search = offer, searcher(self.bounds, None, self.deadline)
+        while True:
+            (search.guess, effort), done[0] = link.recv(), False
+            search.until(lambda: done[0], effort)
+            link.send(None)
+
+
+class Child:
+    """A fork that runs ``work(link)`` until it is dropped. A long wait shows a bracket."""
+
+    def __init__(self, work: Callable[[Any], object], shown: Bounds, deadline: float) -> None:
+        self.shown, self.deadline, self.began = shown, deadline, time.monotonic()
+        (self.link, theirs), parent = Pipe(), os.getpid()
+        self.end = weakref.finalize(self, _end, os.fork() or _run(work, theirs, parent), parent)
+
+    def ask(self, message: Any) -> Any:
+        """Return the reply, or raise an OSError whose text can follow "The search"."""
+        program, low, high = self.shown.program, self.shown.low, self.shown.high
+        ends = (arb(program.sign * end) for end in (low, high)[:: program.sign])
+        low, high = (float(end.exp() if program.geometric else end) for end in ends)
+        try:
+            with idle():
+                self.link.send(message)
+                while not self.link.poll(0.05):
+                    if time.monotonic() > self.deadline + _GRACE:
+                        raise TimeoutError("ran out of time")
+                    if time.monotonic() > self.began + 2 and os.isatty(2):
+                        os.write(2, f"the optimum is in [{low:.9g}, {high:.9g}]\x1b[K\r".encode())
+                if isinstance(reply := self.link.recv(), OSError):
+                    raise reply
+                return reply
+        except BaseException as error:
+            memory = (code := self.end()) in (signal.SIGABRT, signal.SIGKILL)
+            crash = f"crashed with signal {code}" + ", perhaps for lack of memory" * memory
+            raise (
+                OSError(crash) if isinstance(error, EOFError | ConnectionError) else error
+            ) from None
+
+
+def _end(pid: int, parent: int) -> int:
+    """Kill a child, unless this is a fork of its parent. Return the signal that it died of."""
+    with suppress(OSError):
+        if os.getpid() == parent:
+            os.kill(pid, signal.SIGKILL)
+            os.write(2, b"\x1b[K" * os.isatty(2))
+            return os.WTERMSIG(os.waitpid(pid, 0)[1])
+    return 0
+
+
+def _run(work: Callable[[Any], object], link: Any, parent: int) -> NoReturn:
+    try:
+        gc.freeze()  # no finaliser of the caller's objects may run here
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # die when the parent does
+        for descriptor in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        with suppress(OSError):  # if memory runs out, this is the process to kill
+            os.write(os.open("/proc/self/oom_score_adj", os.O_WRONLY), b"1000")
+        # The solvers' threads were not copied. HiGHS makes more for a new thread; Clarabel cannot.
+        clarabel.DefaultSettings = _one_thread
+        if os.getppid() == parent:
+            ThreadPoolExecutor().submit(precision(BITS)(work), link).result()
+    except BaseException as error:
+        memory = isinstance(error, MemoryError)
+        link.send(OSError("ran out of memory" if memory else f"crashed with {error!r}"))
+    finally:
+        os._exit(0)
+
+
+def _one_thread(make: Any = clarabel.DefaultSettings) -> Any:
+    (settings := make()).max_threads = 1
+    return settings
