@@ -22,7 +22,6 @@ def indicator(partition: Indices, weights: Floats | None = None) -> "sparse.csr_
 
 
 def block_sums(values: Floats, partition: Indices) -> Floats:
-    """Return the sum of `values` over each block."""
     return np.asarray(np.bincount(partition, values), dtype=np.float64)
 
 

@@ -11,10 +11,14 @@ from closedform.information import block_sums, divergence, information, lump
 from closedform.labels import ByState, by_block
 from closedform.rows import normalise_rows
 from closedform.solution import Solution
+from closedform.stationary import stationary_distribution
 from closedform.validation import as_distribution, as_partition
 
 # A flow that underflowed is still a step that Φ must allow. This is room for prices up to 1e50.
 _LEAST_FLOW = 1e-250
+
+_ANCHOR_ROUNDS = 200
+_ANCHOR_BLOCKS = 300  # each round is a dense elimination
 
 
 def solve_lumping(
@@ -85,3 +89,25 @@ def constrain(lumped: Matrix, mass: Floats, invariant: Floats) -> Matrix:
     places = np.r_[kept[sources], rows[free]], np.r_[kept[sinks], columns[free]]
     phi = sparse.coo_array((np.append(joint, steps[free]), places), lumped.shape)
     return normalise_rows(phi.toarray() if isinstance(lumped, np.ndarray) else phi.tocsr())
+
+
+def anchor(phi: Matrix, invariant: Floats, lumped: Matrix, mass: Floats) -> Matrix:
+    """Return a Φ as close to `lumped` as `phi` whose stationary distribution is ν̄, or `phi`.
+
+    ν̄Φ = ν̄ to within 1e-16 says little about Φ's stationary distribution if some blocks exchange
+    only 1e-14 of mass. Flows that small can be put right at no visible cost in KL rate.
+    """
+    if len(invariant) > _ANCHOR_BLOCKS:
+        return phi
+    work = phi.copy() if isinstance(phi, np.ndarray) else phi.toarray()
+    for done in range(_ANCHOR_ROUNDS):
+        excess = stationary_distribution(work) / invariant
+        if np.abs(excess - 1).max() <= GAP:
+            if done and divergence(lumped, mass, work) <= divergence(lumped, mass, phi) + GAP:
+                return work if isinstance(phi, np.ndarray) else sparse.csr_array(work)
+            break
+        # Leave crowded blocks faster and enter them more slowly: Newton's step if Φ is reversible.
+        root = np.sqrt(np.clip(excess, GAP, 1 / GAP))
+        work *= root[:, None] / root
+        normalise_rows(work)
+    return phi

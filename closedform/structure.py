@@ -11,7 +11,8 @@ def communicating_classes(matrix: Matrix) -> tuple[Indices, Indices]:
     """Return each state's class, numbered by first appearance, and the classes that are closed."""
     if isinstance(matrix, np.ndarray) and matrix.all():
         return np.zeros(len(matrix), dtype=np.intp), np.zeros(1, dtype=np.intp)
-    graph = _graph(matrix)
+    # csgraph reads a dense entry below 1e-8 as no edge; stored sparse entries all count.
+    graph = sparse.csr_array(matrix)
     count, found = csgraph.connected_components(graph, connection="strong")
     if count == 1:
         return found.astype(np.intp), np.zeros(1, dtype=np.intp)
@@ -26,7 +27,7 @@ def period(irreducible: Matrix) -> int:
     """Return the greatest common divisor of the lengths of an irreducible chain's cycles."""
     if irreducible.diagonal().any():
         return 1
-    graph = _graph(irreducible)
+    graph = sparse.csr_array(irreducible)
     depth = csgraph.dijkstra(graph, indices=[0], unweighted=True)[0].astype(np.intp)
     # Each edge closes a cycle with the search tree, whose length is its shortfall in depth.
     shortfall = np.repeat(depth, np.diff(graph.indptr)) + 1 - depth[graph.indices]
@@ -42,8 +43,3 @@ def by_first_appearance(labels: Indices) -> Indices:
 def members(labels: Indices) -> list[Indices]:
     """Return the states of each group, for groups numbered from 0."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-
-
-def _graph(matrix: Matrix) -> "sparse.csr_array[np.float64]":
-    # csgraph reads a dense entry below 1e-8 as no edge; stored sparse entries all count.
-    return sparse.csr_array(matrix)

@@ -4,8 +4,7 @@
 a closed form.
 """
 
-from lp_reference.coding import coding_model, solve_coding
-from lp_reference.entropy import entropy_model, solve_entropy
+from lp_reference.entropy import coding_model, entropy_model, solve_coding, solve_entropy
 from lp_reference.inputs import InputError
 from lp_reference.lumping import lumping_model, solve_lumping
 from lp_reference.model import Model, Result

@@ -39,11 +39,7 @@ class Conic:
         columns, rows = np.divmod(places, height)
         starts = np.searchsorted(columns, np.arange(width + 1))
         self._rows_of_b = rows[starts[-1] :]
-        pattern = (
-            np.ones(starts[-1]),
-            rows[: starts[-1]].astype(np.int32),
-            starts.astype(np.int32),
-        )
+        pattern = np.ones(starts[-1]), rows[: starts[-1]].astype(np.int32), starts.astype(np.int32)
         self._matrix = sparse.csc_array(pattern, shape=(height, width))
         self.no_quadratic = sparse.csc_array((width, width))
         # Given the solution 1, 2, 3, ..., CVXPY fills each variable with its entries' positions.

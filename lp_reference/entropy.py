@@ -1,4 +1,7 @@
-"""Problem 3, step 1, equation (II.6): an exponential-cone program."""
+"""Problem 3, step 1, equation (II.6), and Section II's minimax coding, which has the same value.
+
+Both are exponential-cone programs.
+"""
 
 import cvxpy as cp
 from numpy.typing import ArrayLike
@@ -32,3 +35,32 @@ def solve_entropy(
     """
     data: templates.Values = {"mu": inputs.distribution(mu), "radius": inputs.radius(radius)}
     return templates.solve(_formulate, data, (), solver, time_limit)
+
+
+def _formulate_coding(mu: Data, radius: Scalar) -> Model:
+    lengths = cp.Variable(mu.shape, name="lengths")
+    # The inner maximum of lengths·ν over B_R(μ) is a linear program; this is its dual.
+    level = cp.Variable(name="level")
+    worst_case = mu @ cp.maximum(lengths, level) + radius / 2 * (cp.max(lengths) - level)
+    constraints = {"nonnegative": lengths >= 0, "kraft": cp.sum(cp.exp(-lengths)) <= 1}
+    return Model(lengths, cp.Minimize(worst_case), constraints)
+
+
+def coding_model(mu: ArrayLike, radius: float) -> Model:
+    """Return the unsolved model: minimise the worst mean code length, in nats, over B_R(μ).
+
+    The variable holds the code lengths. Its constraints are "nonnegative" and "kraft".
+    """
+    return _formulate_coding(inputs.distribution(mu), inputs.radius(radius))
+
+
+def solve_coding(
+    mu: ArrayLike, radius: float, *, solver: str | None = None, time_limit: float | None = None
+) -> Result:
+    """Solve `coding_model`; see `Model.solve` for `solver` and `time_limit`.
+
+    >>> round(solve_coding([0.9, 0.1], 2).value, 6)  # log 2
+    0.693147
+    """
+    data: templates.Values = {"mu": inputs.distribution(mu), "radius": inputs.radius(radius)}
+    return templates.solve(_formulate_coding, data, (), solver, time_limit)

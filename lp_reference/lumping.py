@@ -95,9 +95,8 @@ def _data(
 ) -> tuple[Floats, float, Floats | None]:
     """Return F, the offset and ν̄."""
     matrix, mu = inputs.chain(matrix, mu, partition=partition)
-    numbers, block = np.unique(
-        inputs.numbers(partition, "partition", mu.shape), return_inverse=True
-    )
+    given = inputs.numbers(partition, "partition", mu.shape)
+    numbers, block = np.unique(given, return_inverse=True)
     if not np.array_equal(numbers, np.arange(len(numbers))):
         raise InputError("partition must number its blocks 0, 1, 2, ... with none left out")
     inputs.same_order(blocks=dict.fromkeys(range(len(numbers))), invariant=invariant)

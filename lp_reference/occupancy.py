@@ -14,11 +14,7 @@ from lp_reference.templates import Data, Scalar
 
 def in_ball(nu: cp.Variable, mu: Data, radius: Scalar) -> dict[str, cp.Constraint]:
     """ν is a distribution with ‖ν − μ‖₁ ≤ R: the paper's set B_R(μ)."""
-    return {
-        "nonnegative": nu >= 0,
-        "total": cp.sum(nu) == 1,
-        "ball": cp.norm1(nu - mu) <= radius,
-    }
+    return {"nonnegative": nu >= 0, "total": cp.sum(nu) == 1, "ball": cp.norm1(nu - mu) <= radius}
 
 
 def _formulate(sense: str, mu: Data, radius: Scalar, payoff: Data) -> Model:
@@ -70,11 +66,7 @@ def solve_occupancy(
         model = balls.formulate(ball, sense, mu, radius, payoff, cost)
         result = model.solve(solver, time_limit=time_limit)
         return result if result.x is None else replace(result, x=result.x.clip(min=0))
-    data: templates.Values = {
-        "mu": mu,
-        "radius": inputs.radius(cast(float, radius)),
-        "payoff": payoff / scale,
-    }
+    data = {"mu": mu, "radius": inputs.radius(cast(float, radius)), "payoff": payoff / scale}
     return templates.solve(_formulate, data, (sense,), solver, time_limit, scale)
 
 

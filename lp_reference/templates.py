@@ -40,37 +40,31 @@ def solve(
         result = formulate(*options, **data).solve(solver, time_limit=time_limit)
     else:
         shapes = tuple((name, np.shape(value)) for name, value in data.items())
-        result = _template(formulate, shapes, options).solve(data, solver, time_limit)
+        result = _template(formulate, shapes, options)(data, solver, time_limit)
     # These points are probabilities, and a -1e-12 in one would make a caller's logarithm NaN.
     if result.x is not None:
         np.maximum(result.x, 0, out=result.x)
     return rescale(result, scale)
 
 
-class _Template:
-    """A formulation with parameters in place of its data. It serves one thread at a time."""
+@lru_cache(maxsize=512)
+def _template(
+    formulate: Callable[..., Model],
+    shapes: tuple[tuple[str, tuple[int, ...]], ...],
+    options: tuple[Hashable, ...],
+) -> Callable[[Values, str | None, float | None], Result]:
+    """Put parameters in place of a formulation's data. The result serves one thread at a time."""
+    parameters = {name: cp.Parameter(at, nonneg=name not in _SIGNED) for name, at in shapes}
+    model, lock, conic = formulate(*options, **parameters), threading.Lock(), None
 
-    def __init__(
-        self,
-        formulate: Callable[..., Model],
-        shapes: tuple[tuple[str, tuple[int, ...]], ...],
-        options: tuple[Hashable, ...],
-    ) -> None:
-        self._parameters = {
-            name: cp.Parameter(at, nonneg=name not in _SIGNED) for name, at in shapes
-        }
-        self._model = formulate(*options, **self._parameters)
-        self._conic: Conic | None = None
-        self._lock = threading.Lock()
-
-    def solve(self, data: Values, solver: str | None, time_limit: float | None) -> Result:
-        with self._lock:
+    def fill_and_solve(data: Values, solver: str | None, time_limit: float | None) -> Result:
+        nonlocal conic
+        with lock:
             for name, value in data.items():
-                self._parameters[name].save_value(np.asarray(value))  # already validated
-            if self._conic is None:
+                parameters[name].save_value(np.asarray(value))  # already validated
+            if conic is None:
                 with _COMPILING, quiet():
-                    self._conic = Conic(self._model.problem)
-            return self._model._solve(solver, time_limit, self._conic)
+                    conic = Conic(model.problem)
+            return model._solve(solver, time_limit, conic)
 
-
-_template = lru_cache(maxsize=512)(_Template)
+    return fill_and_solve

@@ -1,4 +1,4 @@
-"""The best distribution for a linear payoff, in the balls other than L1. A file for each.
+"""The best distribution for a linear payoff, in the balls other than L1.
 
 Each `optimum` maximises, takes validated data, and returns ν and how much of the radius it spends.
 """
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from closedform.arrays import Floats
-from closedform.balls import box, chi_square, kl, reverse_kl, wasserstein
+from closedform.balls import box, chi_square, kl, wasserstein
 from closedform.errors import InputError
 from closedform.validation import as_floats, as_radii, as_radius
 
 _DIVERGENCES = {
     "kl": kl.optimum,
-    "reverse-kl": reverse_kl.optimum,
+    "reverse-kl": kl.reverse_optimum,
     "chi-square": chi_square.optimum,
 }
 _ON_SUPPORT = ("kl", "chi-square")

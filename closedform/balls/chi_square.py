@@ -6,7 +6,7 @@ from bisect import bisect_left
 import numpy as np
 
 from closedform.arrays import Floats
-from closedform.balls.tilting import in_unit_range
+from closedform.ties import in_unit_range
 
 
 def optimum(mu: Floats, radius: float, payoff: Floats) -> tuple[Floats, float]:

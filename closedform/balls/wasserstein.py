@@ -7,7 +7,7 @@ For a given multiplier of the cost, each state sends its mass to a vertex of the
 import numpy as np
 
 from closedform.arrays import Floats, Indices
-from closedform.balls.tilting import in_unit_range
+from closedform.ties import in_unit_range
 
 
 def optimum(mu: Floats, radius: float, payoff: Floats, cost: Floats) -> tuple[Floats, float]:

@@ -67,9 +67,8 @@ def outcomes(chain: MarkovChain, start: Floats) -> list[tuple[float, float | Non
     into, once = indicator(chain._ending + 1), visits(chain, start)
     chances: Any = (start + arrivals(chain.matrix, once)) @ into
     steps: Any = once.sum() * (arrivals(chain.matrix, visits(chain, once / once.sum())) @ into)
-    return [(float(p), float(t / p) if p else None) for p, t in zip(chances, steps, strict=True)][
-        1:
-    ]
+    pairs = zip(chances[1:], steps[1:], strict=True)  # the first column is the transient states
+    return [(float(p), float(t / p) if p else None) for p, t in pairs]
 
 
 def search(

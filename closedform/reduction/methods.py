@@ -12,26 +12,18 @@ from closedform.balancing import GAP
 from closedform.chain import ChainLike, MarkovChain, as_chain
 from closedform.entropy import solve_entropy
 from closedform.errors import InputError
-from closedform.information import (
-    block_sums,
-    divergence,
-    indicator,
-    information,
-    lump,
-)
+from closedform.information import block_sums, divergence, indicator, information, lump
 from closedform.labels import ByState
-from closedform.lumping import constrain
+from closedform.lumping import anchor, constrain
 from closedform.occupancy import solve_occupancy
 from closedform.progress import Progress, reporting
-from closedform.reduction.anchoring import anchor
 from closedform.reduction.endings import Start, as_start, search
-from closedform.reduction.maps import entropy_map, occupancy_map
 from closedform.reduction.path import check_payoff_applies
 from closedform.reduction.recurrent import Recurrent, recurrent
 from closedform.reduction.refine import refine_partition
 from closedform.reduction.result import Reduction, averaged, block_names, row_weights
 from closedform.reduction.search import best_partition
-from closedform.reduction.stages import BALL_METHODS, Stages, stages
+from closedform.reduction.stages import BALL_METHODS, Stages, entropy_map, occupancy_map, stages
 from closedform.rows import normalise_rows
 from closedform.structure import by_first_appearance
 from closedform.transition import solve_transition
@@ -234,10 +226,8 @@ def _merge(
 
 def _assemble(core: Recurrent, method: str, radius: float | None, fitted: _Fitted) -> Reduction:
     """Find Φ and the KL rate, bring back the transient states, and number and name the blocks."""
-    mass, lumped = (
-        block_sums(core.mu, fitted.partition),
-        lump(core.matrix, core.mu, fitted.partition),
-    )
+    mass = block_sums(core.mu, fitted.partition)
+    lumped = lump(core.matrix, core.mu, fitted.partition)
     phi, invariant = fitted.phi, fitted.invariant
     if phi is None:
         phi = lumped if invariant is None else constrain(lumped, mass, invariant)

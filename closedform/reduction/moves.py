@@ -16,9 +16,8 @@ LEAST_GAIN = GAP / 100
 
 _CHUNK = 1 << 16  # floats in one temporary array, so that it stays in the cache
 _ROUNDS = 200
-_WORK = (
-    2e8  # scores in one climb, a few seconds' worth; it cuts the rounds if there are many blocks
-)
+# Scores in one climb, a few seconds' worth. This cuts the rounds if there are many blocks.
+_WORK = 2e8
 # Stop when all the moves on offer gain less than this share of I(Y): on a large chain the last
 # millionths take most of the time.
 _WORTHWHILE = 1e-7
@@ -92,11 +91,8 @@ class Blocks:
     def _gains(self, part: slice) -> Floats:
         """Take each state out of its block, and score putting it into each block."""
         home, out, into = self.partition[part], self.out[part], self.into[part]
-        mu, stay, at_home = (
-            self.steps.mu[part, None],
-            self.steps.stay[part, None],
-            self._member(home),
-        )
+        mu, stay = self.steps.mu[part, None], self.steps.stay[part, None]
+        at_home = self._member(home)
         added = out + into + stay
         inner = self.flows.diagonal() - at_home * added
 

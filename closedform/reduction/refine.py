@@ -57,9 +57,8 @@ def refine_partition(
     if count > _MOST_BLOCKS:
         raise InputError(f"refine handles up to {_MOST_BLOCKS} blocks, not {count:,}")
     loss = _loss(_flows(flow, partition[None], count)[0], invariant)
-    if count <= 8 and partition_count(size, count) * math.factorial(count) * count**2 <= (
-        _EXHAUSTIVE_WORK
-    ):
+    numbered = partition_count(size, count) * math.factorial(count) if count <= 8 else math.inf
+    if numbered * count**2 <= _EXHAUSTIVE_WORK:
         return _exhaust(flow, partition, loss, invariant, radius)
     # The best partition without the constraint, its blocks matched to ν̄ in order of mass.
     free = best_partition(flow, mu, count, rng)[0]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +60,7 @@ class Reduction:
     proven_best: bool
     method: str
     original: MarkovChain
-    _maps: Callable[[], tuple[Floats, Floats]] | None = field(default=None)
+    _maps: Callable[[], tuple[Floats, Floats]] | None = None
     start: Floats | None = None
 
     @cached_property
@@ -91,14 +91,9 @@ class Reduction:
     @cached_property
     def relaxation(self) -> tuple[float | None, float | None]:
         """The slowest relaxation time in steps, before and after; None where it was not found."""
-        before, after = (
-            relaxation_time(chain, None if self.start is None else np.flatnonzero(weights))
-            for chain, weights in zip(
-                (self.original, self.chain),
-                (self.weights, block_sums(self.weights, self.partition)),
-                strict=True,
-            )
-        )
+        ends, mass = self.start is not None, block_sums(self.weights, self.partition)
+        before = relaxation_time(self.original, np.flatnonzero(self.weights) if ends else None)
+        after = relaxation_time(self.chain, np.flatnonzero(mass) if ends else None)
         if before is None or after is None:
             warnings.warn(NOT_CONVERGED, RuntimeWarning, stacklevel=3)
         return before, after

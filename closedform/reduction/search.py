@@ -1,5 +1,6 @@
 """Method "kl": the partition into k blocks that keeps the most of I(X_t; X_t+1)."""
 
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
@@ -63,7 +64,7 @@ def heuristic_partition(flow: Matrix, mu: Floats, count: int, rng: np.random.Gen
     if 2 * count <= small:
         starts.append(_by_neighbours(flow, mu, count, small, rng))
     found = (climb(Blocks(steps, start, count)) for start in starts)
-    return max(found, key=_information).partition[np.argsort(order)]
+    return max(found, key=attrgetter("information")).partition[np.argsort(order)]
 
 
 def _by_neighbours(
@@ -93,7 +94,7 @@ def _restarts(
             start = rng.permutation(len(mu)) % count
         else:
             start = _split_and_merge(best, dense, points, rng)
-        best = max(best, climb(Blocks(steps, start, count)), key=_information)
+        best = max(best, climb(Blocks(steps, start, count)), key=attrgetter("information"))
     return best.partition
 
 
@@ -110,7 +111,3 @@ def _split_and_merge(
 def _pool(flow: Matrix, mu: Floats, groups: Indices) -> tuple[Matrix, Floats]:
     columns = indicator(np.r_[groups, groups.max() + 1 + np.arange(flow.shape[1] - len(mu))])
     return cast(Matrix, indicator(groups).T.tocsr() @ flow @ columns), block_sums(mu, groups)
-
-
-def _information(blocks: Blocks) -> float:
-    return blocks.information

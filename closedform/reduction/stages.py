@@ -11,7 +11,7 @@ from scipy import sparse
 
 from closedform.arrays import Floats, Indices, Matrix
 from closedform.errors import InputError
-from closedform.information import block_sums, indicator
+from closedform.information import block_sums, indicator, shares
 from closedform.reduction.recurrent import Recurrent
 from closedform.rows import running_sums
 from closedform.structure import by_first_appearance
@@ -127,3 +127,29 @@ def _rowwise_radii(matrix: Matrix, level: Indices) -> Floats:
     radius = np.zeros(len(level))
     np.maximum.at(radius, columns, 2 * np.asarray(drained[rows, level[columns]]))
     return radius
+
+
+def occupancy_map(mu: Floats, plan: Stages, stage: int, radius: float) -> Floats:
+    """Return the Q† with ν* = μQ† for Problem 2 (Algorithm IV.2). It has negative entries.
+
+    Tied states drain in proportion to μ, which keeps ν* in the ball.
+    """
+    joins = plan.joins[plan.atom]
+    best, drained, draining = joins == 0, (joins > 0) & (joins <= stage), joins == stage + 1
+    if not draining.any():
+        return np.diag(best * (1 + mu[drained].sum() / best.sum() / np.where(best, mu, 1)))
+    q: Floats = np.diag(1.0 - drained)
+    q[:, best] += radius / 2 / best.sum()
+    q[:, draining] += np.outer(drained - radius / 2, mu[draining] / mu[draining].sum())
+    return q
+
+
+def entropy_map(plan: Stages, stage: int, radius: float) -> Floats:
+    """Return Q† for Problem 3 (Algorithm IV.7): average each block, and move R/2 from the top."""
+    partition = plan.partition(stage)
+    share = shares(np.ones(len(partition)), partition)
+    q: Floats = (indicator(partition) @ indicator(partition, share).T).toarray()
+    if plan.sizes[stage] > 1:
+        grown, side = plan.joins[plan.atom] <= stage, plan.side[plan.atom]
+        q += radius / 2 * grown * (1 - 2 * side) * share
+    return q

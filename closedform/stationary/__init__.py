@@ -9,13 +9,12 @@ import numpy as np
 from closedform.arrays import Floats, Matrix
 from closedform.errors import AccuracyError
 from closedform.stationary.censoring import Step, censor, growth, independent
-from closedform.stationary.dense import DENSE_STATES, dense_weights
+from closedform.stationary.dense import DENSE_STATES, dense_weights, wide_gth
 from closedform.stationary.graph import Graph, Rates
 from closedform.stationary.gth import gth
 from closedform.stationary.levels import by_levels
 from closedform.stationary.refinement import first_guess, refine
 from closedform.stationary.wide import Wide
-from closedform.stationary.wide_gth import wide_gth
 
 _SMALL = 200  # a dense solve of this many states costs about as much as one step of censoring
 _WORTHWHILE = 0.05  # a step is a pass over all edges, so this share of the states must be cheap

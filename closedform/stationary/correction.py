@@ -13,7 +13,6 @@ from scipy.sparse import csgraph, linalg
 
 from closedform.arrays import Floats, Indices
 from closedform.stationary.graph import Rates
-from closedform.stationary.inflow import inflow_matrix
 from closedform.stationary.levels import depths
 
 Corrector: TypeAlias = Callable[[Floats, Floats], Floats | None]
@@ -26,6 +25,9 @@ _SWEEPS = 8  # for each Krylov vector, so that orthogonalising is the smaller pa
 _REDUCTION = 1e-10  # of the residual in one solve: two of them reach the rounding level of x
 _ATTAINABLE = 1e-14  # residual, over the size of the solution, that rounding in the sweeps leaves
 _RESTARTS = 40  # of 20 vectors or more, so several thousand sweeps in all
+
+_BAND = 1 << 16  # states: half a megabyte of the product, which a level-2 cache holds
+_CACHED = 4 * _BAND  # up to here, plain CSR is as fast
 
 
 def by_krylov(rates: Rates, anchors: Indices) -> Corrector:
@@ -100,3 +102,16 @@ def separator_size(rates: Rates, anchors: Indices) -> int:
 def _without(matrix: Rates, anchors: Indices) -> tuple[Indices, Rates]:
     free = np.delete(np.arange(matrix.shape[0]), anchors)
     return free, matrix[free][:, free]
+
+
+def inflow_matrix(rates: Rates) -> "Rates | sparse.coo_array[np.float64, tuple[int, int]]":
+    """Return the transpose of the rates, laid out so that products with it stay in the cache.
+
+    Both layouts add a state's flows in the order of their sources, so they round alike.
+    """
+    if rates.shape[0] <= _CACHED:
+        return rates.T.tocsr()
+    # With the edges into one band of states together, x is read in order and the writes stay close.
+    edges = rates.tocoo(copy=False)
+    order = np.argsort((edges.col // _BAND).astype(np.uint16), kind="stable")
+    return sparse.coo_array((edges.data[order], (edges.col[order], edges.row[order])), rates.shape)

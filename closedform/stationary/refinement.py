@@ -5,10 +5,16 @@ import numpy as np
 from closedform.arrays import Floats, Indices
 from closedform.stationary.balance import error_bound, imbalance, with_entries
 from closedform.stationary.blocks import Blocks
-from closedform.stationary.correction import DAMPING, Corrector, by_krylov, by_lu, separator_size
+from closedform.stationary.correction import (
+    DAMPING,
+    Corrector,
+    by_krylov,
+    by_lu,
+    inflow_matrix,
+    separator_size,
+)
 from closedform.stationary.graph import Rates
 from closedform.stationary.gth import ALLOWED_ERROR
-from closedform.stationary.inflow import inflow_matrix
 from closedform.stationary.wide import Wide
 from closedform.tolerances import ROUNDING
 
@@ -48,11 +54,7 @@ def first_guess(rates: Rates) -> tuple[Floats, bool]:
 
 
 def _improve(
-    rates: Rates,
-    x: Floats,
-    blocks: Blocks,
-    anchors: Indices,
-    correct: Corrector,
+    rates: Rates, x: Floats, blocks: Blocks, anchors: Indices, correct: Corrector
 ) -> Floats | None:
     """Correct x within the blocks and balance them, in turn, until the error bound is met."""
     for _ in range(_ROUNDS):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from closedform import MarkovChain
 from closedform.errors import AccuracyError
-from closedform.stationary import blocks, inflow, refinement, stationary_distribution
+from closedform.stationary import blocks, correction, refinement, stationary_distribution
 from closedform.stationary.balance import error_bound, imbalance
 from closedform.stationary.graph import Graph
 from closedform.stationary.levels import by_levels
@@ -121,7 +121,7 @@ def test_nearly_decomposable_chains_are_solved_by_iteration(coupling, parts, lin
 
 def test_a_chain_beyond_the_cache_is_solved_in_bands_that_round_alike():
     matrix, mu = circulation(cycles(np.arange(270_000), degree=8))
-    banded = inflow.inflow_matrix(matrix)
+    banded = correction.inflow_matrix(matrix)
     assert banded.format == "coo"
     np.testing.assert_array_equal(banded @ mu, matrix.T.tocsr() @ mu)
     assert_solved(matrix, mu)
