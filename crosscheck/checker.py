@@ -34,6 +34,7 @@ Ends = dict[tuple[int, bool], Any]  # bounds on slots: (j, True) is the upper bo
 Verdict = Literal["pass", "fail", "inconclusive"]
 Status = Literal["optimal", "infeasible", "unbounded", "unknown"]
 ZERO, ONE = Fraction(0), Fraction(1)
+LONGEST = 2**17  # bits of an exact power; nested squares would double them each time
 DOWN, UP = (Context(90, way, -5000, 5000, traps=[]) for way in (ROUND_FLOOR, ROUND_CEILING))
 
 
@@ -79,7 +80,21 @@ UNKNOWN = Interval(Decimal("-inf"), Decimal("inf"))
 def interval(x: Number) -> Interval:
     if isinstance(x, Interval):
         return x
-    return Interval(DOWN.divide(x.numerator, x.denominator), UP.divide(x.numerator, x.denominator))
+    if length(x) < 2000:
+        return Interval(*(way.divide(x.numerator, x.denominator) for way in (DOWN, UP)))
+    # `decimal` is slow on long integers, so write x as (m + a part of 1) × 2^e.
+    e = x.numerator.bit_length() - x.denominator.bit_length() - 400
+    m = (x.numerator << max(0, -e)) // (x.denominator << max(0, e))
+    if not -17_000 < e < 16_000:
+        return UNKNOWN if e > 0 else Interval(Decimal("-1e-4900"), Decimal("1e-4900"))
+    two = Interval(*(way.divide(1 << max(0, e), 1 << max(0, -e)) for way in (DOWN, UP)))
+    return Interval(Decimal(m), Decimal(m + 1)) * two  # type: ignore[no-any-return]
+
+
+def length(x: Number) -> int:
+    return (
+        0 if isinstance(x, Interval) else int(x.numerator.bit_length() + x.denominator.bit_length())
+    )
 
 
 def lowest(x: Number) -> Any:
@@ -128,10 +143,12 @@ def power(x: Number, p: Fraction) -> Number:
         if x == 0 or not (p > 0 and finite(x)):
             return ZERO if p > 0 and x == 0 else UNKNOWN
         return Interval(Decimal(0), interval(power(max(ZERO, Fraction(highest(x))), p)).high)
-    if not isinstance(x, Interval) and max(abs(p.numerator), q := p.denominator) <= 16:
-        length = x.numerator.bit_length() + x.denominator.bit_length()
+    if (
+        0 < length(x) * abs(p.numerator) < LONGEST
+        and max(abs(p.numerator), q := p.denominator) <= 16
+    ):
         near = x if q == 1 else Fraction(root(x.numerator, q), root(x.denominator, q))
-        if length < 2**17 and near**q == x:
+        if near**q == x:
             return near**p.numerator
     return exp(log(x) * p)
 
@@ -336,7 +353,7 @@ class Huber(Atom):
     def growth(self, d: Vector) -> Number: return 2 * self.bend * abs(d[0])
     def value(self, t: Vector) -> Number:
         inner = -maximum([-abs(t[0]), -self.bend])
-        return inner * (2 * abs(t[0]) - inner)
+        return power(inner, 2 * ONE) + 2 * self.bend * (abs(t[0]) - inner)
     def conjugate(self, s: Vector) -> Number:
         return s[0] * s[0] / 4 if abs(s[0]) <= 2 * self.bend else UNKNOWN
 
@@ -359,7 +376,9 @@ class Quadratic(Atom):
             for row, column in {(i, j), (j, i)}:
                 lines[row].append((c, t[column]))
         return [*map(dot, lines)]
-    def value(self, t: Vector) -> Number: return sum(map(mul, t, self.times(t)))
+    def value(self, t: Vector) -> Number:
+        t = [x if 2 * length(x) < LONGEST else interval(x) for x in t]
+        return sum(map(mul, t, self.times(t)))
     def tangent(self, hint: Vector, reach: Iterable[Number]) -> tuple[Vector, Number]:
         half = [pv + self.shift * v for pv, v in zip(self.times(hint), hint, strict=True)]
         loss = self.shift * sum(r * r for r in reach) if self.shift else ZERO
@@ -413,8 +432,8 @@ class Row(NamedTuple):
 class Dual(NamedTuple):
     """A multiplier for each row and slopes for each atom. `farkas` leaves the objective out."""
 
-    multipliers: Sequence[Any]
-    slopes: Sequence[Sequence[Any]]
+    multipliers: Any  # by the row's index: a dict here, and a sequence in the package
+    slopes: Any  # likewise, by the atom's index
     farkas: bool = False
 
 
@@ -440,6 +459,7 @@ class Model:
     hidden: frozenset[int]
     geometric: bool
     unproven: str
+    sign: int = 1  # the user's objective is this times `objective`
     slack: Sequence[Fraction] = ()
 
     one, at, maximum = ONE, staticmethod(at), staticmethod(maximum)
@@ -447,6 +467,10 @@ class Model:
     @staticmethod
     def limits(x: Number) -> tuple[Fraction, Fraction] | None:
         return (Fraction(lowest(x)), Fraction(highest(x))) if finite(x) else None
+
+    @staticmethod
+    def prices(dual: Dual) -> Mapping[int, Fraction]:
+        return dict(dual.multipliers)
 
     @cached_property
     def ends(self) -> Ends:
@@ -483,12 +507,13 @@ class Model:
 
         # The objective is at least objective − Σ y (row + slack), for y ≥ 0 or an equality.
         add(ZERO if dual.farkas else ONE, self.objective)
-        for i, (row, y) in enumerate(zip(self.rows, dual.multipliers, strict=True)):
-            if y and (row.equality or y > 0):
+        for i, y in dual.multipliers.items():
+            if (row := self.rows[i]).equality or y > 0:
                 add(-y, row.form)
                 terms[0] += [(-abs(y), self.slack[i])] if self.slack else []
         # An atom with a weight w > 0 is at least w (s·t + b), which holds only earlier slots.
-        for k, (atom, arguments) in reversed([*enumerate(self.atoms)]):
+        for k in sorted(dual.slopes, reverse=True):
+            atom, arguments = self.atoms[k]
             if weight := dot(terms.pop(self.first_atom + k, ())):
                 if weight < 0 or len(dual.slopes[k]) != len(arguments):
                     return UNKNOWN
@@ -499,8 +524,11 @@ class Model:
                 for slope, form in zip(slopes, arguments, strict=True):
                     add(weight * slope, form)
         # What is left is b + r·x, and each r x is at least r times a bound on x.
-        left, ends = terms.pop(0, []), self.ends | box
-        left += [(r, ends.get((j, r < 0), UNKNOWN)) for j in terms if (r := dot(terms[j]))]
+        left = terms.pop(0, [])  # an atom that had no slopes has no bound either
+        for j in terms:
+            if r := dot(terms[j]):
+                side = j, r.numerator < 0
+                left.append((r, box[side] if side in box else self.ends.get(side, UNKNOWN)))
         return dot(left)
 
     def escapes(self, slots: Vector, d: Vector) -> bool:
@@ -714,18 +742,26 @@ class Gauge:
         inside = signed(atom, len(t))
         for i in inside:
             if not t[i] >= 0:
-                if not forms[i].keys() <= self.given:
+                if not forms[i].keys() <= self.given or -t[i] > self._leeway(forms[i]):
                     return None
                 t[i] = model.maximum([t[i], self.zero])
         value = atom.value(t)
         if inside and j in self.given and not model.limits(value):
-            t[:] = (x + self.bits(f)[1] if x == 0 else x for x, f in zip(t, forms, strict=True))
+            tip = max(
+                map(self.size, t)
+            )  # near the origin, x²/y and x log(x/y) are small at y = |x|
+            for i in (i for i in inside if t[i] == 0):
+                t[i] = max(self.bits(forms[i])[1], tip * (tip <= self._leeway(forms[i])))
             value = atom.value(t)
         if model.limits(value):
             return value
         if not all(abs(x - x) <= self.size(x) / 2**30 for x in t):  # x − x has the width of x
             self.undefined = "inconclusive"
         return None
+
+    def _leeway(self, form: Form) -> Any:
+        """Return the most that the row form ≥ 0 could be allowed, in any units."""
+        return max(self.atol, self.tol * max(1, self.terms(form)[0])) + self.bits(form)[1]
 
     def at(self, form: Form) -> Number:
         """Return a form's value, or None if some term has none."""
@@ -869,13 +905,30 @@ class Gauge:
             return []
         diagonal = forms[:: math.isqrt(len(forms)) + 1]
         pairs = zip(diagonal, self._row_bits(forms), strict=True)
-        return [self.allowance(form, {slot: model.one}) + bits for form, bits in pairs]
+        return [self.share(row, form, {slot: model.one}) + bits for form, bits in pairs]
+
+    def involves(self, form: Form) -> bool:
+        """Whether a form depends on an entry of the answer, or on no entry at all."""
+        return not self._dependent.isdisjoint(form) or form.keys() <= self.given
+
+    @cached_property
+    def _dependent(self) -> set[int]:
+        slots = set(self.entries)
+        for j, (_, forms) in enumerate(self.model.atoms, self.model.first_atom):
+            slots |= {j} if any(not slots.isdisjoint(form) for form in forms) else set()
+        return slots
+
+    def share(self, row: Row, form: Form, moved: Form | None = None) -> Any:
+        """An exact row, or one with no entry of the answer in it, is allowed only its rounding."""
+        if row.exact or not (self.complete or self.involves(row.form)):
+            return abs(form.get(0, self.zero)) / LAST_BITS
+        return self.allowance(form, moved)
 
     def slack(self, row: Row) -> Any:
         """Return the most by which a row can be missed."""
-        if raises := [] if row.exact else self.raises(row):
+        if raises := self.raises(row):
             return max(raises) * -min(row.form.values())
-        return self.zero if row.exact else self.allowance(row.form) + max(self.bits(row.form))
+        return self.share(row, row.form) + max(self.bits(row.form))
 
     def misses(self, every: bool) -> list[Miss]:
         """Return the constraints that may be missed, of `every` one or those on given entries."""
@@ -895,7 +948,7 @@ class Gauge:
     def _miss(self, i: int, row: Row, value: Number) -> Miss:
         model, form = self.model, row.form
         amount = abs(value) if row.equality else -value
-        if raises := [] if row.exact else self.raises(row):
+        if raises := self.raises(row):
             # T − D ⪯ 0 just if S(T − D)S ⪯ 0. The diagonal S brings all entries to one scale.
             t, n = [*self.arguments[max(form)]], len(raises)
             sizes = [max(self.size(x), d) for x, d in zip(t[:: n + 1], raises, strict=True)]
@@ -906,14 +959,13 @@ class Gauge:
             excess = model.atoms[max(form) - model.first_atom][0].value(scaled)
             allowed = max(raises) if excess <= 0 else min(raises)
         else:
-            allowed = self.zero if row.exact else self.allowance(form)
-            if not (row.exact or amount <= allowed):
+            if not amount <= (allowed := self.share(row, form)):
                 allowed += self.bits(form)[0 if value > 0 else 1]
             excess = amount - allowed
         verdict = "pass" if excess <= 0 else "fail" if excess > 0 else "inconclusive"
         return Miss(row.name, (model.limits(amount) or (None, None))[1], allowed, verdict, i)
 
-    def restricted(self) -> Any:
+    def restricted(self, loosened: bool = True) -> Any:
         """Return the model in the entries that are not given, with the allowances as slack."""
         model, zero = self.model, self.zero
 
@@ -930,14 +982,14 @@ class Gauge:
             else:
                 form, error = substitute(row.form, self.given)
                 rows.append(row._replace(form=form))
-                slack.append(error + self.slack(row))
+                slack.append(error + self.slack(row) if loosened else error)
         for j, (atom, forms) in enumerate(model.atoms, model.first_atom):
             arguments = [substitute(form, entries)[0] for form in forms]
             for i in signed(atom, len(forms)):  # as in `_evaluate`
-                x = self.arguments[j][i] if j in self.given else None
-                x = self.at(forms[i]) if x is None and forms[i].keys() <= self.given else x
-                if x is not None and not self.at(forms[i]) > 0:
-                    arguments[i] = plus({}, self.size(x) if x > 0 else 0, {0: model.one})
+                if forms[i].keys() <= self.given and not (x := self.at(forms[i])) > 0:
+                    moved = self.size(self.arguments[j][i]) if j in self.given else 0
+                    arguments[i] = plus({}, moved, {0: model.one})
+                    self.undefined = self.undefined if x <= 0 else "inconclusive"
             atoms.append((atom, arguments))
         objective = substitute(model.objective, self.given)[0]
         return replace(model, rows=rows, atoms=atoms, objective=objective, slack=slack)
@@ -1027,7 +1079,10 @@ def shift_limit(gauge: Gauge, row: Row) -> Any:
 
 def shifted_bracket(model: Any, evidence: Shifted, question: Question) -> Bracket | None:
     """Bracket the model with shifted constants, if the shifts are only rounding."""
-    gauge = gauge_at(model, evidence.anchor, question)
+    most = 16 * max(
+        map(abs, evidence.point or ()), default=model.one
+    )  # or a far anchor has huge rounding
+    gauge = gauge_at(model, [max(-most, min(x, most)) for x in evidence.anchor], question)
     limits = [shift_limit(gauge, row) for row in model.rows]
     if any(abs(amount) > limits[i] for i, amount in evidence.shifts.items()):
         return None
@@ -1036,9 +1091,12 @@ def shifted_bracket(model: Any, evidence: Shifted, question: Question) -> Bracke
     low, _ = lower_bound(replace(moved, slack=limits), evidence.guard)
     if known.high is None or low is None:
         return None
+    # Terms may cancel in the optimum, so its size is at least what moving one entry changes.
     varying = {j: c for j, c in model.objective.items() if j}
-    size = gauge.standard(gauge.terms(varying)[0], varying) / question.tol
-    return known if known.high - low <= size / SHIFT_WORTH else None
+    change = min(gauge.terms(varying)[0], max(gauge.swing(varying).values(), default=0))
+    size = max(change, abs(known.high - model.objective.get(0, 0)))
+    worth = gauge.standard(size, varying) / question.tol / SHIFT_WORTH
+    return known if known.high - low <= worth else None
 
 
 def judge(model: Any, question: Question, evidence: Evidence) -> Finding:
@@ -1083,36 +1141,65 @@ def judge_answer(model: Any, question: Question, evidence: Evidence, found: Find
     if any(miss.verdict == "fail" for miss in found.misses):
         return found._replace(verdict="fail", cause="constraint")
     if question.answer and any(gauge.slots[j] is None for j in gauge.given & objective.keys()):
-        return found._replace(verdict=gauge.undefined, cause="worse")
+        infinite = found._replace(verdict=gauge.undefined, cause="worse")
+        return infinite if known.high is not None or known.unbounded else found
     if known.unbounded or known.infeasible:
         # A model that is infeasible only by rounding is judged with shifts, or not at all.
         loose = replace(model, slack=[shift_limit(gauge, row) for row in model.rows])
         sure = known.unbounded or lower_bound(loose, evidence.tree)[1]
-        if known.unbounded and model.geometric:  # an infimum of 0 has no relative tolerance
+        if known.unbounded and model.geometric and model.sign > 0:  # 0 has no relative tolerance
             near_zero = -model.one * floor(1 / question.tol).bit_length() / 2  # just over log tol
             sure = value is not None and value > near_zero
         return found._replace(verdict="fail", cause="no optimum") if sure else found
 
-    # The answer's value is at least `least` and at most `most`, where those are known.
-    least = most = value
-    if question.answer and not gauge.complete and not model.unproven:
-        defined = all(gauge.slots[j] is not None for j in gauge.given)
-        restricted = gauge.restricted() if defined and evidence.restricted else None
-        bound, empty = lower_bound(restricted, evidence.restricted) if restricted else (None, False)
-        if empty:
-            return found._replace(verdict="fail", cause="no completion")
-        least, most = bound if value is None else value, value
-        if evidence.completion is None:
-            found = found._replace(misses=[*found.misses, Miss("", None, 0, "inconclusive")])
-        else:
-            filled = answer_gauge(model, question, known, evidence.completion)
-            found = found._replace(value=filled.at(objective), misses=filled.misses(every=True))
-        if len(question.answer) + len(model.hidden) < model.first_atom - 1:
-            # The user's other variables may take any values, so one good completion is enough.
-            return against(gauge, found, bits, (found.value,) * 2, (least, most))
-        if all(miss.verdict == "pass" for miss in found.misses):
-            most = found.value
-    return against(gauge, found, bits, (least, most), (least, most))
+    if not question.answer or gauge.complete or model.unproven:
+        return against(gauge, found, bits, (value, value), (value, value))
+    return judge_partial(gauge, question, evidence, found, bits)
+
+
+def judge_partial(
+    gauge: Gauge, question: Question, evidence: Evidence, found: Finding, bits: Vector
+) -> Finding:
+    """An answer that leaves entries out is as good as the best way to fill them in."""
+    model, known = gauge.model, found.judged
+    defined = all(gauge.slots[j] is not None for j in gauge.given)
+
+    def bound(loosened: bool) -> tuple[Any, bool]:
+        restricted = gauge.restricted(loosened) if defined and evidence.restricted else None
+        sure = restricted and gauge.undefined == "fail"
+        return lower_bound(restricted, evidence.restricted) if sure else (None, False)
+
+    least, empty = bound(loosened=True)
+    if empty:
+        return found._replace(verdict="fail", cause="no completion")
+    every = (least, None) if found.value is None else (found.value, found.value)
+    if evidence.completion is None:
+        return against(gauge, found, bits, (None, None), every)
+    filled = answer_gauge(model, question, known, evidence.completion)
+    value, misses = filled.at(model.objective), filled.misses(every=True)
+    shown = value, value
+    if found.value is None and value is not None and all(m.verdict == "pass" for m in misses):
+        # A miss can lower the value by its multiplier times as much, and so hide a real error.
+        tree = (
+            evidence.shifted.tree
+            if evidence.shifted and known is not found.exact
+            else evidence.tree
+        )
+        prices = [model.prices(node) for node in tree if isinstance(node, Dual) and not node.farkas]
+        ours = {m.row: m.amount for m in misses if m.row is not None}
+        ours = {i: amount for i, amount in ours.items() if model.rows[i].form.keys() - gauge.given}
+        gains = [
+            max((abs(y.get(i, 0)) for y in prices), default=0)
+            * max(0, amount - gauge.rounding(model.rows[i].form))
+            for i, amount in ours.items()
+            if not model.rows[i].exact
+        ]
+        shown = value, value + sum(gains)
+        if len(gauge.entries) + len(model.hidden) == model.first_atom - 1:
+            # Hidden entries are not free to be worse: the value is the least that they allow.
+            shown = bound(loosened=False)[0], shown[1]
+            every = least, None if ours else value
+    return against(gauge, found._replace(value=value, misses=misses), bits, shown, every)
 
 
 def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Vector) -> Finding:
@@ -1216,7 +1303,8 @@ def read_model(data: Any) -> Model:
         for r in typed(data["rows"], list)
     ]
     whole = frozenset(index(j, first, 1) for j in typed(data["integers"], list))
-    flags = typed(data["geometric"], bool), typed(data["unproven"], str)
+    sign = 1 if data["sense"] == "minimize" else -1
+    flags = typed(data["geometric"], bool), typed(data["unproven"], str), sign
     return Model(first, atoms, rows, form(data["objective"]), whole, frozenset(hidden), *flags)
 
 
@@ -1224,11 +1312,8 @@ def read_evidence(data: Any, model: Model) -> Evidence:
     def node(item: Any) -> Dual | Split:
         if "split" in item:
             return Split(index(item["split"], model.first_atom), typed(item["below"], int))
-        multipliers, slopes = [ZERO] * len(model.rows), [()] * len(model.atoms)
-        for i, y in numbers(item["multipliers"], len(multipliers)).items():
-            multipliers[i] = y
-        for k, each in typed(item["slopes"], dict).items():
-            slopes[index(k, len(slopes))] = vector(typed(each, list))
+        multipliers, listed = numbers(item["multipliers"], len(model.rows)), item["slopes"].items()
+        slopes = {index(k, len(model.atoms)): vector(typed(each, list)) for k, each in listed}
         return Dual(multipliers, slopes, typed(item["farkas"], bool))
 
     def tree(part: Any, key: str) -> Tree:
@@ -1249,7 +1334,7 @@ def read_evidence(data: Any, model: Model) -> Evidence:
     return Evidence(*own, moved, point(data, "completion"), tree(data, "restricted"))
 
 
-def read_question(claim: Any, model: Model, sign: int) -> Question:
+def read_question(claim: Any, model: Model) -> Question:
     tol, atol = number(claim["tol"]), number(claim["atol"])
     need(0 < tol < 1 and atol >= 0, "tol must be between 0 and 1, and atol at least 0")
     asked = [key for key in Question._fields[2:] if key in claim]
@@ -1259,7 +1344,7 @@ def read_question(claim: Any, model: Model, sign: int) -> Question:
     said, outside = typed(claim.get("said", []), list), typed(claim.get("outside", ""), str)
     need(set(said) <= {"infeasible", "unbounded"}, "a solver may say infeasible or unbounded")
     need(model.geometric or not outside, "only a geometric program takes logarithms")
-    value = sign * number(claim["value"]) if "value" in claim else None
+    value = model.sign * number(claim["value"]) if "value" in claim else None
     return Question(tol, atol, answer, value, said, outside)
 
 
@@ -1282,10 +1367,10 @@ def digest(model: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def optimum(model: Any, known: Bracket, sign: int) -> list[Any]:
+def optimum(model: Any, known: Bracket) -> list[Any]:
     """Return the bracket in the user's sense; for a geometric program, still in logarithms."""
     ends = [None, None] if known.infeasible or known.unbounded else [known.low, known.high]
-    return [None if end is None else sign * end for end in ends[::sign]]
+    return [None if end is None else model.sign * end for end in ends[:: model.sign]]
 
 
 def unlog(end: Fraction | None, side: int) -> Any:
@@ -1306,14 +1391,13 @@ def check(proof: Any) -> tuple[bool, list[str]]:
     version = typed(proof["format_version"], int)
     need(version == FORMAT_VERSION, f"this checker reads format version 1, not {version}")
     model, claim = read_model(proof["model"]), typed(proof["claim"], dict)
-    sign = 1 if proof["model"]["sense"] == "minimize" else -1
-    question = read_question(claim, model, sign)
+    question = read_question(claim, model)
     evidence = read_evidence(typed(proof["evidence"], dict), model)
     low, high = (None if end is None else number(end) for end in typed(claim["optimum"], list))
     found = judge(model, question, evidence)
 
     def ends(known: Bracket) -> list[Any]:
-        pair = optimum(model, known, sign)
+        pair = optimum(model, known)
         return [*map(unlog, pair, (0, 1))] if model.geometric else pair
 
     def between(known: Bracket) -> str:
@@ -1321,10 +1405,13 @@ def check(proof: Any) -> tuple[bool, list[str]]:
         return f"from {shown(a, ROUND_FLOOR, 17)} to {shown(b, ROUND_CEILING, 17)}"
 
     a, b = ends(found.exact)
-    faults = [key for key in ("status", "verdict") if typed(claim[key], str) != getattr(found, key)]
+    faults = ["status"] * (claim["status"] not in (found.status, "unknown"))
+    faults += ["verdict"] * (claim["verdict"] not in (found.verdict, "inconclusive"))
     faults += ["lower bound"] * (low is not None and (a is None or low > a))
     faults += ["upper bound"] * (high is not None and (b is None or high < b))
-    subject = "an answer" if question.answer or question.outside else "the model alone"
+    given = len(question.answer or ())
+    subject = f"an answer that gives {given} of the entries" if given else "the model alone"
+    subject = "any answer that is not positive" if question.outside else subject
     subject = "a claimed value" if question.value is not None else subject
     subject = f"the status {' or '.join(question.said)}" if question.said else subject
     lines = [
@@ -1344,7 +1431,7 @@ def check(proof: Any) -> tuple[bool, list[str]]:
         name = f"the integer entry {miss.name}" if miss.row is None else ascii(miss.name)[:200]
         lines.append(f"missed     {name} by {shown(miss.amount)}; {shown(miss.allowance)} allowed")
     if found.value is not None and not model.geometric and (value := model.limits(found.value)):
-        near = shown(sign * value[1], "ROUND_HALF_EVEN", 17)
+        near = shown(model.sign * value[1], "ROUND_HALF_EVEN", 17)
         allowed = f", which may be off by {shown(found.allowance)}" * (found.allowance is not None)
         lines.append(f"value      {near}{allowed}")
     lines.append(f"verdict    {found.verdict}, on {subject}")

@@ -14,6 +14,7 @@ from crosscheck.certificate.model.numbers import maximum, rational
 from crosscheck.certificate.model.program import Program
 from crosscheck.checker import Bracket, Evidence, Finding, Question, Split, Tree
 
+_NONE: tuple[object, ...] = None, (), "", {}
 _LONGEST = 4_000  # characters of an end of the bracket; Python's `int` refuses many more
 
 
@@ -36,7 +37,7 @@ class Record:
             "status": found.status,
             "verdict": found.verdict,
             "optimum": [*map(_short, ends(program, found.exact), (-1, 1))],
-            **{key: part for key, part in question._asdict().items() if part not in (None, (), "")},
+            **{key: part for key, part in question._asdict().items() if part not in _NONE},
         }
         if question.value is not None:
             claim["value"] *= program.sign
@@ -81,7 +82,7 @@ def describe(program: Program) -> dict[str, Any]:
 
 def ends(program: Program, known: Bracket) -> list[fmpq | None]:
     """Return the proven ends of the optimum, in the user's sense and variables."""
-    pair = checker.optimum(program, known, program.sign)
+    pair = checker.optimum(program, known)
     if not program.geometric:
         return pair
     limits = (None if end is None else program.limits(arb(end).exp()) for end in pair)

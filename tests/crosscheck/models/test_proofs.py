@@ -24,7 +24,7 @@ SOURCE = Path(checker.__file__).read_text("utf-8")
 PUBLIC = Path(__file__).parents[4] / "shared" / "data" / "models"
 
 
-@pytest.mark.parametrize("check", proofs.CHECKS)
+@pytest.mark.parametrize("check", [*proofs.CHECKS, proofs.check_deep_nesting_stays_short])
 def test_the_checker_passes(check):
     check(checker)
 
@@ -146,9 +146,9 @@ def test_a_proof_of_a_changed_model_is_accepted_only_if_it_is_true_of_that_model
         ("dual <= 1 if", "dual <= 2 if"),
         ("exp(s[0] - 1) + s[1] <= 0", "True"),
         ("sum(s[:: n + 1]) == 1 and ", ""),
-        ("(row.equality or y > 0)", "True"),
+        (".equality or y > 0", ".equality or y"),
         ("if weight < 0 or ", "if "),
-        ("ends.get((j, r < 0), UNKNOWN)", "ends.get((j, r < 0), ZERO)"),
+        ("ends.get(side, UNKNOWN)", "ends.get(side, ZERO)"),
         ("s == 0 if equality else s >= 0 for", "s >= 0 for"),
         ("slots[j].denominator == 1", "True"),
         ("else rate >= 0 and", "else"),
@@ -156,7 +156,8 @@ def test_a_proof_of_a_changed_model_is_accepted_only_if_it_is_true_of_that_model
         ("if boxes or not bounds:", "if not bounds:"),
         ("not limits[0] > 0", "not limits[0] >= 0"),
         ("model.objective.keys() <= model.whole | {0}", "True"),
-        ("min(cap, gauge.rounding(row.form))", "gauge.rounding(row.form)"),
+        ("max(-most, min(x, most))", "x"),
+        ("value + sum(gains)", "value"),
         ("max(size, min(1, change))", "max(size, 1)"),
         ("numbers(terms, first + len(atoms))", "numbers(terms, first + len(atoms) + 1)"),
         ("return not faults,", "return True,"),

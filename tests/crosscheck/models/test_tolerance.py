@@ -311,3 +311,38 @@ def test_a_value_near_an_infimum_of_0_does_not_fail_a_geometric_program():
 def test_an_atom_with_no_value_inside_another_fails_the_answer():
     problem = cp.Problem(Min(cp.pos(cp.exp(x := cp.Variable()) - 1) - x))
     assert certify_model(problem, 1e30).verdict == "fail"
+
+
+def test_a_large_cost_does_not_magnify_the_allowance_of_entries_that_are_solved_for():
+    x, y, s = cp.Variable(), cp.Variable(), cp.Variable()
+    for cost, wrong in (1e3, 1.000999), (1e6, 1.5), (1e9, 9):
+        problem = cp.Problem(Min(x + cost * s), [x + s >= 1, s >= 0, x >= 0])
+        assert [certify_model(problem, {x: a}).verdict for a in (1, wrong)] == ["pass", "fail"]
+    problem = cp.Problem(Min(s), [s >= 1, x <= 1e7 * y, y <= 0])
+    assert certify_model(problem, {s: 1, x: 5}).verdict == "fail"
+
+
+def test_shifts_do_not_excuse_an_answer_by_the_size_of_terms_that_cancel():
+    x, y, a = cp.Variable(), cp.Variable(), cp.Variable(2)
+    limits = [x + 1e-18 * y >= 1, x <= 1, a[0] == 1.7e9, a[1] >= a[0], cp.square(x) <= 4]
+    problem = cp.Problem(Min(y + a[1] - a[0]), limits)
+    assert certify_model(problem, {x: 1, y: 300, a: [1.7e9] * 2}).verdict == "fail"
+
+
+def test_noise_at_the_tip_of_a_cone_passes():
+    x = cp.Variable(2)
+    problem = cp.Problem(Min(cp.quad_over_lin(x[0], x[1]) + x[1] + 1))
+    assert all(certify_model(problem, [1e-12, y]) for y in (0, -1e-12))
+    assert certify_model(problem, [1e-3, 0]).verdict == "fail"
+
+
+def test_last_bits_reach_through_hidden_variables():
+    a = 1e12 * np.array([[2, 1], [1, 3]])
+    problem = cp.Problem(Min(cp.normNuc(3 * cp.Variable((2, 2)) - a)))
+    assert certify_model(problem, a / 3, time_limit=5).verdict != "fail"
+
+
+def test_a_value_too_large_to_hold_is_no_fail():
+    x = cp.Variable()
+    problem = cp.Problem(Min(cp.exp(x)), [x >= 12_000])
+    assert certify_model(problem, 12_000, time_limit=1).verdict == "inconclusive"

@@ -280,7 +280,7 @@ def check_trees(module):
     model = module.Model(3, [], rows, {1: -2 * one}, frozenset({1}), frozenset(), False, "")
     mixed = module.replace(model, objective={1: -2 * one, 2: one})
     split, dual = module.Split, module.Dual
-    bound, empty = dual([0, 0, 0], []), dual([one, 0, 0], [], True)
+    bound, empty = dual({}, {}), dual({0: one}, {}, True)
     assert module.lower_bound(mixed, [split(1, 1), bound, empty]) == (-2, False)
     assert module.lower_bound(mixed, [split(1, 0), bound, bound]) == (-3, False)
     assert module.lower_bound(mixed, [bound]) == (-3, False)
@@ -291,9 +291,9 @@ def check_trees(module):
         [split(1, 1), bound, empty, bound],
         [split(1, 0), bound, empty],
         [split(1, 1), empty, empty],
-        [split(2, 0), bound, dual([0, 0, one], [], True)],
+        [split(2, 0), bound, dual({2: one}, {}, True)],
         [split(1, Fraction(3, 4)), bound, empty],
-        [dual([0, 0, 0], [], True)],
+        [dual({}, {}, True)],
     ):
         assert module.lower_bound(mixed, tree) == (None, False)
     assert mixed.feasible([one, 0 * one])
@@ -317,6 +317,38 @@ def check_forged_shifts(module):
     proof["evidence"]["shifted"] = far | {"tree": leaf, "guard": leaf}
     assert proof["claim"]["verdict"] == "fail"
     assert module.check(proof)[0]
+    # Nor may it excuse a wrong answer to a model in small units.
+    t, c = V(), Fraction(1e-7)
+    proof = document(certify_model(cp.Problem(Min(t), [1e-7 * t >= 1e-7]), 10.0))
+    leaf = [{"multipliers": {"0": str(1 / c)}, "slopes": {}, "farkas": False}]
+    far = {"anchor": ["1e30"], "shifts": {"0": str(-9 * c)}, "point": ["10"]}
+    proof["evidence"]["shifted"] = far | {"tree": leaf, "guard": leaf}
+    assert proof["claim"]["verdict"] == "fail"
+    assert module.check(proof)[0]
+
+
+def check_forged_completions(module):
+    x, y, s = V(), V(), V()
+    problem = cp.Problem(Min(y + 1e6 * s), [s >= x - 1, s >= 1 - x, y >= 1])
+    proof = document(certify_model(problem, {x: 1, y: 1.5}))
+    proof["evidence"]["completion"] = [
+        {id(x): "1", id(y): "1.5", id(s): "-5e-7"}[id(v)] for v in problem.variables()
+    ]
+    assert not module.check(proof | {"claim": proof["claim"] | {"verdict": "pass"}})[0]
+    # A domain holds even if the model has no row for it.
+    proof = document(certify_model(cp.Problem(Max(cp.sqrt(x)), [x <= 0]), -1000.0))
+    proof["model"]["rows"] = [r for r in proof["model"]["rows"] if r["name"] == "constraint 1"]
+    proof["evidence"] = {"point": ["0"]}
+    proof["claim"] |= {"status": "unknown", "optimum": [None, None], "verdict": "fail"}
+    assert module.check(proof)[0]
+
+
+def check_deep_nesting_stays_short(module):
+    third = Fraction(1, 3)
+    for atom in module.Huber(1), module.Power(3 * third * 2), module.Quadratic([(0, 0, third)], 0):
+        atoms = [(atom, [{j: Fraction(1), 0: third / 9}]) for j in range(1, 60)]
+        model = module.Model(2, atoms, [], {}, frozenset(), frozenset(), False, "")
+        assert 0.03**2 / 3 < model.fill([third])[-1] < 0.01
 
 
 def damaged():
@@ -374,6 +406,7 @@ CHECKS = [
     check_stored_proofs,
     check_damaged_files,
     check_forged_shifts,
+    check_forged_completions,
     check_atoms,
     check_other_claims_are_rejected,
     check_agreement_on_spoiled_evidence,
