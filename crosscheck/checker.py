@@ -905,7 +905,15 @@ class Gauge:
             return []
         diagonal = forms[:: math.isqrt(len(forms)) + 1]
         pairs = zip(diagonal, self._row_bits(forms), strict=True)
-        return [self.share(row, form, {slot: model.one}) + bits for form, bits in pairs]
+        moved = self._outside if row.exact and slot not in self.given else 0
+        return [self.share(row, form, {slot: model.one}) + bits + moved for form, bits in pairs]
+
+    @cached_property
+    def _outside(self) -> Any:
+        """A little more than it takes to move the answer's matrices onto the semidefinite cone."""
+        misses = (m for m in self.misses(every=False) if m.verdict == "pass" and m.row is not None)
+        amounts = [m.amount for m in misses if self.raises(self.model.rows[m.row])]
+        return max(amounts, default=self.zero) * 1025 / 1024
 
     def involves(self, form: Form) -> bool:
         """Whether a form depends on an entry of the answer, or on no entry at all."""
@@ -990,6 +998,10 @@ class Gauge:
                     moved = self.size(self.arguments[j][i]) if j in self.given else 0
                     arguments[i] = plus({}, moved, {0: model.one})
                     self.undefined = self.undefined if x <= 0 else "inconclusive"
+            quotient = kind(atom) in ("SquareOver", "RelativeEntropy") and j not in self.given
+            if quotient and not arguments[1]:  # x²/0 and x log(x/0) are finite only where x is 0
+                rows.append(Row("a domain", arguments[0], equality=True))
+                slack.append(zero)
             atoms.append((atom, arguments))
         objective = substitute(model.objective, self.given)[0]
         return replace(model, rows=rows, atoms=atoms, objective=objective, slack=slack)
