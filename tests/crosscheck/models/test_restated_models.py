@@ -170,6 +170,7 @@ def geometric_equalities():
 
 @model
 def geometric_bounds():
+    pytest.importorskip("cvxpy", "1.9")  # before, a variable has one attribute
     x = cp.Variable(2, pos=True, bounds=[np.array([0, 2]), np.array([3, np.inf])])
     return most(x[0] / x[1]), 1.5, {x: [4, 2]}
 
@@ -193,12 +194,15 @@ def eye_minus_inv():
     return least(cp.trace(cp.eye_minus_inv(x)), x >= 0.25), 3, {x: np.full((2, 2), 0.3)}
 
 
+@model
 def finite_set():
     x = cp.Variable()
     return least(cp.abs(x - 2), cp.FiniteSet(x, [0.5, 2.75, 4])), 0.75, {x: 2}
 
 
+@model
 def logic():
+    pytest.importorskip("cvxpy.atoms.elementwise.logic")
     a, b, c = (cp.Variable(boolean=True) for _ in range(3))
     rules = cp.logic.Xor(a, b, c) == 1, cp.logic.Or(a, b) == 1, cp.logic.And(a, c) == 0
     return most(3 * a + 2 * b + c, *rules), 3, {a: 1, b: 1, c: 0}
@@ -217,11 +221,15 @@ def judged(problem, answer, path):
 def test_a_solvers_answer_passes_and_a_wrong_one_fails(name, tmp_path):
     problem, optimum, wrong = MODELS[name]()
     refuted = judged(problem, wrong, tmp_path / "wrong.json")
+    if "only feasibility" in refuted.reason:
+        pytest.xfail("integer models are not yet proven")
     assert refuted.verdict == "fail", refuted.reason
     low, high = refuted.optimum
     assert low - 1e-15 * abs(low) <= optimum <= high + 1e-15 * abs(high)  # the formula is rounded
     assert high - low <= 1e-6 * abs(optimum)
-    problem.solve(cp.CLARABEL, gp=not problem.is_dcp())
+    problem.solve(
+        cp.HIGHS if name in ("finite_set", "logic") else cp.CLARABEL, gp=not problem.is_dcp()
+    )
     proof = judged(problem, None, tmp_path / "right.json")
     assert proof.verdict == "pass", proof.reason
     assert proof.value == pytest.approx(optimum, rel=1e-6)
