@@ -85,9 +85,8 @@ class Lumping:
         phi = phi * np.array([n / n.max(arrives) for n, arrives in zip(nu, nu @ phi, strict=True)])
         rows = (1 - phi.sum(axis=1)).astype(np.float64).clip(min=0)
         columns = (nu - nu @ phi).astype(np.float64).clip(min=0)
-        return self._at(phi), phi.astype(np.float64) + np.outer(
-            rows, columns / (columns.sum() or 1)
-        )
+        lacking = np.outer(rows, columns / (columns.sum() or 1))
+        return self._at(phi), phi.astype(np.float64) + lacking
 
     def _at(self, phi: Balls) -> arb:
         flow, places, offset = self._objective

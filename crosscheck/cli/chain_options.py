@@ -13,7 +13,7 @@ from closedform import MarkovChain
 from closedform.arrays import Floats
 from crosscheck import files
 from crosscheck.cli.output import working
-from crosscheck.files.payoff import payoff_path
+from crosscheck.files.by_state import payoff_path
 from crosscheck.output.text import printable
 
 _option = functools.partial(typer.Option, rich_help_panel="Reading the chain", show_default=False)

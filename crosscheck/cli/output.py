@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +17,11 @@ INCONCLUSIVE = 3
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": INCONCLUSIVE}
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def option(metavar: str, text: str) -> Any:
+    """Declare an option, with the name of its value and its line in ``--help``."""
+    return typer.Option(metavar=metavar, help=text)
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -40,8 +45,5 @@ def print_json(document: Mapping[str, Any]) -> None:
 def working(task: str) -> Iterator[None]:
     """Show a spinner, on a terminal only, while the block runs."""
     screen = console(stderr=True)
-    if screen.is_terminal:
-        with screen.status(task):
-            yield
-    else:
+    with screen.status(task) if screen.is_terminal else nullcontext():
         yield

@@ -5,17 +5,16 @@ from typing import Annotated
 import typer
 
 from crosscheck.cli.judging import auditing
-from crosscheck.cli.output import INCONCLUSIVE, JsonFlag, console, print_json
+from crosscheck.cli.output import INCONCLUSIVE, JsonFlag, console, option, print_json
 from crosscheck.cli.page import HtmlOption, command_line, write_page
 from crosscheck.output.atomic import check_outputs
 
 
 def paper(
     claim: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY", help="Try only this claim; may be repeated."),
+        list[str] | None, option("KEY", "Try only this claim; may be repeated.")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="Decides the random cases.")] = 0,
+    seed: Annotated[int, option("S", "Decides the random cases.")] = 0,
     html: HtmlOption = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -9,36 +9,25 @@ import typer
 
 from closedform import InputError
 from crosscheck.cli import judging
-from crosscheck.cli.output import EXIT_STATUS, JsonFlag, console, note, print_json
+from crosscheck.cli.output import EXIT_STATUS, JsonFlag, console, note, option, print_json
 from crosscheck.output.atomic import check_outputs
 
 _LOG_EVERY = 10  # seconds between lines of progress, where no bar can be drawn
 
 
 def prove(
-    candidate: Annotated[
-        str, typer.Option(metavar="FILE.py:FUNC", help="A function that returns the point.")
-    ],
+    candidate: Annotated[str, option("FILE.py:FUNC", "A function that returns the point.")],
     problem: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME", help="occupancy, entropy, transition-rowwise or occupancy-box."
-        ),
+        str, option("NAME", "occupancy, entropy, transition-rowwise or occupancy-box.")
     ],
-    states: Annotated[int, typer.Option(metavar="N", help="Cover every size from 1 to N.")] = 3,
-    sense: Annotated[
-        str, typer.Option(metavar="max|min", help="min if the candidate minimises.")
-    ] = "max",
+    states: Annotated[int, option("N", "Cover every size from 1 to N.")] = 3,
+    sense: Annotated[str, option("max|min", "min if the candidate minimises.")] = "max",
     tol: Annotated[
         float | None,
         typer.Option(help="Allowed in the constraints and in optimality.", show_default="1e-9"),
     ] = None,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="The time for the whole search.")
-    ] = 300,
-    save: Annotated[
-        Path | None, typer.Option(metavar="CASE.json", help="Write the failing case, for verify.")
-    ] = None,
+    time_limit: Annotated[float, option("SECONDS", "The time for the whole search.")] = 300,
+    save: Annotated[Path | None, option("CASE.json", "Write the failing case, for verify.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Prove your solver right for every input of up to N states, or find one where it is wrong."""

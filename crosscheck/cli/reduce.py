@@ -19,7 +19,7 @@ from crosscheck.cli.chain_options import (
     payoff_file,
     reads_chain,
 )
-from crosscheck.cli.output import JsonFlag, console, note, print_json, working
+from crosscheck.cli.output import JsonFlag, console, note, option, print_json, working
 from crosscheck.cli.page import HtmlOption, command_line, reading_notes, write_page
 from crosscheck.files.by_state import load_groups, load_start
 from crosscheck.files.notes import listed, plural, quoted
@@ -33,39 +33,30 @@ def reduce(
     path: ChainArgument,
     *,
     reader: ChainReader,
-    states: Annotated[
-        int | None, typer.Option(metavar="K", help="The number of states wanted.")
-    ] = None,
-    radius: Annotated[
-        float | None, typer.Option(metavar="R", help="Or the total-variation radius.")
-    ] = None,
+    states: Annotated[int | None, option("K", "The number of states wanted.")] = None,
+    radius: Annotated[float | None, option("R", "Or the total-variation radius.")] = None,
     method: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help=f"{', '.join(METHODS)}. kl loses least. Default: occupancy, or kl with --start.",
+        option(
+            "NAME", f"{', '.join(METHODS)}. kl loses least. Default: occupancy, or kl with --start."
         ),
     ] = None,
     groups: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Use your own groups: lines of state,group.")
+        Path | None, option("FILE", "Use your own groups: lines of state,group.")
     ] = None,
     start: Annotated[
-        str | None,
-        typer.Option(metavar="uniform|STATE|FILE", help="Where a chain that ends begins."),
+        str | None, option("uniform|STATE|FILE", "Where a chain that ends begins.")
     ] = None,
     fit: Annotated[
-        str,
-        typer.Option(
-            metavar="|".join(FITS), help="The best Φ with ν̄Φ = ν̄, or the paper's formula for Φ."
-        ),
+        str, option("|".join(FITS), "The best Φ with ν̄Φ = ν̄, or the paper's formula for Φ.")
     ] = "invariant",
     refine: Annotated[
         bool, typer.Option("--refine", help="Search within R for a better partition.")
     ] = False,
     payoff: PayoffOption = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="Seed of the search.")] = 0,
+    seed: Annotated[int, option("S", "Seed of the search.")] = 0,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the reduced chain, such as small.csv.")
+        Path | None, option("FILE", "Save the reduced chain, such as small.csv.")
     ] = None,
     html: HtmlOption = None,
     as_json: JsonFlag = False,

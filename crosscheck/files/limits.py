@@ -25,12 +25,10 @@ def check_bytes(size: int, reading: Reading) -> None:
 
 
 def check_dense(shape: Sequence[int], reading: Reading) -> None:
-    """Refuse a dense array above the limit."""
     check_cells(math.prod(shape), reading, f"claims a size of {dimensions(shape)}")
 
 
 def check_cells(count: int, reading: Reading, size: str = "has too many cells") -> None:
-    """Refuse a dense table above the limit."""
     if count > MAX_ENTRIES:
         raise reading.error(
             f"it {size}, above the limit of {MAX_ENTRIES:,} numbers. "
@@ -39,7 +37,6 @@ def check_cells(count: int, reading: Reading, size: str = "has too many cells") 
 
 
 def check_states(states: int, reading: Reading) -> None:
-    """Refuse a number of states above the limit."""
     if states > MAX_STATES:
         raise reading.error(f"it claims {states:,} states, above the limit of {MAX_STATES:,}")
 

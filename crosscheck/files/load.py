@@ -72,8 +72,9 @@ def load_chain(
     # Sums of absurd numbers overflow on their way to being refused.
     with np.errstate(all="ignore"):
         found = decode(Path(name), reading) if is_file else objects.read(path, reading)
-        if layout == "edges" and isinstance(found, Table) and _is_array(found.weights):
-            found = as_cells(found.weights)
+        weights = found.weights if isinstance(found, Table) else None
+        if layout == "edges" and isinstance(weights, np.ndarray) and weights.ndim == 2:
+            found = as_cells(weights)
         if isinstance(found, Cells):
             found = find_table(found, reading)
         chain = interpret(found, reading)
@@ -85,7 +86,3 @@ def warn(reading: Reading) -> None:
     """Issue the notes of a read that has succeeded, against the line that asked for it."""
     for note in reading.notes:
         warnings.warn(note, ReadingNote, stacklevel=3)
-
-
-def _is_array(weights: object) -> bool:
-    return isinstance(weights, np.ndarray) and weights.ndim == 2

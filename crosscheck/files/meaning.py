@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -62,30 +63,24 @@ class ClosedClassesInTable(ClosedClassesError):
 def interpret(table: Table, reading: Reading) -> MarkovChain:
     """Return the chain that a table stands for, with a note for each step from one to the other."""
     numbered, table = table.states is None, _checked(table, reading)
-    rows = _Rows(table.weights, table.decimals)
+    rows, kind = _Rows(table.weights, table.decimals), "row"
     if _by_columns(table, rows, reading):
         table = replace(table, weights=_transposed(table.weights), lines=None)
-        rows = _Rows(table.weights, table.decimals)
-        kind = "column"
-    else:
-        kind = "row"
+        rows, kind = _Rows(table.weights, table.decimals), "column"
     if not reading.counts:
         _explain_scale(table, rows, kind, reading)
     weights, states = table.weights, table.states or ()
     if reading.largest_class:
         weights, states = _largest_class(weights, states, reading)
-    elif reading.absorbing and (ends := [states[i] for i in np.flatnonzero(rows.sums == 0)]):
+    elif reading.absorbing and (ends := list(compress(states, rows.sums == 0))):
         weights = weights + sparse.diags_array((rows.sums == 0).astype(float))
         reading.note(f"took the states with no transitions as absorbing: {listed(ends)}")
     elif not rows.sums.all():
-        raise _row_error(
-            table,
-            int(rows.sums.argmin()),
-            kind,
+        fault = (
             "sums to 0, so nothing leaves that state. If it is absorbing, give it a transition "
-            "to itself, or use reduce --start; to drop it, add --largest-class.",
-            reading,
+            "to itself, or use reduce --start; to drop it, add --largest-class."
         )
+        raise _row_error(table, int(rows.sums.argmin()), kind, fault, reading)
     try:  # a chain takes a range to mean that its states have no labels
         chain = MarkovChain(
             _normalised(weights), states if numbered else list(states), reading.absorbing

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -53,15 +54,12 @@ def number(cell: str, thousands: str = "") -> float:
     if found := _DECIMAL.fullmatch(text):
         value = float(f"{found[1]}e{int(found[2] or 0) - 2 * len(found[3])}")
     elif found := _FRACTION.fullmatch(text):
-        try:
+        with suppress(ArithmeticError):
             value = int(found[1]) / int(found[2])
-        except ArithmeticError:
-            return math.nan
     return value if math.isfinite(value) else math.nan
 
 
 def is_number(cell: str) -> bool:
-    """Return whether a cell holds a number."""
     return not math.isnan(number(cell))
 
 
@@ -93,15 +91,11 @@ def not_a_number(cell: str) -> str:
 
 
 def _read_batch(batch: str, thousands: str) -> Floats:
-    cells = batch.split(SEPARATOR)
     if not thousands and "_" not in batch:  # Python alone reads 1_0 as ten
-        try:
+        with suppress(ValueError):
             values = np.array([float(cell) for cell in batch.replace(",", ".").split(SEPARATOR)])
-        except ValueError:
-            pass
-        else:
             return np.where(np.isfinite(values), values, np.nan)
-    return np.array([number(cell, thousands) for cell in cells])
+    return np.array([number(cell, thousands) for cell in batch.split(SEPARATOR)])
 
 
 def _thousands_mark(batches: Sequence[str], delimiter: str, reading: Reading) -> str:

@@ -43,9 +43,8 @@ def best_partition(cases: Iterable[Instance]) -> Trials:
                 f"which is {_distance(case, best.instance.partition):.6g} from its lumped μ."
             )
             found = {"its best Φ": own.answer, "better φ": best.instance.partition + 1}
-            yield counterexample(
-                reason, inputs(case) | found | {"with this Φ": best.answer}, own, best
-            )
+            found["with this Φ"] = best.answer
+            yield counterexample(reason, inputs(case) | found, own, best)
         else:
             raise UndecidedError(f"two partitions could not be told apart on {case}")
 

@@ -15,7 +15,7 @@ from closedform.arrays import Floats
 from crosscheck.answer import Answer
 from crosscheck.files.notes import plural
 from crosscheck.output.text import json_number, width
-from crosscheck.paper.records import Proof, TriedClaim
+from crosscheck.paper.records import Counterexample, Kind, Proof, Status
 from crosscheck.report import markup
 from crosscheck.report.results.case_files import Case, case_document, encode
 from crosscheck.report.results.outcome import DEFAULT_TOL
@@ -36,13 +36,55 @@ CAVEATS = (
 )
 
 _LABEL = 17  # the column at which the details of a claim start
+_PROVED = "proved for up to {} states"
 _STYLES = {"holds": "green", "refuted": "red", "inconclusive": "yellow"}
 _UNDECIDED, _ERRORS, _TYPOS = "Not decided", "Mathematical errors", "Typos"
 _INHERITED, _RIGHT, _AMENDED = "Refuted as a consequence", "What holds", "What holds once amended"
 
 
-class Claim(TriedClaim):
-    """A `TriedClaim` that prints its evidence."""
+@dataclass(frozen=True, repr=False)
+class Claim:
+    """One assertion of the paper, and the result of checking it.
+
+    Attributes
+    ----------
+    key
+        A name that stays the same from release to release.
+    source, statement
+        Where the claim is, and what it says.
+    amended
+        Whether this is a repaired or narrowed form of what is printed.
+    reading
+        How an ambiguous line was taken, and which assumptions were kept to.
+    status
+        "holds" on every case tried, which alone is not a proof; "refuted"; or "inconclusive".
+    cases, basis
+        How many cases were judged, and by what. A refuted claim stops at its first failure.
+    counterexample, kind, correction
+        Only for a refuted claim. `kind` is "typo" if the paper itself shows what was meant, and
+        otherwise "mathematical error". It is a judgement, unlike the status.
+    follows
+        The key of the claim whose fault this one only inherits, if any.
+    note
+        Why the claim is inconclusive, or the example on which a claim of existence rests.
+    proved_states
+        The claim is proved for every input of up to this many states; 0 if there is no proof.
+    """
+
+    key: str
+    source: str
+    statement: str
+    amended: bool
+    reading: str
+    status: Status
+    cases: int
+    basis: str
+    counterexample: Counterexample | None
+    kind: Kind | None
+    follows: str
+    correction: str
+    note: str
+    proved_states: int = 0
 
     def __repr__(self) -> str:
         return detail(self).plain.rstrip()
@@ -105,7 +147,7 @@ def summary(review: Review) -> str:
             words += f" {start} {', '.join(dict.fromkeys(c.source for c in found[title]))}."
     if proved := [claim for claim in review.claims if claim.proved_states]:
         sources = ", ".join(dict.fromkeys(claim.source for claim in proved))
-        extent = _proved(min(claim.proved_states for claim in proved))
+        extent = _PROVED.format(min(claim.proved_states for claim in proved))
         verb = "is" if len(proved) == 1 else "are"
         words += f" Of those upheld, {len(proved)} {verb} {extent}: in {sources}."
     return words
@@ -129,7 +171,7 @@ def evidence(claim: Claim) -> list[tuple[str, str]]:
     else:
         rows.append(("tried", f"{plural(claim.cases, 'case')}, by {claim.basis}"))
     if claim.proved_states:
-        rows.append(("proof", f"{_proved(claim.proved_states)}, in exact arithmetic"))
+        rows.append(("proof", f"{_PROVED.format(claim.proved_states)}, in exact arithmetic"))
     rows += [("follows from", claim.follows), ("correction", claim.correction)]
     return [(label, text) for label, text in rows if text]
 
@@ -205,10 +247,6 @@ def _heading(claim: Claim, review: Review) -> str:
     if any(other.key == claim.follows and other.status == "refuted" for other in review.claims):
         return _INHERITED
     return _TYPOS if claim.kind == "typo" else _ERRORS
-
-
-def _proved(states: int) -> str:
-    return f"proved for up to {states} states"
 
 
 def _certificate(proof: Proof) -> str:

@@ -16,6 +16,7 @@ from closedform.information import block_sums
 from closedform.reduction.result import NOT_CONVERGED
 from closedform.reduction.search import MOST_BLOCKS
 from crosscheck.files.notes import listed, plural
+from crosscheck.output.text import json_number
 
 _LITTLE = 0.5  # a paper method that keeps less than this share gets a pointer to method "kl"
 _FAR_LESS = 0.2  # and so does one that keeps this much less than "kl" is known to
@@ -57,9 +58,8 @@ def document(
     chain, entries, rows = result.chain, None, None
     stored = sparse.coo_array(chain.matrix)
     if len(chain) > _MATRIX_IN_FULL and sparse.issparse(chain.matrix):
-        entries = [
-            *zip(stored.row.tolist(), stored.col.tolist(), stored.data.tolist(), strict=True)
-        ]
+        places = stored.row.tolist(), stored.col.tolist()
+        entries = [*zip(*places, stored.data.tolist(), strict=True)]
     else:
         rows = stored.toarray().tolist()
     return {
@@ -75,13 +75,13 @@ def document(
         "matrix_entries": entries,
         "stationary": chain.stationary.tolist() if result.start is None else None,
         "invariant": None if result.invariant is None else result.invariant.tolist(),
-        "kl": _finite(result.kl),
+        "kl": json_number(result.kl),
         "kl_infinite": math.isinf(result.kl),
         "information": result.information,
         "kept": result.kept,
         "proven_best": result.proven_best,
-        "loss_by_state": [*map(_finite, result.loss_by_state.tolist())],
-        "relaxation": [*map(_finite, result.relaxation)],
+        "loss_by_state": [*map(json_number, result.loss_by_state.tolist())],
+        "relaxation": [*map(json_number, result.relaxation)],
         "relaxation_infinite": [time == math.inf for time in result.relaxation],
         "start": None if result.start is None else result.start.tolist(),
         "endings": [ending._asdict() for ending in result.endings],
@@ -171,10 +171,8 @@ def remarks(result: Reduction, best: Reduction | None) -> list[str]:
         said.append("--json gives the group of every state.")
     if result.method.startswith("transition") and size < len(result.original):
         said.append("Dropped states are listed with the state that receives their probability.")
-    if result.start is None and result.chain.transient:
-        said.append(
-            f"The reduced chain has {plural(len(result.chain.transient), 'transient state')}."
-        )
+    if result.start is None and (transient := result.chain.transient):
+        said.append(f"The reduced chain has {plural(len(transient), 'transient state')}.")
     if None in result.relaxation:
         said.append(NOT_CONVERGED)
     command = f"--method kl --states {len(best.chain) if best else size}"
@@ -207,10 +205,6 @@ def text(
     if said := remarks(result, best):
         parts += ["", *said]
     return Group(*parts)
-
-
-def _finite(value: float | None) -> float | None:
-    return None if value == math.inf else value
 
 
 def _change(pair: tuple[float | None, float | None], missing: str = "none") -> str:

@@ -16,6 +16,7 @@ from crosscheck.answer import Answer
 from crosscheck.auditing.api import audit, certify
 from crosscheck.auditing.candidates.function import Function
 from crosscheck.auditing.inquiry import is_serious, seriousness
+from crosscheck.files.notes import plural
 from crosscheck.instance import Instance
 from crosscheck.report.audit import Report
 from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome, check_tol
@@ -150,10 +151,10 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
                 worker.reply(verdict == "pass")
             if kind == "done" or time.monotonic() > drawn + _REDRAW:
                 drawn = time.monotonic()
-                size = _count(min(done + 1, task.states), "state")
-                progress(f"{size}, {_count(seen, 'path')} so far", done, task.states)
-    right = f"right for every input of up to {_count(proved, 'state')}, in exact arithmetic"
-    right += f" ({_count(paths, 'path')})"
+                size = plural(min(done + 1, task.states), "state")
+                progress(f"{size}, {plural(seen, 'path')} so far", done, task.states)
+    right = f"right for every input of up to {plural(proved, 'state')}, in exact arithmetic"
+    right += f" ({plural(paths, 'path')})"
     if proved == task.states:
         reason = f"{right}; rounding is not covered, so audit it too"
         return ProofReport(name, task, "pass", reason, proved, paths)
@@ -166,7 +167,3 @@ def _verdict(task: Task, case: Instance, answer: Answer) -> str:
         return certify(task.problem, case, answer.result, tol=task.tol).verdict
     except InputError:  # it raised, or what it returned is malformed
         return "fail"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

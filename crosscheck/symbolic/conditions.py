@@ -69,10 +69,8 @@ class Conditions:
             short = self._unlevel if self.problem == "entropy" else self._short
             faults = []
             for mu, x in zip(self._centre, self._x, strict=True):
-                faults += [
-                    *(excess > slack for excess in self._excesses(mu, x)),
-                    short(mu, x, *margins),
-                ]
+                faults += [excess > slack for excess in self._excesses(mu, x)]
+                faults.append(short(mu, x, *margins))
             self._made[mass, spread] = Fact(z3.Or(faults))
         return self._made[mass, spread]
 
@@ -120,9 +118,7 @@ def _irreducible(matrix: Any) -> list[Fact]:
     """Some transition leaves each proper set of states."""
     states = range(len(matrix))
     sets = (inside for count in states[1:] for inside in combinations(states, count))
-    exits = (
-        [matrix[i][j] > 0 for i in inside for j in states if j not in inside] for inside in sets
-    )
+    exits = ([matrix[i][j] > 0 for i in own for j in states if j not in own] for own in sets)
     return [Fact(z3.Or(each)) for each in exits]
 
 

@@ -22,12 +22,13 @@ from crosscheck.symbolic.task import Task
 from crosscheck.symbolic.values import inner, outer
 from crosscheck.symbolic.watching import Step, Watch, place, refuse_forks, symbolic_numbers
 
+_Call = Callable[..., Any]
 _ROUNDING = 1e-12
 """Floats and exact numbers that are this close are the same, after a few hundred operations."""
 _JUMP = 2  # the most steps between a comparison and the branch that it decides
 
 
-def search(function: Callable[..., Any], task: Task, tell: Callable[..., Any]) -> None:
+def search(function: _Call, task: Task, tell: _Call) -> None:
     """Explore every path, and report by calling `tell` with the kind of message first.
 
     "path": one was followed. "doubt": the reason why one cannot be proved. "done": a size is
@@ -44,13 +45,7 @@ def search(function: Callable[..., Any], task: Task, tell: Callable[..., Any]) -
 class _Walk:
     """The paths of one size."""
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        task: Task,
-        conditions: Conditions,
-        tell: Callable[..., Any],
-    ) -> None:
+    def __init__(self, function: _Call, task: Task, conditions: Conditions, tell: _Call) -> None:
         self.function, self.task, self.conditions, self.tell = function, task, conditions, tell
         self.tree = conditions.tree
         self.traced: set[Step] = set()
@@ -86,9 +81,8 @@ class _Walk:
         if point is None or tree.escaped:
             return ""
         self.tell("path")
-        if point.shape != self.conditions.shape and not (
-            point.ndim and point.size == 1 == self.conditions.size
-        ):
+        single = point.ndim and point.size == 1 == self.conditions.size
+        if point.shape != self.conditions.shape and not single:
             return "The candidate does not return the point, which is what a proof is about."
         if not all(entry.finite for entry in point.flat):
             return (
@@ -114,9 +108,8 @@ class _Walk:
         given = self.conditions.arguments.values()
         arguments = [outer(a, float) if type(a) is Real else outer(a.copy()) for a in given]
         with symbolic_numbers():
-            if self.task.assuming and not Watch([], symbolic=True).run(
-                self.task.assuming, *arguments
-            ):
+            assuming = self.task.assuming
+            if assuming and not Watch([], symbolic=True).run(assuming, *arguments):
                 return None
             result = Watch(self.tree.steps, symbolic=True).run(self.function, *arguments)
             return np.array(lifted(np.array(inner(result), object)), object)
@@ -169,14 +162,8 @@ def _margins(tol: float) -> list[tuple[float, float]]:
     """Return pairs (mass, spread) for `Conditions.wrong`, with the clearest faults first."""
     whole = 1 - 1e-6
     plain = [(1e-2, 1e-1), (1e-4, 1e-2), (1e-6, 1e-1), (1e-2, 1e-6), (1e-4, 2e4 * tol)]
-    return [
-        *plain,
-        (4 * tol, 0.5),
-        (0.5, 2.5 * tol),
-        (1.01 * tol, whole),
-        (tol / 4, whole),
-        (tol, 0),
-    ]
+    marginal = [(4 * tol, 0.5), (0.5, 2.5 * tol), (1.01 * tol, whole), (tol / 4, whole), (tol, 0)]
+    return plain + marginal
 
 
 def _tie(gap: Real, values: Sequence[fmpq]) -> bool:

@@ -63,12 +63,10 @@ class ProofReport:
     def to_json(self) -> dict[str, Any]:
         """Return what ``--json`` prints. As in an audit's, `verify` finds the case in it."""
         case = None if self.refutation is None else self.refutation.to_json()["problems"][0]["case"]
+        own = ("verdict", "candidate", "reason", "proved_states", "paths")
         return {
             "format_version": FORMAT_VERSION,
-            **{
-                k: getattr(self, k)
-                for k in ("verdict", "candidate", "reason", "proved_states", "paths")
-            },
+            **{k: getattr(self, k) for k in own},
             **{k: getattr(self.task, k) for k in ("problem", "states", "sense", "tol")},
             "problems": [{"problem": self.task.problem, "verdict": self.verdict, "case": case}],
         }

@@ -190,9 +190,8 @@ def outer(result: Any, kind: type = np.float64) -> Any:
     if type(result) in (list, tuple):
         return type(result)(outer(each, kind) for each in result)
     if type(result) is np.ndarray and result.dtype.kind not in "biu":
-        return Array(
-            result if result.dtype == object else _checked(result).astype(object), np.ndarray
-        )
+        content = result if result.dtype == object else _checked(result).astype(object)
+        return Array(content, np.ndarray)
     return Scalar(lift(result), kind) if type(result) in (Real, int, float) else result
 
 

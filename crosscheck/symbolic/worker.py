@@ -87,9 +87,8 @@ def _serve(link: Any, work: Any) -> None:
             if hasattr(signal, "alarm"):  # in case the caller is killed
                 signal.signal(signal.SIGALRM, signal.SIG_DFL)
                 signal.alarm(int(task.time_limit) + 2)
-            if not callable(
-                function := load(candidate) if isinstance(candidate, str) else candidate
-            ):
+            function = load(candidate) if isinstance(candidate, str) else candidate
+            if not callable(function):
                 raise InputError(f"{candidate} is not a function")
             search(function, task, tell)
         except InputError as error:

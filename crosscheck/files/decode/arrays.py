@@ -26,7 +26,6 @@ def check_size(head: bytes, reading: Reading) -> None:
 
 
 def read_npy(stream: IO[bytes], size: int, reading: Reading) -> Table:
-    """Return the one array of an .npy file."""
     with blamed_on_file("npy", reading):
         return Table(_array(stream, size, reading))
 

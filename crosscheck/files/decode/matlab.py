@@ -64,9 +64,8 @@ def _read_classic(stream: Any, reading: Reading) -> Table:
     labels = [other for other in LABEL_NAMES if counts.get(other) == max(shape)]
     stream.seek(0)
     if (data := stream.read()).startswith(b"MATLAB"):
-        _check_elements(
-            memoryview(data)[_HEADER:], "<" if data[126:_HEADER] == b"IM" else ">", reading
-        )
+        order = "<" if data[126:_HEADER] == b"IM" else ">"
+        _check_elements(memoryview(data)[_HEADER:], order, reading)
     # To return a spmatrix, SciPy 1.15 would follow the file's pointers before they are checked.
     loaded: Any = loadmat(stream, variable_names=[name, *labels], spmatrix=False)
     weights = loaded[name]

@@ -10,9 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from closedform import InputError
-from crosscheck.files.decode import documents, frames
-from crosscheck.files.find.headers import edge_columns, weight_columns
+from closedform.labels import axis_labels
+from crosscheck.files.decode import documents
+from crosscheck.files.decode.documents import as_cells
+from crosscheck.files.find.headers import direction, edge_columns, weight_columns
+from crosscheck.files.find.margins import Block, totals
+from crosscheck.files.find.matching import match_labels
 from crosscheck.files.notes import SEQUENCE, listed, quoted
+from crosscheck.files.rounding import lacks_rows
 from crosscheck.files.stages import Cells, Reading, Table
 
 # Where a chain object keeps its matrix and its labels: ours, QuantEcon's, PyDTMC's and deeptime's.
@@ -30,10 +35,10 @@ def read(source: Any, reading: Reading) -> Cells | Table:
     reading.unit = "row"
     if hasattr(source, "iloc") and (source.ndim == 2 or source.index.nlevels == 2):
         frame = source if source.ndim == 2 else source.reset_index(name="n", allow_duplicates=True)
-        return frames.read(frame, reading)
+        return _from_frame(frame, reading)
     if hasattr(source, "iter_rows") and hasattr(source, "columns"):  # polars
         header = [] if source.columns[:1] == ["column_0"] else [source.columns]
-        return documents.as_cells(chain(header, source.iter_rows()), 1 - len(header))
+        return as_cells(chain(header, source.iter_rows()), 1 - len(header))
     if hasattr(source, "is_directed"):
         return _from_graph(source, reading)
     if isinstance(source, Mapping):
@@ -132,3 +137,28 @@ def _from_triples(first: Iterable[Hashable], triples: list[Any], reading: Readin
     ends = [place[state] for state in sources], [place[state] for state in targets]
     values = _array(np.array([weights], dtype=object), reading)[0]
     return Table(sparse.coo_array((values, ends), (len(states),) * 2), states, direction="rows")
+
+
+def _from_frame(frame: Any, reading: Reading) -> Cells | Table:
+    """Return a frame of numbers with its own labels, and any other as cells."""
+    side_name, top_name = (str(axis.name or "") for axis in frame.axes)
+    rows, columns = map(axis_labels, frame.axes)
+    no_side, no_top = isinstance(rows, range), isinstance(columns, range)
+    listing = reading.layout == "edges" or (
+        edge_columns([str(name) for name in columns]) and set(rows) != set(columns)
+    )
+    walk = len(columns) == 1 < len(rows) and no_side
+    if listing or walk or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+        corner = f"{side_name}\\{top_name}" if side_name or top_name else ""
+        index = not (listing or no_side)
+        header = [] if no_top else [[corner] * index + list(columns)]
+        return as_cells(chain(header, frame.itertuples(index, None)), 1 - len(header))
+    weights = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if no_side and set(map(str, rows)) != set(map(str, columns)):
+        rows = columns[: len(rows)] if len(rows) == len(columns) or lacks_rows(weights) else rows
+    top, side = list(map(str, columns)), list(map(str, rows))
+    cells = np.broadcast_to(np.array("", dtype=object), weights.shape)
+    block = totals(Block(cells, weights, np.arange(len(rows)) + 1, top, side), reading)
+    height, width = block.values.shape
+    table = Table(block.values, rows[:height], direction=direction(side_name, top_name))
+    return match_labels(table, columns[:width], reading)

@@ -50,10 +50,8 @@ def read(data: bytes, reading: Reading) -> Table:
         valid = re.fullmatch("[0-9]{1,18}", cell) and int(cell) >= first
         if not valid or (sizes[2] and int(cell) - first >= int(sizes[2])):
             raise reading.error(f"{quoted(cell)} is not the number of a state", edges.line(code))
-    if sizes[3] and int(sizes[3]) != len(edges.weights):
-        raise reading.error(
-            f"it claims {int(sizes[3]):,} transitions but has {len(edges.weights):,}"
-        )
+    if sizes[3] and (claimed := int(sizes[3])) != len(edges.weights):
+        raise reading.error(f"it claims {claimed:,} transitions but has {len(edges.weights):,}")
     place = np.array([int(cell) - first for cell in edges.cells])
     size = int(sizes[2] or place.max() + 1)
     check_sparse(size, len(edges.weights), reading)

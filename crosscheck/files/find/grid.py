@@ -2,26 +2,26 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from closedform.direction import FROM, TO
 from crosscheck.files.find import margins
-from crosscheck.files.find.block import Block
-from crosscheck.files.find.headers import direction
+from crosscheck.files.find.headers import direction, is_total
+from crosscheck.files.find.margins import Block
 from crosscheck.files.find.matching import match_labels
-from crosscheck.files.find.titles import split_titles
 from crosscheck.files.labels import read_labels
 from crosscheck.files.limits import check_dense
 from crosscheck.files.notes import plural, quoted
-from crosscheck.files.numerals import SEPARATOR, not_a_number, printed_decimals
+from crosscheck.files.numerals import SEPARATOR, is_number, is_text, not_a_number, printed_decimals
 from crosscheck.files.rounding import lacks_rows
 from crosscheck.files.stages import Cells, Reading, Row, Table
 
 
 def read_matrix(cells: Cells, reading: Reading) -> Table:
     """Return the one square table in the cells, with its columns in the order of its rows."""
-    titles, body = split_titles(_gather(cells, reading), reading)
+    titles, body = _split_titles(_gather(cells, reading), reading)
     block = margins.header_above(Block.of(body, cells.delimiter, reading), titles, reading)
     header = block.top or list(block.cells[0])
     block = margins.header_of_numbers(block, reading)
@@ -97,3 +97,51 @@ def _check_cells(block: Block, reading: Reading) -> None:
         raise reading.error("this row has no label", block.lines[block.side.index("")])
     if block.top and not all(block.top) and block.surplus >= -1:
         raise reading.error(f"column {block.top.index('') + 1} of the numbers has no label")
+
+
+def _split_titles(rows: list[Row], reading: Reading) -> tuple[list[Row], list[Row]]:
+    """Return the rows above the numbers, and the rows of numbers without the footnotes."""
+    numeric = (i for i, (cells, _) in enumerate(rows) if any(map(is_number, cells)))
+    if (first := next(numeric, None)) is None:
+        raise reading.error("it holds no numbers", rows[0][1])
+    start = next((i for i, (cells, _) in enumerate(rows) if _is_data(cells)), first)
+    # Labels may look like numbers, but a header still shows by the word that heads its totals.
+    if start + 1 < len(rows) and is_total(rows[start][0][-1]) and is_number(rows[start + 1][0][-1]):
+        return rows[: start + 1], _without_footnotes(rows, start + 1)
+    body = _without_footnotes(rows, start)
+    columns = {cell: i for i in reversed(range(start)) for cell in rows[i][0][1:] if cell}
+    while start:
+        cells, below = rows[start - 1][0], rows[start][0]
+        named = columns.get(cells[0], start) < start - 1
+        if not (named or _is_sparse_row(cells, below, len(body))):
+            break
+        start -= 1
+        body.insert(0, rows[start])
+    return rows[:start], body
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Return whether a row has two numbers in succession, which titles seldom do."""
+    return any(map(all, pairwise(map(is_number, filter(None, cells)))))
+
+
+def _is_sparse_row(cells: list[str], below: list[str], height: int) -> bool:
+    """Return whether a row that is mostly blank, or invalid, belongs with the rows below it."""
+    if len(cells) != len(below) or not any(map(is_number, cells)):
+        return False
+    labelled = is_text(below[0])
+    if is_text(cells[0]) == labelled and not any(map(is_text, cells[1:])):
+        return True
+    return bool(cells[0]) and not labelled and height < len(cells)
+
+
+def _without_footnotes(rows: list[Row], start: int) -> list[Row]:
+    """Return the rows from `start`, without any last rows of text that name no state."""
+    labels = {cell for cells, _ in rows[: start + 1] for cell in cells}
+    body = rows[start:]
+    while len(body) > 1:
+        words = list(filter(None, body[-1][0]))[:2]
+        if words[0] in labels or not all(map(is_text, words)) or _is_data(body[-1][0]):
+            break
+        body.pop()
+    return body

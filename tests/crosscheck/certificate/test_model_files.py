@@ -11,7 +11,7 @@ from flint import fmpq
 from scipy import sparse
 
 from crosscheck.certificate.model.affine import ModelError
-from crosscheck.certificate.model.files import read_file, read_table, table
+from crosscheck.certificate.model.files import read_table, table
 from crosscheck.certificate.model.program import Point
 from crosscheck.models.model_files import load_model
 
@@ -47,6 +47,10 @@ BOUNDS
  UP           x                    5
 ENDATA
 """
+
+
+def read_file(path):
+    return read_table(path).program()
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import scipy.io
 
 from closedform import InputError, MarkovChain
 from crosscheck.files import ReadingNote, load_payoff
-from crosscheck.files.payoff import payoff_path
+from crosscheck.files.by_state import payoff_path
 
 PAYOFF = [3, -0.5, 0]
 

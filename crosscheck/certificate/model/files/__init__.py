@@ -9,7 +9,6 @@ from crosscheck.certificate.model.affine import ModelError
 from crosscheck.certificate.model.files.lp import read_lp
 from crosscheck.certificate.model.files.mps import read_mps
 from crosscheck.certificate.model.files.table import MOST_ENTRIES, LineError, Table
-from crosscheck.certificate.model.program import Program
 
 _LARGEST = 50 * 2**20  # bytes of text; more than any model within the size limit needs
 _MOST_LINES = 2 * MOST_ENTRIES  # so that a far larger model is refused without being parsed
@@ -17,11 +16,6 @@ _MOST_LINES = 2 * MOST_ENTRIES  # so that a far larger model is refused without 
 
 def is_model_file(name: str) -> bool:
     return name.lower().removesuffix(".gz").endswith((".mps", ".qps", ".lp"))
-
-
-def read_file(path: str | Path) -> Program:
-    """Return the program that a file states, or raise a ModelError."""
-    return read_table(path).program()
 
 
 def read_table(path: str | Path) -> Table:
