@@ -244,10 +244,7 @@ def test_a_geometric_program_has_positive_answers_and_may_have_an_infimum_of_0()
     assert (problem.status, proof.verdict, proof.optimum) == ("unbounded", "pass", (0, 0))
 
 
-OUTSIDE = pytest.mark.xfail(reason="a matrix is not yet moved onto an atom's domain")
-
-
-@pytest.mark.parametrize("noise", [1e-9, pytest.param(-1e-9, marks=OUTSIDE)])
+@pytest.mark.parametrize("noise", [1e-9, -1e-9])
 def test_a_singular_matrix_may_be_off_by_noise(noise):
     p, x = cp.Variable((2, 2), symmetric=True), np.array([3, 4])
     problem = least(cp.matrix_frac(x, p), cp.trace(p) <= 1)
