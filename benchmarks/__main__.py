@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 MODULES = (
     *("stationary", "closed_forms", "reduction", "audit", "files", "detection"),
-    *("certifying", "formulations", "balls", "proving"),
+    *("certifying", "formulations", "balls", "proving", "mutants"),
 )
 PACKAGES = (
     *("numpy", "scipy", "cvxpy", "clarabel", "scs", "highspy", "hypothesis", "python-flint"),

@@ -1,6 +1,7 @@
 import gc
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Each core has a worker already. This is read when NumPy loads, here and in child processes.
@@ -16,8 +17,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# The quick tier: what a verdict rests on, and one pass through each route.
+QUICK = {
+    *("test_tolerance.py", "test_proofs.py", "test_model_reading.py", "test_model_files.py"),
+    *("test_model_coverage.py", "test_water_filling.py", "test_chain.py", "test_lumping.py"),
+    *("test_model.py", "test_tables.py", "test_labels.py", "test_atol.py", "test_saved_cases.py"),
+}
+NOT_QUICK = "test_a_broken_checker", "test_both_checkers_agree_on_the_public"
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Start with the longest tests, so that the workers finish together."""
+    """Mark the quick tier. Start with the longest tests, so that the workers finish together."""
+    for item in items:
+        if item.path.name in QUICK and not item.name.startswith(NOT_QUICK):
+            item.add_marker(pytest.mark.quick)
     items.sort(key=lambda item: item.path.name not in ("test_docs.py", "test_notebooks.py"))
 
 
