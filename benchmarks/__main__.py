@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 MODULES = (
     *("stationary", "closed_forms", "reduction", "audit", "files", "detection"),
-    *("certifying", "formulations", "balls", "proving", "mutants"),
+    *("certifying", "formulations", "balls", "proving", "mutants", "cvxpy_suite"),
 )
 PACKAGES = (
     *("numpy", "scipy", "cvxpy", "clarabel", "scs", "highspy", "hypothesis", "python-flint"),
