@@ -1,22 +1,37 @@
 """What the checker found of a model and an answer, in floats and in words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from flint import arb
 
 from crosscheck import checker
 from crosscheck.certificate.model.numbers import Number, outward, rational
 from crosscheck.certificate.model.record import ends
 from crosscheck.checker import Bracket, Miss
+from crosscheck.models.conflict import irreducible, support
 from crosscheck.models.intake import Statement
+from crosscheck.models.proof import Conflict
 from crosscheck.models.prover import Prover, Ruling
 from crosscheck.models.search.cones import approximate
 
 _GRAVE = 0.01  # a relative violation that leads a report, however far off the objective is
 _NEAR = 1e4  # allowances, or this part of the answer's size: up to here a fail is a near miss
+_ROUNDING, _DOUBT = ", but only by rounding", ", though the set may not be minimal"
+
+
+def title(statement: Statement, name: str) -> str:
+    """Return a constraint's CVXPY label, unless it has none or the user also chose its name."""
+    label = getattr(statement.constraints.get(name), "label", None)
+    return str(label) if label and name.removeprefix("constraint ").isdigit() else name
+
+
+def _listed(words: list[str], comma: str = ", ", last: str = " and ") -> str:
+    words = [*words[:8], f"{len(words) - 8} more"] if words[9:] else words
+    return last.join(filter(None, [comma.join(words[:-1]), *words[-1:]]))
 
 
 class Account:
@@ -34,9 +49,8 @@ class Account:
             return end, end
         low, high = ends(self.program, known)
         floor = 0.0 if self.program.geometric else -math.inf
-        return floor if low is None else outward(low, -1), math.inf if high is None else outward(
-            high, 1
-        )
+        top = math.inf if high is None else outward(high, 1)
+        return floor if low is None else outward(low, -1), top
 
     def shown(self, value: Number) -> float:
         """Return a value of the program's objective as a value of the user's."""
@@ -91,25 +105,19 @@ class Account:
         return self._relative(self._distances[1], self._allowance)
 
     def _name(self, miss: Miss) -> str:
-        if miss.row is not None:
-            return miss.name
-        return next(name for name, j in self.program.integers if str(j) == miss.name)
+        whole = (name for name, j in self.program.integers if str(j) == miss.name)
+        return next(whole) if miss.row is None else miss.name
 
     @cached_property
     def _misses(self) -> list[tuple[float, float, Miss]]:
         """The relative and the absolute amount of each miss, the gravest first."""
         misses = [miss for miss in self.found.misses if miss.name]
-        if self.found.verdict != "pass" and self.found.cause != "constraint":  # ours are no fault
-            misses = [m for m in misses if m.verdict == "pass" or self._on_given(m)]
-        amounts = [math.inf if m.amount is None else max(outward(m.amount, 1), 0) for m in misses]
-        rated = [
-            (self._relative(a, m.allowance), a, m) for a, m in zip(amounts, misses, strict=True)
-        ]
+        partial = len(self.question.answer or ()) < self.program.first_atom - 1
+        if partial and self.found.verdict != "pass" and self.found.cause != "constraint":
+            misses = [m for m in misses if m.verdict == "pass" or m.row is None]  # others are ours
+        sizes = [math.inf if m.amount is None else max(outward(m.amount, 1), 0) for m in misses]
+        rated = [(self._relative(a, m.allowance), a, m) for a, m in zip(sizes, misses, strict=True)]
         return sorted(rated, key=lambda each: (each[2].verdict == "fail", each[:2]), reverse=True)
-
-    def _on_given(self, miss: Miss) -> bool:
-        given = self.question.answer or {}
-        return miss.row is None or len(given) == self.program.first_atom - 1
 
     def violations(self, relative: bool) -> dict[str, float]:
         """Return the worst miss of each constraint, in the model's units or in those of `tol`."""
@@ -128,9 +136,8 @@ class Account:
     def better(self) -> Any:
         """The best feasible point in the form of an answer, if it refutes what was claimed."""
         known, refutes = self.found.judged, self.question.said
-        if self.found.verdict != "fail" or known.high is None:
-            return None
-        if not (refutes or self.found.cause == "worse" or (self._short and not self._infeasible)):
+        beaten = refutes or self.found.cause == "worse" or (self._short and not self._infeasible)
+        if self.found.verdict != "fail" or known.high is None or not beaten:
             return None
         arrays = self.statement.arrays(self.program, known.point)
         return arrays if self.statement.main is None else arrays[self.statement.main]
@@ -157,10 +164,24 @@ class Account:
         return exact.unbounded
 
     @property
-    def conflict(self) -> tuple[str, ...]:
-        """Constraints that cannot hold together."""
-        rows = self.program.rows if self.found.exact.infeasible else ()
-        return tuple(dict.fromkeys(row.name for row in rows))
+    def conflict(self) -> Conflict:
+        """Constraints that cannot hold together. This searches, so no other message asks for it."""
+        if not self.found.exact.infeasible:
+            return Conflict()
+        names, rows, minimal = irreducible(self.prover)
+        found = Conflict(title(self.statement, name) for name in names)
+        listed = _listed([self._entries(n, rows) + self._label(n) for n in names], "; ", "; and ")
+        found.words = f" These cannot hold together{_DOUBT * (not minimal)}: {listed}."
+        return found
+
+    def _entries(self, name: str, rows: Container[int]) -> str:
+        """Name the entries that these rows stand for, if they are not the whole constraint."""
+        own = [i for i, row in enumerate(self.program.rows) if row.name == name]
+        shape = getattr(self.statement.constraints.get(name), "shape", ())
+        places = zip(own, np.ndindex(shape), strict=False)
+        some = [str(at if at[1:] else at[0]) for i, at in places if at and i in rows]
+        named = len(own) == math.prod(shape) > len(some) > 0
+        return f"{'entries' if some[1:] else 'entry'} {_listed(some)} of " if named else ""
 
     def bracket(self, known: Bracket) -> str:
         low, high = (f"{end:.12g}" for end in self.optimum(known))
@@ -172,18 +193,18 @@ class Account:
         if self.program.unproven:
             return self.program.unproven
         if exact.infeasible:
-            return "the model is infeasible" + ", but only by rounding" * bool(
-                self.prover.exact.near
-            )
+            return "the model is infeasible" + _ROUNDING * bool(self.prover.exact.near)
         if exact.unbounded and self.program.geometric and self.program.sign > 0:
             return "the infimum is 0, so the model is unbounded in logarithms"
         if exact.unbounded:
-            return "the model is unbounded"
-        if self.found.status == "optimal":
-            return f"the optimum is {self.bracket(exact)}"
+            d, aim = [0, *(self.record.evidence.ray or ())], self.program.objective
+            moving = [b.name for b in self.program.blocks if any(d[j] for j in b.slots)]
+            rates = [c * d[j] for j, c in aim.items()] if max(aim) < len(d) else [-1]
+            slight = -sum(rates) * checker.LAST_BITS <= sum(map(abs, rates))
+            return f"the model is unbounded in {_listed(moving)}" + _ROUNDING * slight
         late = self.prover.out_of_time
-        cause = "the time limit was reached" if late else "no closer proof was found"
-        return f"the optimum is {self.bracket(exact)}, and {cause}"
+        cause = ", and the time limit was reached" if late else ", and no closer proof was found"
+        return f"the optimum is {self.bracket(exact)}" + cause * (self.found.status != "optimal")
 
     def about_answer(self) -> str:
         """Say how an answer or a claimed value stands, as the rest of a sentence about it."""
@@ -194,23 +215,22 @@ class Account:
             head = f"is optimal to {self.tol:g}, with the value {self.value:.12g}"
             return f"{head}: {self._facts()}{remark}"
         if found.verdict == "inconclusive":
-            late = self.prover.out_of_time and found.status == "optimal"
-            when = " within the time limit" * late
+            when = " within the time limit" * (found.status == "optimal") * self.prover.out_of_time
             return f"could be neither proven nor refuted{when}: {self.about_model()}"
         if question.outside:
             return question.outside
         if found.cause == "no optimum" or self.hopeless:
             return f"cannot be optimal, as {self.about_model()}"
         if found.cause == "no completion":
-            return f"is infeasible: no values of the other variables meet all of {self._involved()}"
+            rows, used = self.program.rows, sorted(support(self.record.evidence.restricted))
+            names = dict.fromkeys(rows[i].name for i in used or range(len(rows)))
+            listed = _listed([*map(self._label, names)])
+            return f"is infeasible: no values of the other variables meet all of {listed}"
         return self._faults() + remark + self._remedy()
 
     def _label(self, name: str) -> str:
-        labels: Mapping[str, str] = self.statement.labels
-        shown = labels[name] if name in labels else name  # noqa: SIM401
-        return (
-            f'"{name}"{shown.removeprefix(name)}' if shown.startswith(f"{name} (") else f'"{shown}"'
-        )
+        head = title(self.statement, name)
+        return f'"{head}"' + self.statement.labels.get(name, head).removeprefix(head)
 
     def _facts(self) -> str:
         off, relatively = self._distances[1], ", relatively" * self.program.geometric
@@ -218,9 +238,8 @@ class Account:
         if not (given := self.question.answer):
             return facts
         worst = max((amount for _, amount, _ in self._misses), default=0)
-        met = (
-            f"misses no constraint by more than {worst:.2g}" if worst else "meets every constraint"
-        )
+        met = "meets every constraint"
+        met = f"misses no constraint by more than {worst:.2g}" if worst else met
         facts = f"it {met}, and {facts.replace('it is', 'its value is')}"
         # The tolerance is on the value, which a large part that no answer can change may dominate.
         best = self.found.judged.point
@@ -242,10 +261,8 @@ class Account:
             if miss.verdict == "fail" or found.cause == "better":
                 worst.setdefault(self._name(miss), amount)
         finite = {name: amount for name, amount in worst.items() if amount < math.inf}
-        parts = [
-            self._label(name) + f" by {amount:.3g}" * (name in finite)
-            for name, amount in (finite or worst).items()
-        ]
+        parts = [self._label(name) + f" by {amount:.3g}" for name, amount in finite.items()]
+        parts = parts or [*map(self._label, worst)]
         broken = f"violates the constraint {' and '.join(parts[:3])}"
         if self._infeasible:
             return broken
@@ -256,20 +273,12 @@ class Account:
             return f"is not optimal: {values}" + f". It also {broken}" * bool(parts)
         return f"beats the proven optimum: {values}" + f". It {broken}" * bool(parts)
 
-    def _involved(self) -> str:
-        leaves = (n for n in self.record.evidence.restricted if isinstance(n, checker.Dual))
-        used = {i for leaf in leaves for i, y in enumerate(leaf.multipliers) if y}
-        rows = [self.program.rows[i] for i in sorted(used)] or self.program.rows
-        return ", ".join(map(self._label, [*dict.fromkeys(row.name for row in rows)][:8]))
-
     def _remedy(self) -> str:
         """Name a tolerance at which the same evidence passes a near miss."""
         record = self.record
         amount = max([self._distances[1], *(amount for _, amount, _ in self._misses)])
         rate = max([self.gap, *(rate for rate, _, _ in self._misses)])
-        size = max(
-            (abs(approximate(x)) for x in (record.question.answer or {}).values()), default=0
-        )
+        size = max(map(abs, map(approximate, (record.question.answer or {}).values())), default=0)
         options = []
         if amount < math.inf and (rate <= _NEAR * self.tol or _NEAR * amount <= size):
             for key, least in (("atol", amount), ("tol", rate)):

@@ -17,16 +17,16 @@ from crosscheck.output.atomic import check_outputs, write_text
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "unknown"]
 
 
+class Conflict(tuple[str, ...]):
+    words = ""  # a sentence about it, which a `ModelCertificate` adds to its reason
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelCertificate(Certificate):
     """A `Certificate` for any model. Its `gap` is at most `tol` if the value is within tolerance.
 
-    Attributes
-    ----------
-    status
-        "optimal", "infeasible" or "unbounded", each proven; or else "unknown".
-    reason
-        What the verdict rests on.
+    `status` is "optimal", "infeasible" or "unbounded", each proven; or else "unknown". `reason`
+    says what the verdict rests on. `conflict` names constraints that cannot hold together.
     """
 
     status: Status
@@ -36,9 +36,8 @@ class ModelCertificate(Certificate):
 
     def __post_init__(self, record: Record | None) -> None:
         vars(self)["record"] = record  # not a field, so that `dataclasses.asdict` gives plain data
-
-    def __bool__(self) -> bool:
-        return self.verdict == "pass"
+        reason = self.reason + getattr(self.conflict, "words", "")
+        vars(self).update(reason=reason, conflict=tuple(self.conflict))
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}"

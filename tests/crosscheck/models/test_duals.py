@@ -67,13 +67,12 @@ def test_multipliers_that_are_not_unique_all_pass(share):
     assert certify_duals(problem, {"constraint 1": share, "constraint 2": (1 - share) / 2})
 
 
-@pytest.mark.parametrize("family", ["soc", "exp_cone", "cost log"])
-def test_a_scaled_model_and_the_joined_multipliers_of_its_result(family, tmp_path):
+@pytest.mark.parametrize("family", ["sdp", "exp_cone", "cost log"])
+def test_the_multipliers_of_a_scaled_model_are_in_its_own_units(family, tmp_path):
     problem = priced(family, 1)
     model = lp.Model(problem.variables()[0], problem.objective, problem.constraints, 8.0)
-    solved = model.solve("clarabel")
-    assert certify_duals(model)
-    result = certify_duals(model, solved.duals)
+    model.solve("clarabel")
+    result = certify_duals(model)
     assert result
     result.save(tmp_path / "proof.json")
 
@@ -110,10 +109,10 @@ def test_a_model_that_has_no_proof_is_inconclusive():
 @pytest.mark.parametrize(
     ("duals", "words"),
     [
-        (None, "the last solve left no multiplier"),
-        ({}, "duals has no multiplier"),
-        ([2, 1], "must be a dict"),
-        ({"budget": 1}, "'budget' of duals is not in the model"),
+        (None, "there are no multipliers"),
+        ({}, "there are no multipliers"),
+        ([2, 1], "or give {constraint: value}"),
+        ({"budget": 1}, "'budget' must name one constraint"),
         ({"constraint 3": [1, 2, 3]}, r"constraint 3 has the shape \(3,\), not \(2,\)"),
         ({"constraint 1": np.nan}, "NaN"),
         ({"constraint 1": "two"}, "not an array of real numbers"),
@@ -126,7 +125,19 @@ def test_unusable_multipliers_are_refused(duals, words):
 
 def test_integer_and_geometric_models_are_refused():
     n, x = cp.Variable(integer=True), cp.Variable(2, pos=True)
-    with pytest.raises(InputError, match="an integer model"):
+    with pytest.raises(InputError, match="an integer or"):
         certify_duals(cp.Problem(cp.Minimize(n), [n >= 1]), {"constraint 1": 1})
     with pytest.raises(InputError, match="a geometric program"):
         certify_duals(cp.Problem(cp.Minimize(x[0] * x[1]), [x >= 1]), {"constraint 1": [1, 1]})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_margins_whose_sums_differ_by_rounding_have_multipliers(seed, tmp_path):
+    g, plan = np.random.default_rng(seed), cp.Variable((3, 4), nonneg=True)
+    rows = [cp.sum(plan, 1) == g.dirichlet([1] * 3), cp.sum(plan, 0) == g.dirichlet([1] * 4)]
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(g.random((3, 4)), plan))), rows)
+    problem.solve("CLARABEL")
+    result = certify_duals(problem)
+    assert result.verdict == "pass"
+    result.save(tmp_path / "proof.json")
+    assert certify_duals(problem, {row: -row.dual_value for row in rows}).verdict == "fail"
