@@ -18,7 +18,7 @@ def irreducible(prover: Prover) -> tuple[list[str], set[int], bool]:
     rows, integers, groups = program.rows, program.integers, dict[str, list[int]]()
     own = [not r.exact for r in rows] + [j not in program.hidden for _, j in integers]
     for i, (name, *_) in compress(enumerate([*rows, *integers]), own):
-        groups.setdefault(name, []).append(i)
+        groups.setdefault(str(name), []).append(i)
     kept, definitions = {*chain(*groups.values())}, [i for i, r in enumerate(rows) if r.exact]
     hidden = {j: {j} for j in program.hidden}  # the hidden entries that each slot depends on
     for slot, (_, forms) in enumerate(program.atoms if hidden else (), program.first_atom):

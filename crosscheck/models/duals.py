@@ -52,14 +52,14 @@ def judge_duals(certifier: Certifier, duals: Mapping[Any, Any] | None) -> ModelC
             values[y] = x.ravel() if getattr(x, "shape", ()) == (*y.shape, 1) else x
     with precision(BITS):
         moved = primal.prove(primal.question._replace(value=ZERO)).record.evidence.shifted
-        reader, at = DualReader([*values], primal.deadline), moved and moved.anchor
+        reader, at = DualReader([*values], deadline := primal.deadline), moved and moved.anchor
         dual = Program([*reader.blocks], (), (), {}, -program.sign, (), program.unproven)
         try:
             dual = dual if dual.unproven else reader.dual(statement.problem, given, others, at)
         except (ModelError, NoProofError) as error:
             dual = replace(dual, unproven=str(error))
         unknowns = Statement.of(cp.Problem(cp.Minimize(0), [y == 0 for y in values]))
-        prover = Prover(dual, *map(float, primal.question[:2]), primal.deadline)
+        prover = Prover(dual, float(primal.question.tol), float(primal.question.atol), deadline)
         question = prover.question._replace(answer=unknowns.entries(dual, values))
         prover.start_from(question)
         account = Account(statement, prover, prover.prove(question))

@@ -283,8 +283,8 @@ class Account:
         if amount < math.inf and (rate <= _NEAR * self.tol or _NEAR * amount <= size):
             for key, least in (("atol", amount), ("tol", rate)):
                 if 0 < least < (math.inf if key == "atol" else _GRAVE):
-                    text = checker.shown(rational(least * 1.001), digits=2)
-                    question = record.question._replace(**{key: rational(float(text))})
+                    near = float(checker.shown(rational(least * 1.001), digits=2))
+                    question = record.question._replace(**dict[str, Any]({key: rational(near)}))
                     if checker.judge(self.program, question, record.evidence).verdict == "pass":
-                        options.append(f"{key}={float(text):g}")
+                        options.append(f"{key}={near:g}")
         return f". It would pass with {' or '.join(options)}" if options else ""

@@ -18,7 +18,7 @@ class Multiplier:
     """In CVXPY's signs, it adds −Σ ⟨variable, side⟩ to the cost, and lies in the dual `cone`."""
 
     def __init__(self, name: str, constraint: Any) -> None:
-        kind, sides, unused = kind_of(constraint), [*constraint.args], np.False_
+        kind, sides, unused = kind_of(constraint), [*constraint.args], np.array(False)
         for i, end in enumerate(sides):  # the multiplier of an infinite limit is 0
             if not (end.args or end.variables()) and _unlimited(value := end.value):
                 unused = np.broadcast_to(np.isinf(value), constraint.shape)
