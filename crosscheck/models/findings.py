@@ -168,7 +168,8 @@ class Account:
         """Constraints that cannot hold together. This searches, so no other message asks for it."""
         if not self.found.exact.infeasible:
             return Conflict()
-        names, rows, minimal = irreducible(self.prover)
+        kept = vars(self.prover)  # one search serves every answer to the model
+        names, rows, minimal = kept["conflict"] = kept.get("conflict") or irreducible(self.prover)
         found = Conflict(title(self.statement, name) for name in names)
         listed = _listed([self._entries(n, rows) + self._label(n) for n in names], "; ", "; and ")
         found.words = f" These cannot hold together{_DOUBT * (not minimal)}: {listed}."

@@ -82,10 +82,9 @@ class DualReader(Reader):
         blocks = [b._replace(variable=b.name) if b.variable is None else b for b in self.blocks]
         return Program(blocks, self.atoms, loose, aim, -primal.sign, (), "")
 
-    def tangent(self, atom: Any, count: int, w: Form) -> tuple[Any, Form]:
+    def tangent(self, atom: Any, n: int, w: Form) -> tuple[Any, Form]:
         """Return slopes s and w f*(s/w), and require that this is finite."""
-        square = isinstance(atom, atoms.TopEigenvalue)
-        s = self.hide_symmetric(int(count**0.5)) if square else self.hide(count)
+        s = self.hide_symmetric(int(n**0.5)) if type(atom) is atoms.TopEigenvalue else self.hide(n)
         quarters = (times({0: fmpq(1, 4)}, self.square_over(t, w)) for t in s)
         match atom:
             case atoms.Quadratic():  # the matrix is LLᵀ, but for rounding
