@@ -50,7 +50,9 @@ def certify(
         from crosscheck.report.results.outcome import MODEL_TOL
 
         tol = MODEL_TOL if tol is None else tol
-        report = judge_solvers(model, load_model(model), solver or (), tol, atol, time_limit)
+        with working("reading"):
+            loaded = load_model(model)
+        report = judge_solvers(model, loaded, solver or (), tol, atol, time_limit)
     if as_json:
         print_json(report.to_json())
     else:

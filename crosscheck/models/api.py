@@ -18,9 +18,10 @@ from crosscheck.certificate.model.program import Program
 from crosscheck.checker import Question
 from crosscheck.models.findings import Account
 from crosscheck.models.intake import OutsideDomain, Statement
+from crosscheck.models.model_files import FileModel
 from crosscheck.models.proof import ModelCertificate
 from crosscheck.models.prover import Prover
-from crosscheck.models.search.start import trouble
+from crosscheck.models.search.start import CHILDREN, trouble
 from crosscheck.report.results.outcome import MODEL_TOL, check_atol, check_tol
 
 TIME_LIMIT = 60.0
@@ -62,7 +63,8 @@ def certify_model(
     fail: The answer is not optimal: its value is 4.8, but the optimum is 5.
     """
     certifier = Certifier(model, tol, time_limit, atol)
-    return certifier.judge(certifier.last_claim() if answer is None else answer)
+    with CHILDREN[certifier.prover.exact]:
+        return certifier.judge(certifier.last_claim() if answer is None else answer)
 
 
 class Status(str):
@@ -70,26 +72,24 @@ class Status(str):
 
 
 class Certifier:
-    """One model, read once, for any number of answers. `program` is the model, if already read."""
+    """One model, read once, for any number of answers. A file's proofs use its exact data."""
 
     def __init__(
-        self,
-        model: cp.Problem | lp.Model,
-        tol: float,
-        time_limit: float,
-        atol: float | None = None,
-        program: Program | None = None,
+        self, model: Any, tol: float, time_limit: float, atol: float | None = None
     ) -> None:
         check_tol(tol)
         check_atol(atol)
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-        deadline = time.monotonic() + min(float(time_limit), 1e9)
-        self.model: cp.Problem | lp.Model = model
-        self.statement: Statement = Statement.of(model)
+        began, limit = time.monotonic(), min(float(time_limit), 1e9)
+        exact = model.program if isinstance(model, FileModel) else None
+        self.model: cp.Problem | lp.Model = model.model if exact else model
+        self.statement: Statement = Statement.of(self.model)
         with precision(BITS):
-            self.program: Program = program or self.statement.read(deadline)
-            self.prover: Prover = Prover(self.program, float(tol), float(atol or 0), deadline)
+            self.program: Program = exact or self.statement.read(began + limit)
+            spent = time.monotonic() - began  # the last check takes a few times as long as that
+            limit -= min(max(4 * spent - limit / 10, 0), (limit - spent) / 2)
+            self.prover: Prover = Prover(self.program, float(tol), float(atol or 0), began + limit)
 
     def last_claim(self) -> Any:
         """Return the point that the last solve left, or else its status, or else None."""
@@ -162,8 +162,5 @@ def _reason(account: Account, claim: Any) -> str:
         return f"The last solve ended with the status {claim}, and left no point to judge; {known}."
     if claim is not None:
         return f"The answer {account.about_answer()}."
-    return (
-        f"Nothing was proven: {known}."
-        if account.program.unproven
-        else f"{known[0].upper()}{known[1:]}."
-    )
+    known = f"nothing was proven: {known}" if account.program.unproven else known
+    return f"{known[0].upper()}{known[1:]}."

@@ -16,10 +16,10 @@ from crosscheck.certificate.verdict import Verdict
 from crosscheck.models.api import Certifier
 from crosscheck.models.model_files import FileModel, load_model
 from crosscheck.models.proof import ModelCertificate
-from crosscheck.models.search.start import FORKS, Child
+from crosscheck.models.search.start import Child, forks
 from crosscheck.output.text import json_number, printable
 from crosscheck.report.results.outcome import MODEL_TOL
-from lp_reference.solvers import at_defaults
+from lp_reference.solvers import SOLVERS, at_defaults
 
 FORMAT_VERSION = 1
 _TRUTH = {"pass": "true", "fail": "false", "inconclusive": "undecided"}
@@ -103,18 +103,9 @@ class SolverReport:
         return "\n".join(map(printable, [*lines, f"{self.verdict}: {summary}"]))
 
 
-def certifier_of(
-    model: cp.Problem | lp.Model | FileModel, tol: float, atol: float | None, time_limit: float
-) -> Certifier:
-    """For a file, proofs are about its exact program, and solvers are given the rounded model."""
-    if isinstance(model, FileModel):
-        return Certifier(model.model, tol, time_limit, atol, model.program)
-    return Certifier(model, tol, time_limit, atol)
-
-
 def is_about(proof: Mapping[str, Any], reference: str) -> bool:
     """Whether a proof file's model is what reading this model gives."""
-    program = certifier_of(load_model(reference), MODEL_TOL, None, math.inf).program
+    program = Certifier(load_model(reference), MODEL_TOL, math.inf).program
     return bool(describe(program) == proof["model"])
 
 
@@ -131,7 +122,7 @@ def judge_solvers(
     installed = [solver.lower() for solver in cp.installed_solvers()] if asked else []
     if unknown := [solver for solver in asked if solver not in installed and asked != ["none"]]:
         raise InputError(f"there is no solver {unknown[0]!r}; choose from {', '.join(installed)}")
-    certifier = certifier_of(model, tol, atol, time_limit)
+    certifier = Certifier(model, tol, time_limit, atol)
     problem, claims = certifier.statement.problem, []
     certifier.judge(None)
     for solver in [] if asked == ["none"] else asked or ("clarabel", "scs", "highs"):
@@ -155,7 +146,7 @@ def _solve(certifier: Certifier, solver: str, seconds: float) -> str:
         status, solution = at_defaults(problem, *link.recv()), problem.solution
         link.send((status, solution and vars(solution) | {"attr": {}}))  # those may not pickle
 
-    if not FORKS:
+    if not forks(prover.program, always=solver not in SOLVERS):  # ours heed a time limit
         return at_defaults(problem, solver, seconds)
     try:
         status, solution = Child(work, prover.exact, prover.deadline).ask((solver, seconds))

@@ -10,7 +10,7 @@ import time
 import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from multiprocessing import Pipe
 from typing import Any, NoReturn
 
@@ -19,24 +19,27 @@ from flint import arb, fmpq
 
 from crosscheck.certificate.arithmetic import idle, precision
 from crosscheck.certificate.model.numbers import BITS, rational
+from crosscheck.certificate.model.program import Program
 from crosscheck.models.search.branching import searcher
 from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.search import THOROUGH, Search
 
-FORKS = sys.platform == "linux"  # elsewhere, the system's libraries do not survive a fork
 _GRACE = 0.4  # seconds past a deadline in which a child may still hand back what it has
+CHILDREN = weakref.WeakKeyDictionary[Bounds, ExitStack]()  # to end those of a model at once
 _LOST = weakref.WeakKeyDictionary[Bounds, str]()  # a model's first key has its `trouble`
 
 
 def start(bounds: Bounds, guess: Sequence[fmpq] | None, deadline: float) -> Search:
-    """Return a search. It runs here only if no step of it can take long or need much memory."""
-    program, _LOST[bounds] = bounds.program, trouble(bounds)
+    _LOST[bounds], CHILDREN[bounds] = "", ExitStack()
+    return (_Forked if forks(bounds.program) else searcher)(bounds, guess, deadline)
+
+
+def forks(program: Program, always: bool = False) -> bool:
+    """Whether a step may take long or need much memory. Only Linux's libraries survive a fork."""
     forms = [*(row.form for row in program.rows), *(f for _, t in program.atoms for f in t)]
-    small = program.first_atom + len(program.atoms) <= 200 and len(program.whole) <= 8
-    small = small and len(forms) <= 600 and sum(map(len, forms)) <= 3000
-    return (searcher if small or program.unproven or not FORKS else _Forked)(
-        bounds, guess, deadline
-    )
+    wide = program.first_atom + len(program.atoms) > 200 or len(program.whole) > 8
+    large = wide or len(forms) > 600 or sum(map(len, forms)) > 3000
+    return sys.platform == "linux" and (always or large)
 
 
 def trouble(bounds: Bounds) -> str:
@@ -64,7 +67,8 @@ class _Forked(Search):
                 self.bounds.offer(found[0])
                 found = child.ask(done := bool(enough()))
         except OSError as error:
-            _LOST[self.main] = f"The search {error}." * (time.monotonic() < self.deadline)
+            why = f"could not start: {error.strerror}" if error.errno else error
+            _LOST[self.main] = f"The search {why}." * (time.monotonic() < self.deadline)
         return done
 
     def _serve(self, link: Any) -> None:
@@ -96,12 +100,13 @@ class Child:
         self.shown, self.deadline, self.began = shown, deadline, time.monotonic()
         (self.link, theirs), parent = Pipe(), os.getpid()
         self.end = weakref.finalize(self, _end, os.fork() or _run(work, theirs, parent), parent)
+        CHILDREN[shown].callback(self.end)
 
     def ask(self, message: Any) -> Any:
         """Return the reply, or raise an OSError whose text can follow "The search"."""
-        program, low, high = self.shown.program, self.shown.low, self.shown.high
-        ends = (arb(program.sign * end) for end in (low, high)[:: program.sign])
-        low, high = (float(end.exp() if program.geometric else end) for end in ends)
+        program, ends = self.shown.program, (self.shown.low, self.shown.high)
+        balls = (arb(program.sign * end) for end in ends[:: program.sign])
+        low, high = (float(end.exp() if program.geometric else end) for end in balls)
         try:
             with idle():
                 self.link.send(message)
@@ -114,11 +119,9 @@ class Child:
                     raise reply
                 return reply
         except BaseException as error:
-            memory = (code := self.end()) in (signal.SIGABRT, signal.SIGKILL)
-            crash = f"crashed with signal {code}" + ", perhaps for lack of memory" * memory
-            raise (
-                OSError(crash) if isinstance(error, EOFError | ConnectionError) else error
-            ) from None
+            code, closed = self.end(), isinstance(error, EOFError | ConnectionError)
+            guess = ", perhaps for lack of memory" * (code in (signal.SIGABRT, signal.SIGKILL))
+            raise OSError(f"crashed with signal {code}{guess}") if closed else error from None
 
 
 def _end(pid: int, parent: int) -> int:
