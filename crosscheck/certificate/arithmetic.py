@@ -34,11 +34,13 @@ def precision(bits: int) -> Iterator[None]:
 def idle() -> Iterator[None]:
     """Give other threads their turn at `precision`, while this one waits and uses no ball."""
     with precision(53):  # FLINT's default, which is what they should find
-        held = _lock._release_save()  # at every depth, as `threading.Condition.wait` does
+        held: list[Any] = []
         try:
+            held += map(type(_lock)._release_save, [_lock])  # one step, which Ctrl-C cannot split
             yield
         finally:
-            _lock._acquire_restore(held)
+            for state in held:
+                _lock._acquire_restore(state)
 
 
 def _unlock() -> None:

@@ -96,9 +96,8 @@ class Certifier:
         problem, model = self.statement.problem, self.model
         said = problem.status
         if isinstance(model, lp.Model):  # it is solved as a scaled copy, on the same variables
-            said = (
-                said or getattr(vars(model).get("_scaled"), "status", None) or model.problem.status
-            )
+            scaled = vars(model).get("_scaled")
+            said = said or getattr(scaled, "status", None) or model.problem.status
         if said is None or said in cp.settings.INF_OR_UNB:
             return said and Status(said.removesuffix("_inaccurate"))
         point = {v: value for v, value in self.statement.values().items() if value is not None}
@@ -151,13 +150,11 @@ class Certifier:
 
 
 def _reason(account: Account, claim: Any) -> str:
-    known, said = account.about_model(), account.question.said
+    known, said, verdict = account.about_model(), account.question.said, account.found.verdict
     if said:
-        link = {"pass": "rightly:", "fail": "but"}.get(
-            account.found.verdict, "which was not settled:"
-        )
+        links = {"pass": "rightly:", "fail": "but", "inconclusive": "which was not settled:"}
         who = "The solver" if isinstance(claim, Status) else "The answer"
-        return f"{who} called the model {' or '.join(said)}, {link} {known}."
+        return f"{who} called the model {' or '.join(said)}, {links[verdict]} {known}."
     if isinstance(claim, Status):
         return f"The last solve ended with the status {claim}, and left no point to judge; {known}."
     if claim is not None:

@@ -94,12 +94,10 @@ class SolverReport:
             lines.append(f"{claim.solver:<9} {said}: {truth}")
             if claim.proof is not None and claim.verdict != "pass":
                 lines.append(f"{'':<10}{claim.proof.reason}")
-        names = [claim.solver for claim in self.claims if claim.verdict == self.verdict]
+        names = " and ".join(c.solver for c in self.claims if c.verdict == self.verdict)
         summary = self.proof.reason
         if self.named:
-            summary = (
-                f"What {' and '.join(names)} said is {_TRUTH[self.verdict]}, at tol {self.tol:g}."
-            )
+            summary = f"What {names} said is {_TRUTH[self.verdict]}, at tol {self.tol:g}."
         return "\n".join(map(printable, [*lines, f"{self.verdict}: {summary}"]))
 
 

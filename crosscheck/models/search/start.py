@@ -98,9 +98,11 @@ class Child:
 
     def __init__(self, work: Callable[[Any], object], shown: Bounds, deadline: float) -> None:
         self.shown, self.deadline, self.began = shown, deadline, time.monotonic()
-        (self.link, theirs), parent = Pipe(), os.getpid()
-        self.end = weakref.finalize(self, _end, os.fork() or _run(work, theirs, parent), parent)
-        CHILDREN[shown].callback(self.end)
+        (self.link, theirs), parent, mask = Pipe(), os.getpid(), signal.pthread_sigmask
+        with ExitStack() as stack:  # Python would drop an interrupt that came during the fork
+            stack.callback(mask, signal.SIG_SETMASK, mask(signal.SIG_BLOCK, signal.valid_signals()))
+            self.end = weakref.finalize(self, _end, os.fork() or _run(work, theirs, parent), parent)
+            CHILDREN[shown].callback(self.end)
 
     def ask(self, message: Any) -> Any:
         """Return the reply, or raise an OSError whose text can follow "The search"."""
@@ -137,7 +139,7 @@ def _end(pid: int, parent: int) -> int:
 def _run(work: Callable[[Any], object], link: Any, parent: int) -> NoReturn:
     try:
         gc.freeze()  # no finaliser of the caller's objects may run here
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_SETMASK, [signal.SIGINT])
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # die when the parent does
         for descriptor in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)

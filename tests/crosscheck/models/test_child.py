@@ -141,6 +141,17 @@ def test_an_interrupt_while_the_child_waits_ends_it(monkeypatch):
     assert psutil.Process().children() == before
 
 
+def test_an_interrupt_during_the_fork_leaves_no_child(monkeypatch):
+    def fork(real=os.fork):
+        if pid := real():
+            signal.raise_signal(signal.SIGINT)
+        return pid
+
+    monkeypatch.setattr(os, "fork", fork)
+    with pytest.raises(KeyboardInterrupt):
+        certify_model(box())
+
+
 SCRIPT = """
 import os, time, cvxpy as cp, crosscheck
 from crosscheck.models.search import start
