@@ -46,6 +46,13 @@ class Cones(Layout):
         ends = self.program.ends
         return {j for j, upper in ends if upper and (j, False) in ends}
 
+    @cached_property
+    def radii(self) -> dict[int, int]:
+        """For each atom that a row compares with bounded entries only, that row."""
+        rows = enumerate(self.program.rows)
+        rests = ((i, row.form.keys() - self.confined) for i, row in rows if not row.equality)
+        return {rest.pop(): i for i, rest in rests if len(rest) == 1}
+
     @property
     def linear(self) -> bool:
         return not (self.pieces or self.matrices or self.quadratics)

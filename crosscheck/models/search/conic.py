@@ -78,11 +78,11 @@ def solve(
     deadline: float,
     units: Units | None = None,
     earlier: Estimate | None = None,
-    margin: float = 0.0,
+    margins: tuple[float, float] = (0, 0),
 ) -> tuple[str, Estimate]:
     """Return Clarabel's status and estimate.
 
-    Powers are scaled to suit an `earlier` one. `margin` keeps both sides inside the curved cones.
+    Powers are scaled to suit an `earlier` one. `margins` keep the point and the duals inside the cones.
     """
     if cells(cones) > MOST_CELLS:  # a failed allocation would abort the interpreter
         raise ArithmeticError("the matrices are too large for Clarabel")
@@ -135,7 +135,8 @@ def solve(
     shape = (height, len(cones.forms) + 1)
     choose = sparse.csr_array((weights, (places.astype(int), rows.astype(int))), shape=shape)
     table = (choose @ scaled).tocsc()
-    cost, inward = scaled[[-1]].toarray()[0], margin * np.append(inward, 0)
+    cost, inward = scaled[[-1]].toarray()[0], np.append(inward, 0)
+    inward, pushed = margins[0] * inward, margins[1] * inward
     constants = table @ np.eye(1, cones.width)[0] - choose @ inward
     constants[[*offsets]] += [*offsets.values()]
     weight, bend = np.zeros(shape[1]), sparse.csc_array((cones.width,) * 2)
@@ -159,17 +160,20 @@ def solve(
     square = sparse.triu(bend[1:, 1:] / unit, format="csc") if costed else bend[1:, 1:]
     try:
         found = clarabel.DefaultSolver(
-            square, (cost / unit - inward @ scaled)[1:], -table[:, 1:], constants, kinds, settings
+            square, (cost / unit - pushed @ scaled)[1:], -table[:, 1:], constants, kinds, settings
         ).solve()
     except BaseException as error:  # Rust's PanicException is no Exception, and cannot be imported
         if type(error).__name__ != "PanicException":
             raise
         raise ArithmeticError("Clarabel broke down") from error
     z = np.nan_to_num([1, *found.x], posinf=0, neginf=0)
-    duals = np.nan_to_num(unit * (found.z @ choose + inward), posinf=0, neginf=0)
+    duals = np.nan_to_num(unit * (found.z @ choose + pushed), posinf=0, neginf=0)
     if costed and "Infeasible" not in str(found.status):
         values = scaled @ z
-        duals += weight - inner @ values
+        pulls = inner @ values
+        duals += weight - pulls
+        squares = np.add.reduceat(values * pulls, sorted(firsts))[np.argsort(np.argsort(firsts))]
+        z[slots] = squares / (2 * weight[firsts] * scaled[firsts, slots])
         duals[at + 2] = weight[at] * (values[at + 1] / values[at + 2]) ** 2
     for u, t, atom in cones.quadratics:
         if "PrimalInfeasible" in str(found.status):  # there is no point, so solve for it

@@ -1,6 +1,7 @@
 """Sparse linear algebra in exact rationals and in high precision, which no library offers."""
 
 import heapq
+import math
 import time
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -11,7 +12,7 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from crosscheck.certificate.model.numbers import ZERO, Form, each_at
-from crosscheck.models.search.cones import approximate
+from crosscheck.models.search.cones import approximate, tabulate
 
 Line: TypeAlias = dict[int, arb]
 _DENSE = 16  # entries in the shortest row, past which FLINT's dense routines win
@@ -47,8 +48,15 @@ def satisfy(
         for j in row:
             holders[j].add(i)
     waiting = set(range(len(rows)))
-    queue = sorted((i >= firm, len(row), i) for i, row in enumerate(rows))
     pivots, change = [], {}
+    for i, row in enumerate(rows[: firm or len(rows)]):  # a slot in one row only causes no fill
+        alone = {j for j in row if len(holders[j]) == 1}
+        if alone and (j := next((j for j in _roomy(row, room) if j in alone), None)):
+            waiting.remove(i)
+            pivots.append((j, row, wanted[i]))
+            for j in row:
+                holders[j].remove(i)
+    queue = sorted((i >= firm, len(rows[i]), i) for i in waiting)
     while queue:
         _, length, i = heapq.heappop(queue)
         row = rows[i]
@@ -65,7 +73,7 @@ def satisfy(
         if not row:
             continue
         check_time(deadline)
-        j = max(row, key=lambda j: (room[j] * approximate(abs(row[j])), -len(holders[j])))
+        j = min(_roomy(row, room), key=lambda j: len(holders[j]))
         pivots.append((j, row, wanted[i]))
         for k in list(holders[j]):
             other = rows[k]
@@ -84,10 +92,19 @@ def satisfy(
     return [value + change[j] if j in change else value for j, value in enumerate(values)]
 
 
+def _roomy(row: Form, room: Mapping[int, float]) -> Collection[int]:
+    """Return the slots that can take nearly as much of the row's change as any can."""
+    if len(row) == 1 or all(room[j] == math.inf for j in row):
+        return row
+    scope = {j: room[j] * abs(approximate(c)) for j, c in row.items()}
+    least = max(scope.values()) / 8
+    return [j for j, each in scope.items() if not each < least]
+
+
 def _dense(rows: list[Form], wanted: list[fmpq], room: Mapping[int, float]) -> dict[int, fmpq]:
     """Solve on the rows and the columns that a QR factorisation in floats finds independent."""
     columns = sorted(set[int]().union(*rows))
-    table = np.array([[approximate(row.get(j, ZERO)) for j in columns] for row in rows])
+    table = tabulate(rows, columns[-1] + 1)[:, columns].toarray()
     table /= abs(table).max(axis=1, keepdims=True)
     if len(rows) != len(columns):
         triangle, order = qr(table.T, mode="r", pivoting=True)

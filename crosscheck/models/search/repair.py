@@ -6,13 +6,15 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from crosscheck.certificate.model.atoms import Atom
+from crosscheck.certificate.model.atoms import Atom, Norm
 from crosscheck.certificate.model.bounds import Dual, Primal, Ray
 from crosscheck.certificate.model.numbers import ONE, ZERO, Form, combine, each_at, finite, rational
 from crosscheck.models.search.cones import Cones, Floats, approximate
-from crosscheck.models.search.elimination import satisfy
+from crosscheck.models.search.elimination import check_time, satisfy
 from crosscheck.models.search.layouts import Layout
 
 
@@ -104,7 +106,45 @@ def duals(
     for y in [given, cleaned][: 1 + (given != cleaned)][
         :: 1 if confined or estimate.inside else -1
     ]:
-        yield as_hint(cones, y if confined else _cancelling(cones, y, farkas, deadline), farkas)
+        exact = y if confined else _cancelling(cones, y, farkas, estimate.inside, deadline)
+        yield as_hint(cones, exact, farkas, short=confined and cones.large)
+
+
+def rebalanced(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Estimate]:
+    """Yield the duals, scaled by positive factors so that they cancel to a double's last bits.
+
+    Newton's method finds the nearest such duals in relative entropy, which keeps tiny ones inside
+    their cones. If some must be exactly 0 it stalls, so ever more of the smallest are dropped.
+    """
+    given, group = np.array([*map(approximate, estimate.duals)]), np.arange(len(cones.forms))
+    leader, free = group.copy(), np.isin(group, cones.equalities)
+    for _, r, _ in cones.pieces:  # its duals keep their ratios, unless a fixed row takes up any
+        leader[r : r + 3] = r
+        if not any(map(cones.fixed, cones.forms[r : r + 3])):
+            group[r : r + 3] = r
+    table = cones.table[:, [j for j in range(cones.width) if not cones.fixed({j: ONE})]]
+    cost, lines, top = table[[-1]].toarray()[0], table[:-1], abs(given).max()
+    ridge, give = 1e-18 * sparse.eye_array(len(cost)), sparse.diags_array(np.where(free, 1e-14, 1))
+    lengths, places = 1.5 ** -np.arange(60.0), np.arange(len(given))
+    for floor in (0, *np.geomspace(1e-8, 1e-5, 7)):
+        y = np.where(free | (abs(given[leader]) > floor * top), given, 0)
+        for _ in range(40):
+            check_time(deadline)
+            if abs(residual := cost - y @ lines).max() < 1e-14 * top:
+                yield estimate._replace(duals=y.tolist(), inside=True)
+                break
+            root = np.where(free, 1, np.bincount(group, abs(y), len(y))[group] ** 0.5 + 1e-150)
+            shares = np.where(free, 1, y / root)
+            moves = sparse.csr_array((shares, (group, places)), give.shape) @ lines
+            try:
+                system = splu(sparse.block_array([[ridge, moves.T], [moves, -give]], format="csc"))
+            except RuntimeError:  # it is singular
+                break
+            step = system.solve(np.r_[residual, np.zeros(len(y))])[len(cost) :][group]
+            rates = np.where(free | (y == 0), 0, step / root)
+            tried = np.outer(lengths, rates)
+            length = lengths[np.argmin((np.expm1(tried) - tried * (1 + rates)) @ abs(y))]
+            y = np.where(free, y + length * step, y * np.exp(length * rates))
 
 
 def _drop_idle(cones: Cones, y: list[fmpq], farkas: bool) -> None:
@@ -127,7 +167,9 @@ def simplified(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
     yield Dual([_simple(approximate(y), 2**6) for y in hint.multipliers], slopes)
 
 
-def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> list[fmpq]:
+def _cancelling(
+    cones: Cones, y: list[fmpq], farkas: bool, inside: bool, deadline: float
+) -> list[fmpq]:
     """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move."""
     columns: list[Form] = [{} for _ in range(cones.width)]
     for j, c in ({} if farkas else cones.objective).items():
@@ -156,7 +198,7 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
         edge = 1 if any(cones.fixed(forms[i]) for i in rows) else 1e-9  # a constant takes any slack
         room |= {i + 1: edge * size[i] + 1e-300 for i in rows}
         # A slope that is tiny must stay so: the rounding of the other duals would swamp it.
-        roomy = edge == 1 and not piece.positive and size[piece.row + 1] > 1e-25 * ample
+        roomy = (inside or edge == 1) and not piece.positive and size[piece.row + 1] > 1e-25 * ample
         if roomy and y[piece.row] > 0:
             room[piece.row + 2] = ample
     for first, order in cones.matrices:
@@ -171,18 +213,27 @@ def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, deadline: float) -> l
     return [y[twin.get(i, i)] for i in range(len(y))]
 
 
-def as_hint(cones: Cones, y: Sequence[fmpq], farkas: bool = False) -> Dual:
-    """The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant."""
-    slopes = []
-    for (_, arguments), links, admit in zip(
-        cones.program.atoms, cones.links, cones.admits, strict=True
-    ):
+def as_hint(cones: Cones, y: Sequence[fmpq], farkas: bool = False, short: bool = False) -> Dual:
+    """The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant.
+
+    If `short`, the slopes are rounded, since a sum of many unlike fractions is very long.
+    """
+    program, slopes, multipliers = cones.program, [], list(y[: len(cones.program.rows)])
+    for k, (atom, arguments) in enumerate(program.atoms):
         pull = [ZERO] * (len(arguments) + 1)
-        for row, place, c in links:
+        for row, place, c in cones.links[k]:
             pull[place] += c * y[row]
         weight = -pull.pop()
-        slopes.append(admit([entry / weight if weight < 0 else ZERO for entry in pull]))
-    return Dual(y[: len(cones.program.rows)], slopes, farkas)
+        raw = [entry / weight if weight < 0 else ZERO for entry in pull]
+        raw = [rational(arb(slope)) for slope in raw] if short else raw
+        # A ball's multiplier can grow until the slopes fit, and all that cancelled still does.
+        if isinstance(atom, Norm) and (i := cones.radii.get(program.first_atom + k)) is not None:
+            size = arb(atom.size(raw, atom.p / (atom.p - 1)))
+            if atom.p > 1 and size > 1:
+                factor = rational(size.upper() * (1 + arb(2) ** -200))
+                raw, multipliers[i] = [slope / factor for slope in raw], multipliers[i] * factor
+        slopes.append(cones.admits[k](raw))
+    return Dual(multipliers, slopes, farkas)
 
 
 def _admissible(atom: Atom, s: list[fmpq], arguments: Sequence[Form]) -> list[fmpq]:

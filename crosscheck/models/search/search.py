@@ -11,7 +11,7 @@ from crosscheck.certificate.model.atoms import Largest
 from crosscheck.certificate.model.bounds import Hint, Primal
 from crosscheck.certificate.model.numbers import ZERO
 from crosscheck.models.search import barrier, conic, newton, repair, semidefinite, simplex
-from crosscheck.models.search.cones import Cones
+from crosscheck.models.search.cones import Cones, approximate
 from crosscheck.models.search.elimination import OutOfTimeError, check_time
 from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.repair import Estimate
@@ -92,6 +92,7 @@ class Search:
             elif "DualInfeasible" in status:
                 yield from self._escape(estimate)
             else:
+                yield from (self._by_margins(units, estimate) if cones.large else ())
                 yield from self._exact(estimate)
                 solved.append((units, estimate))
         for units, estimate in reversed(solved):
@@ -114,17 +115,49 @@ class Search:
 
     def _refined(self, units: conic.Units | None, estimate: Estimate) -> Iterator[Hint]:
         cones, deadline = self.cones, self.deadline
-        # On a large model another solve costs far less than Newton's method.
-        large = cones.matrices or cones.quadratics or cones.width > 100 or cones.dense
-        for margin in (0, 1e-11) if large else ():
-            estimate = conic.solve(cones, deadline, units, estimate, margin)[1]
+        # On such a model another solve costs far less than Newton's method.
+        slow = cones.matrices or cones.quadratics or cones.large or cones.dense
+        for margin in (0, 1e-11) if slow else ():
+            estimate = conic.solve(cones, deadline, units, estimate, (margin, margin))[1]
             yield from self._exact(estimate)
         yield from self._polished(estimate)
         if not self.bounds.points:
             yield from repair.rounded(cones, estimate, deadline)
-        for margin in (1e-9, 1e-7) if large else (1e-11,):
-            yield from self._exact(conic.solve(cones, deadline, units, estimate, margin)[1])
+        for margin in () if cones.large else (1e-9, 1e-7) if slow else (1e-11,):
+            yield from self._exact(
+                conic.solve(cones, deadline, units, estimate, (margin, margin))[1]
+            )
         yield from repair.simplified(cones, estimate)
+
+    def _by_margins(self, units: conic.Units | None, estimate: Estimate) -> Iterator[Hint]:
+        """Work on whichever end of the bracket is further from the estimate, or on both."""
+        cones, bounds, deadline = self.cones, self.bounds, self.deadline
+
+        def lagging() -> tuple[bool, bool]:
+            above, below = (abs(approximate(end) - value) for end in (bounds.high, bounds.low))
+            return 4 * above >= below, 4 * below >= above
+
+        value, found = float((cones.table @ estimate.z)[-1]), estimate
+        entropic = any(p is None for p, _, _ in cones.pieces) and not (
+            cones.matrices or cones.quadratics
+        )
+        for margin in (0, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6):
+            up, down = lagging()
+            if margin:
+                found = conic.solve(cones, deadline, units, estimate, (up * margin, down * margin))[
+                    1
+                ]
+            found = found._replace(inside=True)
+            yield from islice(repair.points(cones, found, deadline), up)
+            yield from islice(repair.duals(cones, found, deadline), down)
+            for better in (
+                repair.rebalanced(cones, found, deadline)
+                if entropic and not margin and lagging()[1]
+                else ()
+            ):
+                yield from islice(repair.duals(cones, better, deadline), 1)
+                if not lagging()[1]:
+                    break
 
     def _along_the_path(self) -> Iterator[Hint]:
         for state, estimate in barrier.follow(self.cones, self.deadline):
