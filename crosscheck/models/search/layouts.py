@@ -92,7 +92,8 @@ class Layout:
 
     def _row(self, terms: Sequence[_Term]) -> int:
         row, parts = len(self.forms), self._parts
-        self.forms.append(combine([(c, parts[k] if isinstance(k, int) else k) for c, k in terms]))
+        forms = [(c, parts[k] if isinstance(k, int) else k) for c, k in terms]
+        self.forms.append(forms[0][1] if len(forms) == 1 and forms[0][0] is ONE else combine(forms))
         self.links[-1] += [(row, k, c) for c, k in terms if isinstance(k, int)]
         return row
 

@@ -80,6 +80,9 @@ class Search:
     def _in_floats(self) -> Iterator[Hint]:
         cones, deadline = self.cones, self.deadline
         if cones.linear:
+            # Under a few long rows the simplex method pivots once a column, and repair is easy.
+            if cones.width > 1000 and sum(len(form) > 3 for form in cones.forms) <= 20:
+                yield from self._exact(conic.solve(cones, deadline)[1]._replace(inside=True))
             yield from simplex.search(cones, deadline)
             return
         yield from self._by_matrices() if cones.large else ()

@@ -41,10 +41,11 @@ def search(cones: Cones, deadline: float) -> Iterator[Hint]:
         yield Primal(z[1:end])
     if solved.optimal:
         return
-    if solved.seen:
-        z, y, farkas = solved.pivot(*solved.seen[-1], z)
+    if solved.seen or not cones.large:
+        basis = solved.seen[-1] if solved.seen else ([], [])
+        z, y, d = solved.pivot(*basis, z if solved.seen else [ONE, *[ZERO] * (cones.width - 1)])
         yield Primal(z[1:end])
-        yield as_hint(cones, y, farkas)
+        yield Ray(d[1:end]) if d else as_hint(cones, y, farkas=d is None)
     # The least violation that every row can be held to is positive just if there is no point.
     slack = {cones.width: ONE}
     mirrored = [{j: -c for j, c in rows[i].items()} for i in equal]
@@ -159,10 +160,10 @@ class _Simplex:
 
     def pivot(
         self, basic: list[int], tight: list[int], z: list[fmpq]
-    ) -> tuple[list[fmpq], list[fmpq], bool]:
-        """Go on by the dual simplex method, exactly: nearly dependent rows defeat floats.
+    ) -> tuple[list[fmpq], list[fmpq], list[fmpq] | None]:
+        """Go on exactly, where floats fail: by dual steps to a feasible point, then by primal ones.
 
-        Returns a point, duals, and whether they show that there is no point.
+        Returns a point, duals, and a ray or []; or None, if the duals show that there is no point.
         """
         y = [
             dual if self.fixed[i] or dual > 0 else ZERO
@@ -171,7 +172,7 @@ class _Simplex:
         for _ in range(_PIVOTS):
             slacks = each_at(self.rows, z)
             misses = [abs(s) if fixed else -s for s, fixed in zip(slacks, self.fixed, strict=True)]
-            if (worst := max(misses)) <= 0:
+            if (worst := max(misses, default=ZERO)) <= 0:
                 break
             sign = ONE if slacks[row := misses.index(worst)] < 0 else -ONE
             ray = self._express(combine([(-sign, self.rows[row])]), basic, tight)
@@ -181,14 +182,34 @@ class _Simplex:
             if any(left):
                 basic = [*basic, max(left)]
             elif not blocking:
-                return z, ray, True
+                return z, ray, None
             else:
                 leaving = min(blocking, key=lambda i: (y[i] / -ray[i], ray[i]))
                 step = y[leaving] / -ray[leaving]
                 y = [dual + step * c for dual, c in zip(y, ray, strict=True)]
                 tight = [i for i in tight if i != leaving]
             z = self._vertex(basic, tight := [*tight, row], z)
-        return z, y, False
+        for _ in range(_PIVOTS):
+            y, d = self._express(self.cost, basic, tight), [ZERO] * self.width
+            left = combine([(ONE, self.cost), *((-y[i], self.rows[i]) for i in tight)])
+            forms = {i: self.rows[i] | {0: ZERO} for i in tight}
+            if entering := max(left, default=0):
+                d[entering] = ONE if left[entering] < 0 else -ONE
+            elif wrong := [i for i in tight if y[i] < 0 and not self.fixed[i]]:
+                forms[min(wrong)][0] = -ONE  # the least index, by Bland's rule, so as not to cycle
+                tight = [i for i in tight if i != min(wrong)]
+            else:
+                break
+            d = satisfy([*forms.values()], [ONE, *d[1:]], dict.fromkeys(basic, _ANY), self.deadline)
+            d[0], slacks = ZERO, each_at(self.rows, z)
+            rates = enumerate(each_at(self.rows, d))
+            stops = [(slacks[i] / -c, i) for i, c in rates if c < 0 or (c and self.fixed[i])]
+            if not stops:
+                return z, y, d
+            step, row = min(stops)
+            z = [entry + step * c for entry, c in zip(z, d, strict=True)]
+            basic, tight = [*basic, entering] if entering else basic, [*tight, row]
+        return z, y, []
 
     def _vertex(self, basic: list[int], tight: list[int], z: list[fmpq]) -> list[fmpq]:
         forms = [self.rows[i] for i in tight]
