@@ -82,7 +82,7 @@ def solve(
 ) -> tuple[str, Estimate]:
     """Return Clarabel's status and estimate.
 
-    Powers are scaled to suit an `earlier` one. `margins` keep the point and the duals inside the cones.
+    Powers are scaled to suit an `earlier` one. `margins` keep the point and the duals inside.
     """
     if cells(cones) > MOST_CELLS:  # a failed allocation would abort the interpreter
         raise ArithmeticError("the matrices are too large for Clarabel")
