@@ -104,6 +104,13 @@ class Account:
     def gap(self) -> float:
         return self._relative(self._distances[1], self._allowance)
 
+    @cached_property
+    def _names(self) -> dict[str, None]:
+        """The user's constraints, in order. Those that define hidden variables are left out."""
+        rows = (row.name for row in self.program.rows if not row.exact)
+        whole = (name for name, j in self.program.integers if j not in self.program.hidden)
+        return dict.fromkeys((*rows, *whole))
+
     def _name(self, miss: Miss) -> str:
         whole = (name for name, j in self.program.integers if str(j) == miss.name)
         return next(whole) if miss.row is None else miss.name
@@ -111,7 +118,7 @@ class Account:
     @cached_property
     def _misses(self) -> list[tuple[float, float, Miss]]:
         """The relative and the absolute amount of each miss, the gravest first."""
-        misses = [miss for miss in self.found.misses if miss.name]
+        misses = [m for m in self.found.misses if m.row is None or m.name in self._names]
         partial = len(self.question.answer or ()) < self.program.first_atom - 1
         if partial and self.found.verdict != "pass" and self.found.cause != "constraint":
             misses = [m for m in misses if m.verdict == "pass" or m.row is None]  # others are ours
@@ -123,8 +130,7 @@ class Account:
         """Return the worst miss of each constraint, in the model's units or in those of `tol`."""
         if not self.question.answer:
             return {}
-        names = (*(row.name for row in self.program.rows), *(n for n, _ in self.program.integers))
-        worst = dict.fromkeys(names, 0.0)
+        worst = dict.fromkeys(self._names, 0.0)
         for rate, amount, miss in self._misses:
             name = self._name(miss)
             worst[name] = max(worst[name], rate if relative else amount)
@@ -217,14 +223,18 @@ class Account:
             return f"{head}: {self._facts()}{remark}"
         if found.verdict == "inconclusive":
             when = " within the time limit" * (found.status == "optimal") * self.prover.out_of_time
-            return f"could be neither proven nor refuted{when}: {self.about_model()}"
+            partial = 0 < len(question.answer or ()) < self.program.first_atom - 1
+            unfilled = ", but no values of the other variables were found that decide it"
+            known = self.about_model() + unfilled * (partial and found.status == "optimal")
+            return f"could be neither proven nor refuted{when}: {known}"
         if question.outside:
             return question.outside
         if found.cause == "no optimum" or self.hopeless:
             return f"cannot be optimal, as {self.about_model()}"
         if found.cause == "no completion":
             rows, used = self.program.rows, sorted(support(self.record.evidence.restricted))
-            names = dict.fromkeys(rows[i].name for i in used or range(len(rows)))
+            names = {rows[i].name: None for i in used if i < len(rows) and not rows[i].exact}
+            names = names or self._names
             listed = _listed([*map(self._label, names)])
             return f"is infeasible: no values of the other variables meet all of {listed}"
         return self._faults() + remark + self._remedy()
@@ -240,7 +250,7 @@ class Account:
             return facts
         worst = max((amount for _, amount, _ in self._misses), default=0)
         met = "meets every constraint"
-        met = f"misses no constraint by more than {worst:.2g}" if worst else met
+        met = f"misses no constraint by more than {worst:.2g}{relatively}" if worst else met
         facts = f"it {met}, and {facts.replace('it is', 'its value is')}"
         # The tolerance is on the value, which a large part that no answer can change may dominate.
         best = self.found.judged.point

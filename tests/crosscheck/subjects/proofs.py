@@ -419,6 +419,6 @@ def is_noticed(source):
         module = load(source)
         for check in CHECKS:
             check(module)
-    except Exception:
+    except (Exception, SystemExit):
         return True
     return False
