@@ -72,23 +72,23 @@ class Status(str):
 
 
 class Certifier:
-    """One model, read once, for any number of answers. A file's proofs use its exact data."""
+    """One model, read once, for any number of answers. `exact` is its program, if already read."""
 
     def __init__(
-        self, model: Any, tol: float, time_limit: float, atol: float | None = None
+        self, model: Any, tol: float, time_limit: float, atol: Any = None, exact: Any = None
     ) -> None:
         check_tol(tol)
         check_atol(atol)
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
         began, limit = time.monotonic(), min(float(time_limit), 1e9)
-        exact = model.program if isinstance(model, FileModel) else None
-        self.model: cp.Problem | lp.Model = model.model if exact else model
+        model, exact = (model.model, model.program) if type(model) is FileModel else (model, exact)
+        self.model: cp.Problem | lp.Model = model
         self.statement: Statement = Statement.of(self.model)
         with precision(BITS):
             self.program: Program = exact or self.statement.read(began + limit)
             spent = time.monotonic() - began  # the last check takes a few times as long as that
-            limit -= min(max(4 * spent - limit / 10, 0), (limit - spent) / 2)
+            limit -= min(max(3 * spent - limit / 10 - 1, 0), (limit - spent) / 2)
             self.prover: Prover = Prover(self.program, float(tol), float(atol or 0), began + limit)
 
     def last_claim(self) -> Any:
@@ -127,8 +127,7 @@ class Certifier:
     def judge(self, claim: Any) -> ModelCertificate:
         """Judge a point, a claimed value, a status or, given None, the model alone."""
         with precision(BITS):
-            question = self.ask(claim)
-            self.prover.start_from(question)
+            self.prover.start_from(question := self.ask(claim))
             self.prover.settle()
             account = Account(self.statement, self.prover, self.prover.prove(question))
             found = account.found

@@ -16,7 +16,7 @@ from crosscheck.certificate.verdict import Verdict
 from crosscheck.models.api import Certifier
 from crosscheck.models.model_files import FileModel, load_model
 from crosscheck.models.proof import ModelCertificate
-from crosscheck.models.search.start import Child, forks
+from crosscheck.models.search.start import CHILDREN, Child, forks
 from crosscheck.output.text import json_number, printable
 from crosscheck.report.results.outcome import MODEL_TOL
 from lp_reference.solvers import SOLVERS, at_defaults
@@ -122,29 +122,30 @@ def judge_solvers(
         raise InputError(f"there is no solver {unknown[0]!r}; choose from {', '.join(installed)}")
     certifier = Certifier(model, tol, time_limit, atol)
     problem, claims = certifier.statement.problem, []
-    certifier.judge(None)
-    for solver in [] if asked == ["none"] else asked or ("clarabel", "scs", "highs"):
-        certifier.prover.deadline = time.monotonic() + time_limit
-        status = _solve(certifier, solver, time_limit)
-        if status == "unsupported" and not asked:
-            continue
-        claimed = status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, *cp.settings.INF_OR_UNB)
-        claim = certifier.last_claim() if claimed else None
-        value = problem.value if isinstance(claim, dict) else math.nan
-        proof = None if claim is None else certifier.judge(claim)
-        claims.append(Claim(solver, status.replace("_", " "), float(value), proof))
-    return SolverReport(name, tol, atol, certifier.judge(None), claims, bool(asked and claims))
+    with CHILDREN[certifier.prover.exact]:
+        certifier.judge(None)
+        for solver in [] if asked == ["none"] else asked or ("clarabel", "scs", "highs"):
+            certifier.prover.deadline = time.monotonic() + time_limit
+            status = _solve(certifier, solver, time_limit)
+            if status == "unsupported" and not asked:
+                continue
+            claimed = status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, *cp.settings.INF_OR_UNB)
+            claim = certifier.last_claim() if claimed else None
+            value = problem.value if isinstance(claim, dict) else math.nan
+            proof = None if claim is None else certifier.judge(claim)
+            claims.append(Claim(solver, status.replace("_", " "), float(value), proof))
+        return SolverReport(name, tol, atol, certifier.judge(None), claims, bool(asked and claims))
 
 
 def _solve(certifier: Certifier, solver: str, seconds: float) -> str:
-    """Return a solver's status, or why it gave none. Its solution is left in the model."""
+    """Return a solver's status, or why it gave none. Only `SOLVERS` heed a time limit."""
     problem, prover = certifier.statement.problem, certifier.prover
 
     def work(link: Any) -> None:
         status, solution = at_defaults(problem, *link.recv()), problem.solution
         link.send((status, solution and vars(solution) | {"attr": {}}))  # those may not pickle
 
-    if not forks(prover.program, always=solver not in SOLVERS):  # ours heed a time limit
+    if not forks(prover.program, solver not in SOLVERS or prover.program.unproven != ""):
         return at_defaults(problem, solver, seconds)
     try:
         status, solution = Child(work, prover.exact, prover.deadline).ask((solver, seconds))

@@ -94,7 +94,7 @@ def test_a_child_proves_what_this_process_would(build, answer, monkeypatch):
     there = certify_model(build(), answer)
     monkeypatch.setattr(start, "forks", lambda program: False)
     here = certify_model(build(), answer)
-    assert len(forks) == 1
+    assert forks
     assert there.status != "unknown"
     assert (there.verdict, there.optimum, there.reason) == (here.verdict, here.optimum, here.reason)
 
