@@ -135,13 +135,13 @@ class Certifier:
             empty = isinstance(claim, Status) and not question.said
             lost = trouble(self.prover.exact) * (found.verdict == "inconclusive")
             return ModelCertificate(
-                "inconclusive" if empty else found.verdict,  # type: ignore[arg-type]
+                "inconclusive" if empty else found.verdict,
                 account.value,
                 account.optimum(found.exact),
                 account.violations(relative=False),
                 account.gap,
                 account.better,
-                status=found.status,  # type: ignore[arg-type]
+                status=found.status,
                 reason=f"{_reason(account, claim)} {lost}".rstrip(),
                 conflict=account.conflict,
                 record=account.record,
