@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info
 MODULES = (
     *("stationary", "closed_forms", "reduction", "audit", "files", "detection"),
     *("certifying", "formulations", "balls", "proving", "mutants", "cvxpy_suite"),
+    *("midsize", "integers", "limits"),
 )
 PACKAGES = (
     *("numpy", "scipy", "cvxpy", "clarabel", "scs", "highspy", "hypothesis", "python-flint"),

@@ -16,7 +16,9 @@ import psutil
 from benchmarks.harness import Row, duration, side_by_side
 from crosscheck import certify_model
 
-PUBLIC = Path(__file__).parents[2] / "shared" / "data" / "benchmarks"
+PUBLIC = Path(
+    os.environ.get("CROSSCHECK_DATA", Path(__file__).parents[2] / "shared" / "data"), "benchmarks"
+)
 
 
 def cut(order: int) -> cp.Problem:

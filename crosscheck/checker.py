@@ -477,8 +477,19 @@ class Model:
         return implied_bounds(self, through_atoms=False)
 
     @cached_property
+    def unit(self) -> Any:
+        return data_unit(self)
+
+    @cached_property
     def all_ends(self) -> Ends:
         return implied_bounds(self, through_atoms=True)
+
+    @cached_property
+    def cleared(self) -> list[tuple[int, Form]]:
+        """The objective and each row: a denominator, and the form in whole numbers above it."""
+        forms = [self.objective, *(row.form for row in self.rows)]
+        pairs = ((math.lcm(*(c.denominator for c in form.values())), form) for form in forms)
+        return [(d, {j: c.numerator * d // c.denominator for j, c in f.items()}) for d, f in pairs]
 
     def fill(self, x: Vector) -> list[Number]:
         """Return every slot. An atom whose arguments may be outside its domain is unknown."""
@@ -499,37 +510,40 @@ class Model:
 
     def bound(self, dual: Dual, box: Ends) -> Number:
         """Return at most the objective (at most 0 for `farkas`) at any feasible point of a box."""
-        terms: dict[int, list[tuple[Fraction, Number]]] = defaultdict(list)
-
-        def add(weight: Fraction, form: Form) -> None:
-            for j, c in form.items() if weight else ():
-                terms[j].append((weight, c))
-
         # The objective is at least objective − Σ y (row + slack), for y ≥ 0 or an equality.
-        add(ZERO if dual.farkas else ONE, self.objective)
-        for i, y in dual.multipliers.items():
-            if (row := self.rows[i]).equality or y > 0:
-                add(-y, row.form)
-                terms[0] += [(-abs(y), self.slack[i])] if self.slack else []
+        used = {i: y for i, y in dual.multipliers.items() if self.rows[i].equality or y > 0}
+        constant = [(-abs(y), self.slack[i]) for i, y in used.items() if self.slack]
+        parts = [(-y, *self.cleared[i + 1]) for i, y in used.items()]
+        parts += [] if dual.farkas else [(ONE, *self.cleared[0])]
+        # Slot j has the coefficient sums[j] / scale + dot(terms[j]). Whole numbers add quickly.
+        scale = math.lcm(*(y.denominator * d for y, d, _ in parts))
+        sums, terms = defaultdict[int, Any](int), defaultdict[int, list[Any]](list)
+        for y, d, form in parts:
+            factor = y.numerator * (scale // (y.denominator * d))
+            for j, c in form.items():
+                sums[j] += factor * c
         # An atom with a weight w > 0 is at least w (s·t + b), which holds only earlier slots.
         for k in sorted(dual.slopes, reverse=True):
-            atom, arguments = self.atoms[k]
-            if weight := dot(terms.pop(self.first_atom + k, ())):
+            (atom, arguments), j = self.atoms[k], self.first_atom + k
+            if weight := Fraction(sums.pop(j, 0), scale) + dot(terms.pop(j, ())):
                 if weight < 0 or len(dual.slopes[k]) != len(arguments):
                     return UNKNOWN
                 reaches = (reach(self, form) for form in arguments)
                 far = (UNKNOWN if r is None else r for r in reaches)
                 slopes, intercept = atom.tangent(dual.slopes[k], far)
-                terms[0].append((weight, intercept))
+                constant.append((weight, intercept))
                 for slope, form in zip(slopes, arguments, strict=True):
-                    add(weight * slope, form)
-        # What is left is b + r·x, and each r x is at least r times a bound on x.
-        left = terms.pop(0, [])  # an atom that had no slopes has no bound either
-        for j in terms:
-            if r := dot(terms[j]):
-                side = j, r.numerator < 0
-                left.append((r, box[side] if side in box else self.ends.get(side, UNKNOWN)))
-        return dot(left)
+                    product = weight * slope
+                    for j, c in form.items() if slope else ():
+                        terms[j].append((product, c))
+        # What is left is b + r·x, and each r x is at least r times a bound on x. The bounds on
+        # slot 0 are both 1, and an atom that had no slopes has none.
+        sums |= {j: sums[j] + scale * dot(terms[j]) for j in terms}
+        sides = (((j, r < 0), r) for j, r in sums.items() if r)
+        ends = (
+            (r, box[side] if side in box else self.ends.get(side, UNKNOWN)) for side, r in sides
+        )
+        return dot(constant) + dot(ends) / scale
 
     def escapes(self, slots: Vector, d: Vector) -> bool:
         """Whether x + θd stays feasible for all θ ≥ 0, while its objective tends to −∞.
@@ -589,8 +603,9 @@ def implied_bounds(model: Any, through_atoms: bool) -> Ends:
         elif kind(atom) in ("Norm", "Power") and atom.p > 1:  # u ≥ 0, and 1 + u ≥ |t|
             forms += [{u: one}, *(plus({0: one, u: one}, s, t) for t in arguments for s in (1, -1))]
     ends = {(0, False): one, (0, True): one}
-    longer = [form for form in forms if len(form) > 2]
-    for form in sorted(forms, key=len) + (forms * 3 if through_atoms else longer):
+    longer = [form for form in forms if len(form) - (0 in form) > 1]
+    forms.sort(key=lambda form: len(form) - (0 in form))  # so that a slack changes no order
+    for form in forms + (forms * 3 if through_atoms else longer):
         most = {j: c * ends[j, c > 0] for j, c in form.items() if (j, c > 0) in ends}
         if len(most) >= len(form) - 1:
             wanted = [j for j in form.keys() - most.keys() or form if (j, form[j] < 0) not in ends]
@@ -786,7 +801,7 @@ class Gauge:
         """Return tol × the size. Near 0 the size is the change when one entry moves, up to 1."""
         if size >= 1 or self.model.geometric:  # a difference of logarithms is relative already
             return self.tol * (1 if self.model.geometric else size)
-        change = max(self.reference.swing(form).values(), default=0) if self.reference else 1
+        change = self.reference.change(form) if self.reference else 1
         return self.tol * max(size, min(1, change))
 
     def cut(self, allowance: Any, constant: Any) -> Any:
@@ -813,7 +828,7 @@ class Gauge:
             return bool((low is None or low <= b) and (high is None or a <= high))
 
         allowed = self.standard(size := abs(optimum - constant), form)
-        if not (self.model.geometric or may_be(constant, constant) or data_unit(self.model)):
+        if not (self.model.geometric or may_be(constant, constant) or self.model.unit):
             allowed = self.tol * size  # with no constants, the optimum is the only scale there is
         zeros = [(origin - allowed / 10**6, origin + allowed / 10**6) for origin in (0, constant)]
         negligible = any(a <= low and high <= b if surely else may_be(a, b) for a, b in zeros)
@@ -821,7 +836,14 @@ class Gauge:
 
     @cached_property
     def unit(self) -> Any:
-        return data_unit(self.model) or self.model.one
+        return self.model.unit or self.model.one
+
+    def change(self, form: Form) -> Any:
+        """Return the most that the form changes when one entry moves by `unit`."""
+        slots = form.keys() - {0}
+        if len(slots) == 1 and (j := min(slots)) in self._swings:  # the same for each entry
+            return abs(form[j]) * next(iter(self._swings[j].values()), 0)
+        return max(self.swing(form).values(), default=0)
 
     def swing(self, form: Form) -> dict[int, Any]:
         """Return, for each entry, how much the form changes when that entry moves by `unit`."""
@@ -1105,7 +1127,7 @@ def shifted_bracket(model: Any, evidence: Shifted, question: Question) -> Bracke
         return None
     # Terms may cancel in the optimum, so its size is at least what moving one entry changes.
     varying = {j: c for j, c in model.objective.items() if j}
-    change = min(gauge.terms(varying)[0], max(gauge.swing(varying).values(), default=0))
+    change = min(gauge.terms(varying)[0], gauge.change(varying))
     size = max(change, abs(known.high - model.objective.get(0, 0)))
     worth = gauge.standard(size, varying) / question.tol / SHIFT_WORTH
     return known if known.high - low <= worth else None

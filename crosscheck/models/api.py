@@ -72,18 +72,25 @@ class Status(str):
 
 
 class Certifier:
-    """One model, read once, for any number of answers. `exact` is its program, if already read."""
+    """One model, read once, for any number of answers.
+
+    For a file, proofs are about its exact program, and solvers are given the rounded model.
+    """
 
     def __init__(
-        self, model: Any, tol: float, time_limit: float, atol: Any = None, exact: Any = None
+        self,
+        model: cp.Problem | lp.Model | FileModel,
+        tol: float,
+        time_limit: float,
+        atol: float | None = None,
     ) -> None:
         check_tol(tol)
         check_atol(atol)
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
         began, limit = time.monotonic(), min(float(time_limit), 1e9)
-        model, exact = (model.model, model.program) if type(model) is FileModel else (model, exact)
-        self.model: cp.Problem | lp.Model = model
+        exact = model.program if isinstance(model, FileModel) else None
+        self.model: cp.Problem | lp.Model = model.model if isinstance(model, FileModel) else model
         self.statement: Statement = Statement.of(self.model)
         with precision(BITS):
             self.program: Program = exact or self.statement.read(began + limit)

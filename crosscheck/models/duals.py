@@ -1,6 +1,7 @@
 """`certify_duals`: multipliers are judged as an answer to the model's Lagrangian dual."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, cast
 
@@ -18,6 +19,7 @@ from crosscheck.models.findings import Account, title
 from crosscheck.models.intake import Statement
 from crosscheck.models.proof import ModelCertificate
 from crosscheck.models.prover import Prover
+from crosscheck.models.search.start import CHILDREN
 from crosscheck.report.results.outcome import MODEL_TOL
 
 
@@ -50,7 +52,7 @@ def judge_duals(certifier: Certifier, duals: Mapping[Any, Any] | None) -> ModelC
             raise InputError(f"the multiplier of {name} must be a list of {count} arrays")
         for y, x in zip(multiplier.variables, parts, strict=True):  # CVXPY may give a column
             values[y] = x.ravel() if getattr(x, "shape", ()) == (*y.shape, 1) else x
-    with precision(BITS):
+    with precision(BITS), CHILDREN[primal.exact], ExitStack() as children:
         moved = primal.prove(primal.question._replace(value=ZERO)).record.evidence.shifted
         reader, at = DualReader([*values], deadline := primal.deadline), moved and moved.anchor
         dual = Program([*reader.blocks], (), (), {}, -program.sign, (), program.unproven)
@@ -60,6 +62,7 @@ def judge_duals(certifier: Certifier, duals: Mapping[Any, Any] | None) -> ModelC
             dual = replace(dual, unproven=str(error))
         unknowns = Statement.of(cp.Problem(cp.Minimize(0), [y == 0 for y in values]))
         prover = Prover(dual, float(primal.question.tol), float(primal.question.atol), deadline)
+        children.enter_context(CHILDREN[prover.exact])
         question = prover.question._replace(answer=unknowns.entries(dual, values))
         prover.start_from(question)
         account = Account(statement, prover, prover.prove(question))

@@ -291,7 +291,8 @@ class Account:
         rate = max([self.gap, *(rate for rate, _, _ in self._misses)])
         size = max(map(abs, map(approximate, (record.question.answer or {}).values())), default=0)
         options = []
-        if amount < math.inf and (rate <= _NEAR * self.tol or _NEAR * amount <= size):
+        close = rate <= _NEAR * self.tol or _NEAR * amount <= size
+        if close and amount < math.inf and not self.prover.out_of_time:
             for key, least in (("atol", amount), ("tol", rate)):
                 if 0 < least < (math.inf if key == "atol" else _GRAVE):
                     near = float(checker.shown(rational(least * 1.001), digits=2))

@@ -99,6 +99,10 @@ class Program:
         return checker.implied_bounds(self, through_atoms=False)
 
     @cached_property
+    def unit(self) -> Any:
+        return checker.data_unit(self)
+
+    @cached_property
     def all_ends(self) -> Ends:
         return checker.implied_bounds(self, through_atoms=True)
 
@@ -146,10 +150,11 @@ class Program:
             left, bound = found = self.minorant(dual)
             if all(type(part) is tuple for part in (*dual[:2], *dual.slopes)):
                 self._keep(dual, found)
-        ends = self.ends | box if box else self.ends if left else {}
-        if not all((j, c < 0) in ends for j, c in left.items()):
-            return -INFINITY
-        bound += sum(c * ends[j, c < 0] for j, c in left.items())
+        for j, c in left.items():
+            side = j, c < ZERO
+            if (end := box[side] if side in box else self.ends.get(side)) is None:
+                return -INFINITY
+            bound += c * end
         return bound if finite(bound) else -INFINITY
 
     def minorant(self, dual: Dual) -> tuple[Form, Number]:
@@ -162,7 +167,7 @@ class Program:
                 for slot, coefficient in form.items():
                     total[slot] += weight * coefficient
 
-        scale = long_denominator(chain(dual.multipliers, *dual.slopes))  # any positive one would do
+        scale = long_denominator(filter(None, chain(dual.multipliers, *dual.slopes)))  # any will do
         add(ZERO if dual.farkas else scale, self.objective)
         for i, (row, y) in enumerate(zip(self.rows, dual.multipliers, strict=True)):
             if y and (row.equality or y > 0):

@@ -89,7 +89,7 @@ def test_a_file_names_its_rows_and_bounds(tmp_path):
     rows = "Minimize\n x\nSubject To\n idle: x - y <= 9\n need: x + y >= 3\n"
     (path := tmp_path / "model.lp").write_text(rows + "Bounds\n x <= 1\n y <= 1\nEnd\n")
     file = load_model(str(path))
-    proof = Certifier(file.model, 1e-6, 60, None, file.program).judge(None)
+    proof = Certifier(file, 1e-6, 60).judge(None)
     assert proof.conflict == ("need", "the upper bound of x", "the upper bound of y")
 
 

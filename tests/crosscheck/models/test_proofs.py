@@ -146,7 +146,7 @@ def test_a_proof_of_a_changed_model_is_accepted_only_if_it_is_true_of_that_model
         ("dual <= 1 if", "dual <= 2 if"),
         ("exp(s[0] - 1) + s[1] <= 0", "True"),
         ("sum(s[:: n + 1]) == 1 and ", ""),
-        (".equality or y > 0", ".equality or y"),
+        (".equality or y > 0}", ".equality or y}"),
         ("if weight < 0 or ", "if "),
         ("ends.get(side, UNKNOWN)", "ends.get(side, ZERO)"),
         ("s == 0 if equality else s >= 0 for", "s >= 0 for"),
