@@ -296,6 +296,16 @@ def check_trees(module):
         [dual({}, {}, True)],
     ):
         assert module.lower_bound(mixed, tree) == (None, False)
+    # No integer has y = 1/2, but y need not be one.
+    half = module.replace(mixed, rows=[Row("", {0: -one, 2: 2 * one}, True)])
+    tree = [split(2, 0), dual({0: one}, {}, True), dual({0: -one}, {}, True)]
+    assert module.lower_bound(half, tree) == (None, False)
+    assert module.lower_bound(module.replace(half, whole={2}), tree) == (None, True)
+    # A tangent is below an atom, so it says nothing of minus that atom.
+    square = [(module.Power(2 * one), [{1: one}])]
+    for weight, low in (one, 0), (-one, None):
+        curved = module.replace(mixed, atoms=square, objective={3: weight})
+        assert module.lower_bound(curved, [dual({}, {0: [0 * one]})]) == (low, False)
     assert mixed.feasible([one, 0 * one])
     assert not mixed.feasible([one / 2, 0 * one])
 
@@ -310,13 +320,14 @@ def check_forged_shifts(module):
         forged = proof["evidence"] | {"shifted": moved | change}
         assert not module.check(proof | {"evidence": forged})[0]
     # A huge anchor has huge rounding, which must not excuse a model that is plainly infeasible.
-    x = V(2)
-    proof = document(certify_model(cp.Problem(Min(0), [x[0] - x[1] >= 1, x[0] - x[1] <= 0]), 0.0))
-    leaf = [{"multipliers": {}, "slopes": {}, "farkas": False}]
-    far = {"anchor": ["1e30"] * 2, "shifts": {"0": "1"}, "point": ["0"] * 2}
-    proof["evidence"]["shifted"] = far | {"tree": leaf, "guard": leaf}
-    assert proof["claim"]["verdict"] == "fail"
-    assert module.check(proof)[0]
+    x, leaf = V(2), [{"multipliers": {}, "slopes": {}, "farkas": False}]
+    for gap, point in (1, "1e30"), (2**-24, "0"):
+        apart = cp.Problem(Min(0), [x[0] - x[1] >= gap, x[0] - x[1] <= 0])
+        proof = document(certify_model(apart, 0.0))
+        far = {"anchor": ["1e30"] * 2, "shifts": {"0": str(Fraction(gap))}, "point": [point] * 2}
+        proof["evidence"]["shifted"] = far | {"tree": leaf, "guard": leaf}
+        assert proof["claim"]["verdict"] == "fail"
+        assert module.check(proof)[0]
     # Nor may it excuse a wrong answer to a model in small units.
     t, c = V(), Fraction(1e-7)
     proof = document(certify_model(cp.Problem(Min(t), [1e-7 * t >= 1e-7]), 10.0))
