@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,17 @@ from closedform.labels import match
 from crosscheck.instance import Instance
 
 _DENSE_STATES = 5_000  # 200 MB as a dense matrix
+_MODELS = {("cvxpy.problems.problem", "Problem"), ("lp_reference.model", "Model")}
+
+
+class Optimum(NamedTuple):
+    """What is proven of a model. It is `settled` if it has `ends`, or clearly has no optimum."""
+
+    status: str
+    settled: bool
+    maximises: bool
+    ends: tuple[float, ...]
+    words: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,9 @@ class Answer:
     hung: bool = False
     as_value: bool = False
     """Whether a number is the optimal value, though the model's variable is one number too."""
+    model: Any = None
+    """A returned model, or its pickle. An audit replaces it by its `optimum` and its point."""
+    optimum: Optimum | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +82,9 @@ class Candidate(Protocol):
 
 
 def read_answer(returned: Any) -> Answer:
-    """Accept an array-like, a sparse matrix, an object with ``.x``, one number, or a dict."""
+    """Accept an array-like, a sparse matrix, an object with ``.x``, a number, a dict or a model."""
+    if any((kind.__module__, kind.__name__) in _MODELS for kind in type(returned).__mro__):
+        return Answer(error="returned a model", model=returned)  # known without importing CVXPY
     given = getattr(returned, "x", returned)
     if isinstance(given, Mapping) and given and all(isinstance(name, str) for name in given):
         return _read_variables(given)

@@ -22,18 +22,16 @@ from closedform.progress import Progress, reporting
 from closedform.validation import check_choice
 from crosscheck.answer import Candidate, read_answer
 from crosscheck.auditing.candidates.command import Command, Hosted
-from crosscheck.auditing.candidates.function import Function
-from crosscheck.auditing.candidates.stored import Stored
+from crosscheck.auditing.candidates.function import Function, Stored
 from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.cases.edges import sample, telling
 from crosscheck.auditing.extra_checks import find_warnings
-from crosscheck.auditing.inquiry import inquire
+from crosscheck.auditing.inquiry import inquire, run_each_reading, with_other_case
 from crosscheck.auditing.job import Job, has_one_entry
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.problems import BUILT_IN, PAPER, Problem, built_in, find
-from crosscheck.auditing.scalars import run_each_reading, with_other_case
 from crosscheck.auditing.shards import Pool, open_pool, run_plan
-from crosscheck.auditing.sources import Source
+from crosscheck.auditing.sources import Saved, Source
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
 from crosscheck.report.audit import Report
@@ -84,6 +82,7 @@ def audit(
     candidate
         A function; "FILE.py:FUNC" or "module:func", run in a process of its own; a `Command`; or
         "closedform" for our own, which must also obey their laws, on the widest domain.
+        If a function returns a CVXPY model, that is compared with the problem's.
     problem
         A built-in one such as "occupancy", or "all"; a function that returns a CVXPY model; a
         `Problem`; "FILE.py:NAME"; or a list. For the closed forms, the paper's five by default.
@@ -108,7 +107,7 @@ def audit(
     where
         Keep only the instances for which this returns true.
     strategy, instances
-        Use a Hypothesis strategy, or exactly the cases listed, in place of ours. A case is an
+        Use a Hypothesis strategy, or the cases listed, in place of ours. A case is an
         `Instance`, or a tuple or dict of the candidate's arguments. A dict of functions as the
         strategy adds fields to our cases instead; see `Problem`.
     chain, payoff
@@ -216,7 +215,7 @@ def verify(
     tol = case.tol if tol is None else tol
     atol = case.atol if atol is None else atol
     options |= {"strict": True} if case.strict else {}
-    cases = [case.instance, *(() if candidate is None else case.others)]
+    cases = Saved([case.instance, *(() if candidate is None else case.others)])
     return audit(subject, problem, instances=cases, tol=tol, atol=atol, **options)
 
 
@@ -262,6 +261,8 @@ def _audit_one(
         finding = Finding(warnings[0].outcome, caveat=warnings[0])
     if finding:
         tally.candidate.include(finding.outcome)
+    if finding and tally.failed and plan.listed and finding.outcome.instance not in plan:
+        plan = replace(plan, notes=(f"Listed case {tally.cases} failed; a simpler one is shown.",))
     return ProblemReport(
         problem=job.problem.name,
         proven=not tally.unproven,

@@ -1,11 +1,11 @@
-"""Whether a failing candidate is right under another convention, or to a looser tolerance."""
+"""Whether a failing candidate is right under another convention, signature or tolerance."""
 
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import islice, product, takewhile, tee
+from itertools import islice, permutations, product, takewhile, tee
 from random import Random
 
 import numpy as np
@@ -13,7 +13,6 @@ import numpy as np
 from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.answer import Answer
-from crosscheck.auditing.calling import Call, other_calls
 from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.problems import Problem, built_in
@@ -25,6 +24,12 @@ _CASES = 2_000
 _FEWEST = 20  # fewer cases could fit a convention by chance
 _RARE = 0.2  # an inexact method errs on most cases
 _LOOSEST = 1e-3  # beyond this an error is a mistake, not a tolerance
+_MOST_ARGUMENTS = 4  # whose 24 orders are tried
+_RANKS = {
+    "{}": "",
+    "{}.argsort()": "takes the payoff as a rank (an argsort), worst state first",
+    "{}.argsort()[::-1]": "takes the payoff as a rank (an argsort), best state first",
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,34 @@ class _Convention:
     """If several fit, as the box and double the radius do on three states, the lowest is shown."""
     gloss: str = ""
     """A further explanation, left out if the candidate is also read as solving another problem."""
+
+
+@dataclass(frozen=True)
+class _Call:
+    """How a function takes our `names`, and which part of what it returns is the answer."""
+
+    names: tuple[str, ...]
+    order: tuple[str, ...]
+    rank: str = "{}"
+    part: str = ""
+
+    @property
+    def words(self) -> list[str]:
+        """What is unusual about it."""
+        ordered = f"takes its arguments as ({', '.join(self.order)})" * (self.order != self.names)
+        several = f"returns several things, of which {self.part} is the answer" * bool(self.part)
+        return list(filter(None, [ordered, _RANKS[self.rank], several]))
+
+    def adaptor(self, function: str = "f", changes: Mapping[str, str] | None = None) -> str:
+        """Return the lambda. `changes` has an expression to pass in place of an argument."""
+        given = {name: name for name in self.order} | dict(changes or {})
+        if "payoff" in given:
+            given["payoff"] = self.rank.format(given["payoff"])
+        return f"lambda {', '.join(self.names)}: {function}({', '.join(given.values())}){self.part}"
+
+    def of(self, job: Job) -> Job:
+        """Return the job that calls this way."""
+        return replace(job, adaptor=self.adaptor()) if self.words else job
 
 
 def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: float) -> str:
@@ -70,7 +103,7 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
     groups = [(None, *group) for group in _conventions(job, failed)]
     mixes = [[c for c in mix if c] for mix in product(*groups)]
 
-    def attempt(calls: Iterable[tuple[Call, Answer]]) -> str:
+    def attempt(calls: Iterable[tuple[_Call, Answer]]) -> str:
         options = [
             (call, mix, each)
             for call, answer in calls
@@ -92,9 +125,9 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
     start, answer = time.monotonic(), job.ask(failed)
     # Called with the wrong things, code may well loop for ever.
     hurried = replace(job, timeout=min(job.timeout, 0.5 + 20 * (time.monotonic() - start)))
-    others = takewhile(lambda _: time.monotonic() < deadline, other_calls(hurried, failed))
+    others = takewhile(lambda _: time.monotonic() < deadline, _other_calls(hurried, failed))
     new = (each for each in others if encode(each[1].result) != encode(answer.result))
-    return attempt([(Call(names, names), answer)]) or attempt(new)
+    return attempt([(_Call(names, names), answer)]) or attempt(new)
 
 
 def _joined(findings: Sequence[str]) -> str:
@@ -102,12 +135,12 @@ def _joined(findings: Sequence[str]) -> str:
     return f"{'; '.join(rest)}; and {last}" if len(rest) > 1 else " and ".join(findings)
 
 
-def _simplicity(option: tuple[Call, list[_Convention], object]) -> tuple[int, int]:
+def _simplicity(option: tuple[_Call, list[_Convention], object]) -> tuple[int, int]:
     call, mix, _ = option
     return len(mix) + len(call.words), sum(convention.rank for convention in mix)
 
 
-def _adaptor(job: Job, call: Call, mix: Sequence[_Convention], cases: Sequence[Instance]) -> str:
+def _adaptor(job: Job, call: _Call, mix: Sequence[_Convention], cases: Sequence[Instance]) -> str:
     assert job.candidate is not None
     name = job.candidate.name.rpartition(":")[2].rpartition(".")[2]
     name = name if name.isidentifier() and name not in call.names else "f"
@@ -226,3 +259,22 @@ def _bits(reading: _Reading) -> _Reading:
 
 def _unconstrained(reading: _Reading) -> _Reading:
     return replace(reading, instance=reading.instance.replace(invariant=None))
+
+
+def _other_calls(job: Job, case: Instance) -> Iterator[tuple[_Call, Answer]]:
+    """Yield each unusual way to call that gives an answer to `case`, with that answer."""
+    names = job.problem.signature.given(case)
+    if not job.adaptable:
+        return
+    for order in permutations(names) if len(names) <= _MOST_ARGUMENTS else [names]:
+        for rank in _RANKS if "payoff" in names else ["{}"]:
+            call = _Call(names, order, rank)
+            answers = {call: (whole := call.of(job).ask(case))}
+            if whole.hung:
+                break
+            if whole.error.endswith("not an array of real numbers"):
+                parts = (replace(call, part=f"[{i}]") for i in range(3))
+                answers = {each: each.of(job).ask(case) for each in parts}
+            usable = [(c, a) for c, a in answers.items() if c.words and a.result is not None]
+            # If it returns a point and a value, check the point: the value alone shows less.
+            yield from [x for x in usable if not isinstance(x[1].result, float)] or usable

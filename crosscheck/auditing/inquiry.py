@@ -10,11 +10,12 @@ from random import Random
 
 from closedform import InputError
 from crosscheck.auditing.candidates.command import Command
+from crosscheck.auditing.candidates.function import Stored
 from crosscheck.auditing.cases.edges import sample
-from crosscheck.auditing.cases.shrinking import complexity, is_ordinary
+from crosscheck.auditing.cases.shrinking import Shrink, complexity, is_ordinary
 from crosscheck.auditing.diagnosis import diagnose
 from crosscheck.auditing.job import Job
-from crosscheck.auditing.plans import Plan, Shrink
+from crosscheck.auditing.plans import Plan
 from crosscheck.instance import Instance
 from crosscheck.report.findings import Finding
 from crosscheck.report.results.case_files import encode
@@ -43,7 +44,9 @@ def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
     # a failing audit takes at most twice as long as a passing one.
     effort = math.inf if job.problem.checker else max(len(plan), 300)
     if (failed := tally.failed) is None:
-        return Finding(_simplest_undecided(job, plan, tally.undecided)) if tally.undecided else None
+        if (found := tally.undecided) and not plan.listed:  # an edit may make a case ill-posed
+            found = simplest(job, plan.shrink, found, _is_undecided, _UNDECIDED)
+        return found and Finding(found)
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
     if unsteady := _flakiness(job, failed) or _fails_earlier_cases(
@@ -53,7 +56,8 @@ def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
     later = islice(plan, tally.cases, tally.cases + _FURTHER)
     gravest = _gravest(job, failed, later, 0.5 * effort)
     tally.candidate.include(gravest)
-    best = simplest(job, plan.shrink, gravest, limit=effort * (10 if job.problem.cases else 0.5))
+    share = 0.5 if (plan.family or plan.coverage) and not job.problem.cases else 10
+    best = simplest(job, plan.shrink, gravest, limit=share * effort, listed=plan.listed)
     if not best.answer.hung and (
         unsteady := _flakiness(job, best) or _passes_after_restart(job, best)
     ):
@@ -67,6 +71,7 @@ def simplest(
     found: Outcome,
     shows: Callable[[Outcome], bool] | None = None,
     limit: float = math.inf,
+    listed: bool = False,
 ) -> Outcome:
     """Return the simplest outcome that `shows` a fault: by default, a failure about as grave."""
     if found.answer.hung:
@@ -75,16 +80,18 @@ def simplest(
     # Of a slight failure only the order of magnitude matters, and fewer states say more.
     least = min(found.severity / (4 if found.severity >= _GRAVE else 10), _GRAVE)
     ordinary = is_ordinary(found.instance)
+    # If a few edits all get the same answer, it was written for the listed case alone.
+    fixed = encode(found.answer.result) if listed else None
     with_solvers = found.verdict == "inconclusive" and "contradicts" in found.standings
 
     def as_grave(outcome: Outcome) -> bool:
         # Code that was written for one size crashes on another, which is not the fault found.
-        other_kind = outcome.evidence is None and found.evidence is not None
-        return outcome.verdict == "fail" and outcome.severity >= least and not other_kind
+        same = _kind(outcome) in ("proven", _kind(found))
+        return outcome.verdict == "fail" and outcome.severity >= least and same
 
     def fails(instance: Instance) -> bool:
-        nonlocal best, limit
-        if time.monotonic() > deadline or limit <= 0:
+        nonlocal best, limit, fixed
+        if time.monotonic() > deadline or limit <= 0 or (fixed is not None and len(seen) > 5):
             raise _SpentError
         if ordinary and not is_ordinary(instance):
             return False
@@ -93,7 +100,8 @@ def simplest(
             with suppress(InputError):  # an edit may leave what a user's model is defined on
                 outcome = job.run(instance, with_solvers)
                 limit -= job.cost(outcome)
-                seen[key] = (shows or as_grave)(outcome)
+                fixed = fixed if encode(outcome.answer.result) in (fixed, None) else None
+                seen[key] = fixed is None and (shows or as_grave)(outcome)
                 if seen[key] and complexity(instance) < complexity(best.instance):
                     best = outcome
         return seen[key]
@@ -113,8 +121,14 @@ def is_serious(failed: Outcome) -> bool:
     return seriousness(failed) >= (True, _GRAVE)
 
 
-def _simplest_undecided(job: Job, plan: Plan, undecided: Outcome) -> Outcome:
-    return simplest(job, plan.shrink, undecided, lambda o: o.verdict == "inconclusive", _UNDECIDED)
+def _is_undecided(outcome: Outcome) -> bool:
+    return outcome.verdict == "inconclusive"
+
+
+def _kind(outcome: Outcome) -> str:
+    if outcome.evidence is None:
+        return " ".join(outcome.reason.split()[:2])  # such as "raised IndexError:"
+    return "proven" if all(map(math.isfinite, outcome.evidence.optimum)) else "no optimum"
 
 
 def _gravest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float) -> Outcome:
@@ -160,3 +174,46 @@ def _passes_after_restart(job: Job, failed: Outcome) -> str:
     job.candidate.close()
     passes = job.run(failed.instance).verdict == "pass"
     return _HISTORY.format("started afresh, it gets this case right") * passes
+
+
+def run_each_reading(
+    job: Job, plan: Plan, run: Callable[[Job], Tally]
+) -> tuple[Job, Tally, Tally | None]:
+    """Return the job with the reading that fits best, its totals, and those of any other tried.
+
+    For a scalar variable of an `lp.Model`, a number may be the point or the optimal value. One
+    reading must hold throughout, or a candidate could pass by alternating between them.
+    """
+    first = next(iter(plan))
+    if job.problem.closed_form or [*job.problem.shapes(first).values()] != [()]:
+        return job, run(job), None
+    point, value = replace(job, number="point"), replace(job, number="optimal value")
+    if isinstance(job.candidate, Stored):
+        job = value if job.candidate.answer.as_value else point
+        return job, run(job), None
+    totals = run(point)
+    doubtful = totals.failed or totals.undecided
+    number = doubtful is not None and isinstance(doubtful.answer.result, float)
+    if not (number and job.problem.number_is_ambiguous(first)):
+        return point, totals, None
+    other = run(value)
+
+    def fit(job: Job, tally: Tally) -> tuple[bool, int, int]:
+        # If both fail, which fails sooner depends on the order of the cases, so sample them all.
+        cases = job.samples if totals.failed and other.failed else ()
+        right = sum(job.run(case).verdict == "pass" for case in cases)
+        return not tally.failed, right, tally.candidate.standings["pass"]
+
+    if fit(value, other) > fit(point, totals):
+        return value, other, totals
+    return point, totals, other
+
+
+def with_other_case(job: Job, finding: Finding | None, rejected: Tally | None) -> Finding | None:
+    """If the counterexample passes under the rejected reading, add a case that fails under it."""
+    if finding is None or rejected is None or rejected.failed is None:
+        return finding
+    case, answer = finding.outcome.instance, finding.outcome.answer
+    if job.judge(case, replace(answer, as_value=not answer.as_value)).verdict == "fail":
+        return finding
+    return replace(finding, others=(rejected.failed.instance,))

@@ -15,6 +15,7 @@ from crosscheck.answer import Answer, Candidate
 from crosscheck.auditing.candidates.command import Hosted
 from crosscheck.auditing.candidates.function import Function, call
 from crosscheck.auditing.problems import Problem
+from crosscheck.auditing.problems.by_model import prove_model
 from crosscheck.auditing.problems.laws import Solved
 from crosscheck.instance import Arguments, Instance, size_of
 from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
@@ -45,6 +46,8 @@ class Job:
     def ask(self, instance: Instance) -> Answer:
         """Return the candidate's answer, with a bare number marked as a value or as a point."""
         answer = self._ask(instance)
+        if answer.model is not None:  # our proof does not count against the candidate's time
+            return prove_model(answer, self.tol, self.atol)
         if not isinstance(answer.result, float):
             return answer
         if self.number == "optimal value":
@@ -73,12 +76,10 @@ class Job:
             return 1
         return 10 if outcome.verdict != "pass" else 3 if outcome.severity > DEFAULT_TOL else 1
 
-    def _ask(self, instance: Instance) -> Answer:
+    def _ask(self, case: Instance) -> Answer:
         if self.candidate is None:
-            return call(lambda: _solution(self.problem, instance), {})
-        return self.candidate.ask(
-            self.problem.signature.question(instance, self.adaptor), self.timeout
-        )
+            return call(lambda: _solution(self.problem, case), {})
+        return self.candidate.ask(self.problem.signature.question(case, self.adaptor), self.timeout)
 
     @cached_property
     def _gives_points(self) -> bool:

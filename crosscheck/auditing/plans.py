@@ -13,7 +13,7 @@ from crosscheck.auditing.cases.choices import Choices
 from crosscheck.auditing.cases.domain import USUAL_STATES, Domain
 from crosscheck.auditing.cases.edges import Beyond, at_edges, beyond
 from crosscheck.auditing.cases.families import Family, fixed_cases
-from crosscheck.auditing.cases.shrinking import complexity, corners_up_to, edits, with_few_states
+from crosscheck.auditing.cases.shrinking import Fails, Shrink, complexity, shrinker
 from crosscheck.auditing.own_strategy import explore
 from crosscheck.auditing.problems import Problem
 from crosscheck.certificate.stationary import EXACT_STATES
@@ -21,8 +21,6 @@ from crosscheck.instance import Instance
 
 Case: TypeAlias = tuple[Instance, bool]
 """An instance, and whether the solvers see it."""
-Fails: TypeAlias = Callable[[Instance], bool]
-Shrink: TypeAlias = Callable[[Instance, Fails], None]
 
 _CORNERS_PER_SOLVE = 5  # a solver takes ten times as long as the certificate
 _REDRAWS = 1_000
@@ -79,6 +77,7 @@ class Plan:
     shortfalls: Sequence[tuple[str, str]] = ()
     """Each reason why a strategy's cases test too little, with its remedy."""
     notes: tuple[str, ...] = ()
+    listed: bool = False
 
     def __len__(self) -> int:
         return sum(map(len, self.batches))
@@ -199,22 +198,3 @@ def from_strategy(
 def _stride(problem: Problem) -> int:
     """Compiling a user's model for a solver costs more than proving the answer does."""
     return 1 if problem.reference else 25
-
-
-def shrinker(family: Family, domain: Domain) -> Shrink:
-    """Return a search for simpler cases that stays inside `domain`."""
-
-    def shrink(best: Instance, fails: Fails) -> None:
-        def first(cases: Iterator[Instance]) -> Instance | None:
-            bar = complexity(best)
-            simpler = (case for case in cases if complexity(case) < bar and domain.allows(case))
-            return next(filter(fails, simpler), None)
-
-        # Edits are few, so they go before the fresh cases, on which a short search may run out.
-        for simpler in (corners_up_to, edits, with_few_states, edits):
-            while (found := first(simpler(best, family, domain))) is not None:
-                best = found
-                if simpler is not edits:
-                    break
-
-    return shrink

@@ -12,11 +12,16 @@ from closedform.arrays import Sense
 from closedform.chain import ChainLike
 from crosscheck.auditing import plans
 from crosscheck.auditing.cases.domain import Domain
+from crosscheck.auditing.cases.shrinking import shrink_listed
 from crosscheck.auditing.job import Job
 from crosscheck.auditing.own_strategy import as_instance
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.problems import Problem, cases_for
 from crosscheck.instance import Instance
+
+
+class Saved(list[Instance]):
+    """The cases of a case file, which are judged as they are and not shrunk."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,9 @@ class Source:
         prepare = partial(self._prepare, problem)
         if self.instances is not None:
             self._refuse("a list of instances", allowed="where")
-            return Plan([[(case, True) for case in map(prepare, self._listed) if case]])
+            plan = Plan([[(c, True) for c in map(prepare, self._listed) if c]], listed=True)
+            shrink = partial(shrink_listed, problem.cases, prepare)
+            return plan if own or type(self.instances) is Saved else replace(plan, shrink=shrink)
         strategy = problem.strategy if self.strategy is None else self.strategy
         if strategy is not None and not isinstance(strategy, Mapping):
             if self.chain is not None:

@@ -126,6 +126,10 @@ class ProblemReport:
         if tally.values_only:
             reading = self.number or "optimal value"
             notes.append(f"Where the answer was one number, it was checked as the {reading}.")
+        if tally.shared:
+            names = ", ".join(sorted(set[str]().union(*tally.shared)))
+            names = names or "no variable: for that, both need an optimum and a name= in common"
+            notes.append(f"The two models were compared in status, in optimum and in {names}.")
         if tally.changed:
             notes.append(
                 f"{CHANGES} ({', '.join(sorted(tally.changed))}). "

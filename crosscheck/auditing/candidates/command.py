@@ -64,7 +64,7 @@ class Command:
         if not reply:
             return self._broken(None)
         try:
-            answer = _parse(json.loads(reply))
+            answer = _parse(json.loads(reply), isinstance(self, Hosted))
         except (ValueError, TypeError, RecursionError):
             return self._broken(Answer(error=f"printed {_shown(reply)}, which is not an answer"))
         return _with_stderr(answer, self._process)
@@ -129,10 +129,12 @@ def _with_stderr(answer: Answer, process: Process) -> Answer:
     return replace(answer, detail="\n".join(filter(None, (answer.detail, said))))
 
 
-def _parse(reply: Any) -> Answer:
+def _parse(reply: Any, hosted: bool) -> Answer:
     if not isinstance(reply, dict):
         return read_answer(reply)
-    if reply.get("error"):
+    if hosted and reply["model"]:  # only our own host sends a pickle
+        answer = Answer(model=bytes.fromhex(reply["model"]))
+    elif reply.get("error"):
         answer = Answer(error=str(reply["error"])[:1_000], detail=str(reply.get("detail", "")))
     elif "x" in reply:
         # MATLAB and R write an array of one element as a bare number.

@@ -1,4 +1,4 @@
-"""A Python callable, run in this process."""
+"""Candidates in this process: a Python callable, or an answer that was given earlier."""
 
 import ctypes
 import signal
@@ -121,3 +121,18 @@ def _in_new_thread(task: Callable[[], Answer], seconds: float) -> Answer:
         if not outcome.done():  # it is raised there as soon as the thread runs Python code
             target = ctypes.c_ulong(thread.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_TimeUp))
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A candidate that always returns the same answer."""
+
+    answer: Answer
+    name: str = "the stored answer"
+    source: tuple[str, str] = ("candidate = ...  # your function", "candidate")
+
+    def ask(self, question: Question, timeout: float) -> Answer:
+        return self.answer
+
+    def close(self) -> None:
+        pass

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from cloudpickle import dumps
 from scipy import sparse
 
 from closedform import InputError
@@ -41,9 +42,8 @@ def serve(reference: str) -> None:
             {k: np.array(v) if isinstance(v, list) else v for k, v in given.items()},
         )
         key = "value" if isinstance(answer.result, float) else "x"
-        reply(
-            **{key: answer.result}, error=answer.error, detail=answer.detail, changed=answer.changed
-        )
+        parts = {key: answer.result, "model": answer.model and dumps(answer.model).hex()}
+        reply(**parts, error=answer.error, detail=answer.detail, changed=answer.changed)
     return None
 
 

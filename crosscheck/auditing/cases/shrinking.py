@@ -1,10 +1,11 @@
 """Simpler versions of an instance: fewer states and rounder numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
-from typing import Any
+from functools import partial
+from itertools import chain, product
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from closedform.arrays import Floats, Indices
 from crosscheck.auditing.cases.choices import Choices
 from crosscheck.auditing.cases.domain import USUAL_STATES, Domain
 from crosscheck.auditing.cases.families import Family, fixed_cases
-from crosscheck.instance import Instance, size_of
+from crosscheck.instance import Arguments, Instance, size_of
 
+Fails: TypeAlias = Callable[[Instance], bool]
+Shrink: TypeAlias = Callable[[Instance, Fails], None]
+
+_DIGITS = (1, 2, 3, 5, 7, 9, 12)
 _FEW_STATES = 4
 _DRAWS = 400  # for each small size
 _EDITABLE = 5 * USUAL_STATES  # above this, editing state by state takes too long
@@ -38,13 +43,45 @@ def is_ordinary(instance: Instance) -> bool:
     return size_of(instance) > 1
 
 
-def corners_up_to(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
+def shrinker(family: Family, domain: Domain) -> Shrink:
+    """Return a search for simpler cases that stays inside `domain`."""
+
+    def shrink(best: Instance, fails: Fails) -> None:
+        # Edits are few, so they go before the fresh cases, on which a short search may run out.
+        for simpler in (_corners_up_to, _edits, _with_few_states, _edits):
+            while found := _first(simpler(best, family, domain), best, domain.allows, fails):
+                best = found
+                if simpler is not _edits:
+                    break
+
+    return shrink
+
+
+def shrink_listed(family: Family | None, where: Any, best: Instance, fails: Fails) -> None:
+    """Search by edits alone, since a user's own cases have no generator."""
+
+    def allowed(case: Instance) -> bool:
+        with suppress(Exception):  # `where` may have been written for the listed sizes alone
+            return bool(where(case))
+        return False
+
+    own, ours = partial(_own_edits, best), partial(_edits, family=family, domain=Domain())
+    while found := _first((own if type(best) is Arguments else ours)(best), best, allowed, fails):
+        best = found
+
+
+def _first(cases: Iterator[Instance], best: Instance, allowed: Fails, fails: Fails) -> Any:
+    bar = complexity(best)
+    return next((c for c in cases if complexity(c) < bar and allowed(c) and fails(c)), None)
+
+
+def _corners_up_to(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
     """Yield the corners with fewer states than `instance`, and few, smallest first."""
     bar = min(len(instance.mu), _FEW_STATES + 1)
     return (case for case in fixed_cases(family, instance.sense) if len(case.mu) < bar)
 
 
-def with_few_states(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
+def _with_few_states(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
     """Yield fresh cases smaller than `instance`, smallest first.
 
     Deleting states from a failing case often makes it pass, though a small failing case exists.
@@ -55,18 +92,18 @@ def with_few_states(instance: Instance, family: Family, domain: Domain) -> Itera
             yield family.draw(Choices.seeded("small", size, number), sized, instance.sense)
 
 
-def edits(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
+def _edits(instance: Instance, family: Family | None, domain: Domain) -> Iterator[Instance]:
     """Yield the neighbours of `instance`; not all of them are simpler."""
     if len(instance.mu) > _EDITABLE:
         return
     data = {k: v.toarray() if hasattr(v, "toarray") else v for k, v in instance.data().items()}
     if "matrix" in data:
         del data["mu"]
-    for changes in chain(_deletions(data, len(instance.mu)), _roundings(data)):
+    for changes in chain(_deletions(data, len(instance.mu)), _roundings(data, domain)):
         with suppress(InputError):  # such as a chain that became reducible
             edited = instance.replace(**changes)
             yield edited
-            if np.isscalar(data.get("radius")) and edited.radius == instance.radius:
+            if family and np.isscalar(data.get("radius")) and edited.radius == instance.radius:
                 yield from _aimed_again(instance, edited, family)
 
 
@@ -103,13 +140,14 @@ def _deletions(data: dict[str, Any], size: int) -> Iterator[dict[str, Any]]:
             yield changes | {name: changes[name] / total for name, total in totals.items()}
 
 
-def _roundings(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _roundings(data: dict[str, Any], domain: Domain) -> Iterator[dict[str, Any]]:
     if "payoff" in data:
         ranks = np.unique(data["payoff"], return_inverse=True)[1]
         yield from ({"payoff": payoff} for payoff in (ranks, ranks + 1, np.sign(data["payoff"])))
     if "radius" in data:
-        yield from ({"radius": 0 * data["radius"] + radius} for radius in _ROUND_RADII)
-    for digits in (1, 2, 3, 5, 7, 9, 12):
+        radii = (radius for radius in _ROUND_RADII if radius <= domain.max_radius)
+        yield from ({"radius": 0 * data["radius"] + radius} for radius in radii)
+    for digits in _DIGITS:
         for name in data:
             if name not in ("mu", "invariant", "matrix") and np.asarray(data[name]).dtype == float:
                 yield {name: _significant(data[name], digits)}
@@ -132,3 +170,41 @@ def _round_rows(rows: Floats, digits: int) -> Iterator[Floats]:
 
 def _significant(values: Floats, digits: int) -> Floats:
     return np.array([float(f"{v:.{digits}g}") for v in np.ravel(values)]).reshape(np.shape(values))
+
+
+def _own_edits(original: Instance, case: Instance) -> Iterator[Instance]:
+    """Yield the neighbours of a case under a user's own names, which came from `original`.
+
+    They keep what the user may rely on: sizes that agree, signs, zeros, symmetry and sums of 1.
+    """
+    data, sizes = case.data(), {k: np.shape(v) for k, v in original.data().items()}
+    sums = {k: _summed_axes(v) for k, v in original.data().items() if np.array(v).dtype == float}
+
+    def edited(new: dict[str, Any]) -> list[Instance]:
+        for name in filter(sums.get, new):
+            totals = new[name].sum(sums[name][-1], keepdims=True)
+            new[name] = new[name] / np.where((totals > 0) & (abs(totals - 1) > 1e-15), totals, 1)
+        kept = all({*sums[name]} <= {*_summed_axes(new[name])} for name in filter(sums.get, new))
+        return [case.replace(**new)] * kept
+
+    for size in sorted({n for shape in sizes.values() for n in shape}, reverse=True):
+        axes = [(k, i) for k, shape in sizes.items() for i, n in enumerate(shape) if n == size]
+        step = left = np.shape(data[axes[0][0]])[axes[0][1]]
+        while step := step // 2:  # half of the indices at first, and in the end one at a time
+            for start in range(0, left, step):
+                cut = dict(data)
+                for name, axis in axes:
+                    cut[name] = np.delete(cut[name], slice(start, start + step), axis)
+                yield from edited(cut)
+    for digits, (name, summed) in product(_DIGITS, sums.items()):
+        value = _significant(data[name], digits)
+        if summed:
+            rows = data[name].swapaxes(summed[-1], -1)
+            value = next(_round_rows(rows.reshape(-1, rows.shape[-1]), digits))
+            value = value.reshape(rows.shape).swapaxes(summed[-1], -1)
+        yield from edited({name: value})
+
+
+def _summed_axes(value: Any) -> list[int]:
+    axes = range(np.ndim(value) if np.all(value >= 0) else 0)
+    return [axis for axis in axes if np.allclose(value.sum(axis), 1, rtol=1e-12, atol=0)]

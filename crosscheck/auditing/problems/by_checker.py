@@ -1,6 +1,7 @@
 """Judging an answer by a checker written for one problem, and comparing the solvers with it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,3 +63,15 @@ def _compare(checker: Checker, proof: Certificate, result: lp.Result) -> Compari
     if max(broken.values()) > SOLVER_ACCURACY or explained:
         return Comparison("infeasible", broken)
     return Comparison("agrees" if gap <= SOLVER_ACCURACY else "contradicts", broken, gap)
+
+
+def well_formed(answer: Answer, shape: tuple[int, ...]) -> Answer:
+    """Return `answer`, with an error in place of a point of the wrong shape."""
+    point = answer.result
+    if isinstance(point, dict):
+        return replace(answer, result=None, error="returned a dict, not an array of real numbers")
+    if point is None or isinstance(point, float) or point.shape == shape:
+        return answer
+    if isinstance(point, np.ndarray) and point.size == 1 == np.prod(shape):
+        return replace(answer, result=point.reshape(shape))
+    return replace(answer, result=None, error=f"returned the shape {point.shape}, not {shape}")

@@ -13,10 +13,9 @@ from closedform.arrays import Floats, Matrix
 from closedform.validation import as_radius
 from crosscheck.answer import Answer
 from crosscheck.auditing.cases.families import Family
-from crosscheck.auditing.problems.by_checker import judge_by_checker
+from crosscheck.auditing.problems.by_checker import judge_by_checker, well_formed
 from crosscheck.auditing.problems.by_model import judge_by_model
 from crosscheck.auditing.problems.laws import Law
-from crosscheck.auditing.problems.shapes import well_formed
 from crosscheck.auditing.problems.signature import Signature
 from crosscheck.auditing.problems.unproven import TIME_LIMIT
 from crosscheck.certificate.verdict import Checker
@@ -114,12 +113,10 @@ class Problem:
     ) -> Outcome:
         """Internal: prove or refute one answer, and compare the result with each of `solvers`."""
         solve = self.reference and partial(_solve, self.reference, instance)
-        if self.checker is None:
+        if self.checker is None or answer.optimum:
             model = self._build(instance)
             try:
-                return judge_by_model(
-                    model, instance, answer, tol, solvers, solve, atol=atol or 0.0
-                )
+                return judge_by_model(model, instance, answer, tol, solvers, solve, atol=atol or 0)
             except (InputError, lp.InputError) as error:
                 raise InputError(f"the model of {self.name!r}: {error}, on {instance}") from error
         # From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding.

@@ -17,7 +17,7 @@ from crosscheck.certificate.model.numbers import INFINITY, ONE, UNKNOWN, Number,
 from crosscheck.certificate.model.program import Program
 from crosscheck.certificate.model.reading import Reader
 from crosscheck.certificate.model.record import Record
-from crosscheck.certificate.verdict import Certificate
+from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.checker import Bracket, Evidence, Finding, Gauge, Question
 from crosscheck.instance import Instance
 from crosscheck.models.api import Certifier
@@ -133,9 +133,13 @@ def judge_by_solvers(
     if verdict == "inconclusive" or (rest and verdict == "fail" and not tame):
         hint = "" if tame else "; data nearer to 1 would help"
         verdict, reason = "inconclusive", f"could not be judged on the solvers' word{hint}"
+    return Outcome(instance, answer, verdict, reason, as_evidence(account, verdict), standings)
+
+
+def as_evidence(account: Account, verdict: Verdict) -> Certificate:
+    """Return the figures that a report shows, with violations in the units of `tol`."""
     optimum, violations = account.optimum(account.found.judged), account.violations(relative=True)
-    evidence = Certificate(verdict, account.value, optimum, violations, account.gap, account.better)
-    return Outcome(instance, answer, verdict, reason, evidence, standings)
+    return Certificate(verdict, account.value, optimum, violations, account.gap, account.better)
 
 
 def _against(

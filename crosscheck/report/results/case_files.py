@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from closedform import InputError
-from crosscheck.answer import Answer, read_answer
+from crosscheck.answer import Answer, Optimum, read_answer
 from crosscheck.instance import FIELDS, Arguments, Instance
 from crosscheck.report.results.outcome import SOLVER_ACCURACY, check_atol
 
@@ -40,6 +40,7 @@ def case_document(case: Case) -> dict[str, Any]:
     optional = {
         "atol": case.atol,
         "as_value": case.answer.as_value or None,
+        "returned_model": case.answer.optimum and case.answer.optimum._asdict(),
         "other_instances": [*map(encode_instance, case.others)] or None,
     }
     return {
@@ -99,6 +100,11 @@ def load_case(path: Path, problem: str | None = None) -> Case:
             if stored is None
             else read_answer(_decode(stored))
         )
+        if (model := document.get("returned_model")) is not None:
+            ends = tuple(sorted(map(float, model["ends"])))
+            if len(ends) != 2 * (model["status"] == "optimal") or not np.isfinite(ends).all():
+                raise ValueError("the ends of the returned model's optimum do not fit its status")
+            answer = Answer(answer.result, optimum=Optimum(**model | {"ends": ends}))
         name, custom, tol = str(document["problem"]), bool(document["custom"]), document["tol"]
         if not custom and (unknown := document["instance"].keys() - {*FIELDS, "sense", "cost"}):
             raise InputError(f"the instance has an unknown key, {min(unknown)!r}")

@@ -64,6 +64,8 @@ class Outcome:
     """The laws that were checked and held."""
     unproven: str = ""
     """Why the verdict rests on the solvers and not on a proof, if it does."""
+    shared: tuple[str, ...] | None = None
+    """If the answer was a model, the variables in which its optimal point was judged."""
 
     @property
     def standings(self) -> set[Standing]:

@@ -70,6 +70,7 @@ class Tally:
     unproven: Counter[str] = field(default_factory=Counter)
     """The number of verdicts that rest on the solvers, for each reason."""
     values_only: int = 0
+    shared: Counter[tuple[str, ...]] = field(default_factory=Counter)
     failed: Outcome | None = None
     undecided: Outcome | None = None
     meddled: Outcome | None = None
@@ -95,6 +96,7 @@ class Tally:
         self.changed.update(outcome.answer.changed)
         self.unproven.update(filter(None, [outcome.unproven]))
         self.values_only += isinstance(outcome.answer.result, float)
+        self.shared.update([] if outcome.shared is None else [outcome.shared])
         if outcome.answer.changed:
             self.meddled = self.meddled or outcome
         if outcome.verdict == "fail":
@@ -107,15 +109,10 @@ class Tally:
         self.candidate.merge(later.candidate)
         for name, errors in later.solvers.items():
             self.solvers.setdefault(name, Errors()).merge(errors)
-        self.kinds += later.kinds
-        self.laws += later.laws
-        self.changed += later.changed
-        self.unproven += later.unproven
-        self.values_only += later.values_only
-        self.failed = self.failed or later.failed
-        self.undecided = self.undecided or later.undecided
-        self.meddled = self.meddled or later.meddled
-        self.lost = self.lost or later.lost
+        for name in ("kinds", "laws", "changed", "unproven", "values_only", "shared"):
+            vars(self)[name] += vars(later)[name]
+        for name in ("failed", "undecided", "meddled", "lost"):
+            vars(self)[name] = vars(self)[name] or vars(later)[name]
 
 
 def _decade(error: float) -> int:

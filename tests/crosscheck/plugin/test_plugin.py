@@ -74,6 +74,8 @@ def suite(tmp_path_factory):
         ("hypothesis", ["pass"] * 4, False),
         ("warning_names_this_file", ["no claim"], False),
         ("nothing_changes", ["pass"], False),
+        ("duals_not_asked_for", ["pass"], False),
+        ("duals", ["pass", "pass", "fail"], True),
     ],
 )
 def test_each_solve_is_judged_and_only_a_false_claim_fails(suite, name, verdicts, fails):
