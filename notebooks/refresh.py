@@ -1,12 +1,13 @@
-"""Run the notebooks and store their outputs, without timings: ``python notebooks/refresh.py``."""
+"""Run the notebooks, or those given, and store their outputs: ``python notebooks/refresh.py``."""
 
+import sys
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
 if __name__ == "__main__":
-    for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+    for path in [*map(Path, sys.argv[1:])] or sorted(Path(__file__).parent.glob("*.ipynb")):
         notebook = nbformat.read(path, as_version=4)
         NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute()
         notebook.metadata = {
