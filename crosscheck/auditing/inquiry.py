@@ -46,7 +46,7 @@ def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
     if (failed := tally.failed) is None:
         if (found := tally.undecided) and not plan.listed:  # an edit may make a case ill-posed
             found = simplest(job, plan.shrink, found, _is_undecided, _UNDECIDED)
-        return found and Finding(found)
+        return Finding(found) if found else None
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
     if unsteady := _flakiness(job, failed) or _fails_earlier_cases(
