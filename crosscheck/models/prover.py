@@ -9,7 +9,7 @@ from flint import fmpq
 
 from crosscheck import checker
 from crosscheck.certificate.model.atoms import Largest
-from crosscheck.certificate.model.bounds import Dual, Primal
+from crosscheck.certificate.model.bounds import Branches, Dual, Primal
 from crosscheck.certificate.model.numbers import ONE, ZERO, rational
 from crosscheck.certificate.model.program import Program, Row
 from crosscheck.certificate.model.record import Record
@@ -46,7 +46,7 @@ class Prover:
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() > self.deadline
+        return self.exact.late or time.monotonic() > self.deadline
 
     def settle(self, effort: int = THOROUGH, search: Search | None = None) -> None:
         """Bracket the optimum, or prove that there is none."""
@@ -109,7 +109,7 @@ class Prover:
             return self._rule(question, self.exact.evidence._replace(shifted=moved))
 
         def enough() -> bool:
-            if not (bounds.points and bounds.dual):
+            if not (bounds.points and bounds.tree):
                 return False
             found = rule().finding
             if shifted and found.judged is found.exact:  # a dual with smaller multipliers may do
@@ -159,15 +159,16 @@ class Prover:
                     shifts |= {i: shift} if abs(shift) <= limits[i] else {}
             if shifts and shifts.keys() >= set(point.unmet):
                 bounds = Bounds(checker.shift(self.program, shifts), limits)
-                for hint in filter(None, (Primal(point.x), self.exact.dual)):
+                for hint in Primal(point.x), Branches(self.exact.tree):
                     bounds.offer(hint)
                 yield start(bounds, point.x, self.deadline), Shifted(point.x, shifts)
-                return
+                if not self.program.whole:  # or else a better point may need other shifts
+                    return
 
     def _anchors(self, question: Question) -> Iterator[Sequence[fmpq]]:
         """Yield points that may be feasible but for rounding."""
         yield from filter(None, [self._whole(question)])
-        if self.exact.points or not (near := self.exact.near):
+        if not (near := self.exact.near) or (self.exact.points and not self.program.whole):
             return
         yield near.x
         # Each row's own terms limit its shift, so stay near, and share the miss among the rows.
@@ -230,7 +231,8 @@ def _pruned(program: Program) -> Program:
     for slot, (atom, arguments) in reversed([*enumerate(program.atoms, program.first_atom)]):
         kept.append((atom, arguments) if slot in used else (Largest(), [{}]))
         used.update(*kept[-1][1])
-    return replace(program, atoms=kept[::-1])
+    integers = [(name, j) for name, j in program.integers if j in used]
+    return replace(program, atoms=kept[::-1], integers=integers)
 
 
 def _loosened(program: Program, share: fmpq) -> tuple[Program, Callable[[Dual], Dual]]:

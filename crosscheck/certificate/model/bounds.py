@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from crosscheck.checker import Dual
+from crosscheck.checker import Dual, Tree
 
-__all__ = ["Dual", "Hint", "Primal", "Ray"]
+__all__ = ["Branches", "Dual", "Hint", "Primal", "Ray"]
 
 
 class Primal(NamedTuple):
@@ -20,4 +20,12 @@ class Ray(NamedTuple):
     d: Sequence[Any]
 
 
-Hint: TypeAlias = Primal | Dual | Ray
+class Branches(NamedTuple):
+    """A tree, the bound that the search found it to prove, and whether time cut it short."""
+
+    tree: Tree
+    low: Any = None
+    late: bool = False
+
+
+Hint: TypeAlias = Primal | Dual | Ray | Branches

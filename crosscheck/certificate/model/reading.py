@@ -54,7 +54,6 @@ class Reader(TransformWalk):
         if not self.monotone(aim):
             unproven.append("no proof for an atom with hidden variables in a nonconvex position")
         aim = self.finish(aim)
-        unproven += [f"{name}, so only feasibility was checked" for name, _ in self.integers[:1]]
         program = Program(self.blocks, self.atoms, self.rows, aim, sign, self.integers, "")
         unproven += self.doubts(program)
         return replace(program, unproven=unproven[0]) if unproven else program

@@ -7,7 +7,7 @@ from dataclasses import replace
 from flint import arb, fmpq
 
 from crosscheck import checker
-from crosscheck.certificate.model.bounds import Dual, Hint, Primal, Ray
+from crosscheck.certificate.model.bounds import Branches, Dual, Hint, Primal, Ray
 from crosscheck.certificate.model.numbers import INFINITY, ONE, ZERO, Number, finite, rational
 from crosscheck.certificate.model.program import ROUNDING, Point, Program
 
@@ -15,25 +15,22 @@ from crosscheck.certificate.model.program import ROUNDING, Point, Program
 class Bounds:
     """The hints that have proven most about one program.
 
-    Given a slack for each row, it also keeps the dual that proves most of the program so loosened.
+    Given a slack for each row, it also keeps the tree that proves most of the program so loosened.
     """
 
     def __init__(self, program: Program, slack: Sequence[fmpq] = ()) -> None:
         self.program, self.loosened = program, replace(program, slack=slack) if slack else None
         self.low: Number = -INFINITY
-        self.dual: Dual | None = None
-        """The hint that gave `low`."""
+        self.tree: checker.Tree = ()  # the hint that gave `low`
+        self.dual: Dual | None = None  # its only leaf, if it has no split
         self.loosened_low: Number = -INFINITY
-        self.guard: checker.Tree = ()
-        """The hint that gave `loosened_low`."""
-        self.farkas: Dual | None = None
-        """The hint that proved that there is no point."""
-        self.points: list[Point] = []
-        """Exactly feasible points, the best first."""
-        self.near: Point | None = None
-        """The last point that was feasible but for rounding."""
-        self.ray: Sequence[fmpq] | None = None
-        """A direction in which the objective falls for ever from the best point."""
+        self.guard: checker.Tree = ()  # the hint that gave `loosened_low`
+        self.refutation: checker.Tree = ()  # the hint that proved that there is no point
+        self.farkas: Dual | None = None  # its only leaf, if it has no split
+        self.points: list[Point] = []  # exactly feasible points, the best first
+        self.near: Point | None = None  # the last (with integers, the best) to miss by rounding
+        self.ray: Sequence[fmpq] | None = None  # the objective falls for ever along it
+        self.late = False  # whether the time limit cut a tree short
         self._rays: list[Sequence[fmpq]] = []
 
     @property
@@ -46,7 +43,7 @@ class Bounds:
 
     @property
     def infeasible(self) -> bool:
-        return self.farkas is not None
+        return bool(self.refutation)
 
     @property
     def unbounded(self) -> bool:
@@ -54,9 +51,8 @@ class Bounds:
 
     @property
     def evidence(self) -> checker.Evidence:
-        best = self.farkas or self.dual
         point = self.points[0].x if self.points else None
-        return checker.Evidence(point, (best,) if best else (), self.ray)
+        return checker.Evidence(point, self.refutation or self.tree, self.ray)
 
     def settled(self, tol: fmpq, atol: fmpq = ZERO) -> bool:
         """Whether the status would be "optimal" at this tolerance."""
@@ -65,7 +61,8 @@ class Bounds:
         size = abs(self.high - self.program.objective.get(0, ZERO))
         if self.high - self.low > atol + tol * (1 + size):
             return False
-        known = checker.bracket(self.program, *self.evidence[:2])
+        high = (self.program.limits(self.high) or (None, None))[1]
+        known = checker.Bracket(self.low, high, point=self.points[0].x)
         return checker.status(self.program, known, checker.Question(tol, atol)) == "optimal"
 
     def offer(self, hint: Hint) -> None:
@@ -77,28 +74,40 @@ class Bounds:
                 self._rays.append(tuple(map(rational, hint.d)))
             elif isinstance(hint, Primal):
                 self._add(self.program.point(hint.x))
+            elif isinstance(hint, Branches):
+                self.late |= hint.late
+                self._bound(hint.tree, hint.low)
             else:
                 slopes = tuple(tuple(map(rational, each)) for each in hint.slopes)
-                self._bound(Dual(tuple(map(rational, hint.multipliers)), slopes, bool(hint.farkas)))
+                y = tuple(map(rational, hint.multipliers))
+                self._bound((Dual(y, slopes, bool(hint.farkas)),))
             while self.points and self._rays and not self.unbounded:
                 if self.program.escapes(self.points[0].slots, d := self._rays.pop()):
                     self.ray = d
 
-    def _bound(self, dual: Dual) -> None:
-        bound = self.program.bound(dual, {})
-        if dual.farkas:
-            self.farkas = dual if bound > 0 else self.farkas
-            return
-        if bound > self.low:
-            self.low, self.dual = bound, dual
-        if self.loosened and (loosened := self.loosened.bound(dual, {})) > self.loosened_low:
-            self.loosened_low, self.guard = loosened, (dual,)
+    def _bound(self, tree: checker.Tree, low: Number = None) -> None:
+        leaf = tree[0] if tree and isinstance(tree[0], Dual) else None
+        if finite(low := _proven(self.program, tree) if low is None else low) and low > self.low:
+            self.low, self.tree, self.dual = low, tree, leaf
+        elif low > self.low:
+            self.refutation, self.farkas = tree, leaf
+        if self.loosened and INFINITY > (low := _proven(self.loosened, tree)) > self.loosened_low:
+            self.loosened_low, self.guard = low, tree
 
     def _add(self, point: Point) -> None:
+        whole, near = self.program.whole, self.near
+        if any(point.slots[j].q != 1 for j in whole):
+            return
         if point.feasible:
             self.points.insert(0 if point.value < self.high else len(self.points), point)
-        elif not self.points and point.defined and _nearly_feasible(point):
-            self.near = point
+        elif point.value < self.high if whole else not self.points:
+            worse = whole and near and near.value < point.value
+            self.near = point if point.defined and not worse and _nearly_feasible(point) else near
+
+
+def _proven(program: Program, tree: checker.Tree) -> Number:
+    low, empty = checker.lower_bound(program, tree)
+    return INFINITY if empty else -INFINITY if low is None else low
 
 
 def _nearly_feasible(point: Point) -> bool:

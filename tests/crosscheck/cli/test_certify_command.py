@@ -133,7 +133,7 @@ def test_quadratic_and_integer_files(run):
     report = json.loads(run("q.lp", "--json", "--solver", "highs")[1])
     assert (report["verdict"], report["optimum"]) == ("pass", pytest.approx([-3 / 23] * 2))
     Path("i.lp").write_text(LP.replace("End", "General\n y\nEnd"))
-    assert "only feasibility" in run("i.lp")[1]
+    assert "pass: The optimum is 22.5" in run("i.lp")[1]
 
 
 @pytest.mark.parametrize(

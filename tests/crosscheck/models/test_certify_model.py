@@ -338,9 +338,7 @@ def test_what_has_no_proof_is_named():
     assert "von_neumann_entr" in proof.reason
     assert certify_model(problem, 2 * np.eye(2)).verdict == "fail"
     n = cp.Variable(2, integer=True, name="x")
-    proof = certify_model(cp.Problem(cp.Maximize(cp.sum(n)), [n <= 1]), [1, 1])
-    assert proof.verdict == "inconclusive"
-    assert "x is integer, so only feasibility was checked" in proof.reason
+    assert certify_model(cp.Problem(cp.Maximize(cp.sum(n)), [n <= 1]), [1, 1]).verdict == "pass"
 
 
 def test_a_subclass_of_an_atom_is_not_taken_for_it():

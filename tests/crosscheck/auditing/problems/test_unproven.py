@@ -6,6 +6,7 @@ import pytest
 
 import crosscheck
 import lp_reference as lp
+from crosscheck.certificate.model.reading import Reader
 
 A = np.array([[3.0, 1.0, 0.0], [1.0, -2.0, 0.5]])
 U, S, V = np.linalg.svd(A, full_matrices=False)
@@ -13,8 +14,9 @@ TOP, SHRUNK = np.outer(U[:, 0], V[0]), U @ np.diag(S - 1) @ V
 
 
 @pytest.fixture(autouse=True)
-def spectral_atoms_have_no_proof(monkeypatch):
+def spectral_atoms_and_integers_have_no_proof(monkeypatch):
     monkeypatch.setattr("crosscheck.certificate.model.hidden._SPECTRAL", set())
+    monkeypatch.setattr(Reader, "doubts", lambda _, program: [n for n, _ in program.integers])
 
 
 def design(k):
