@@ -132,10 +132,10 @@ class Prover:
         if found.verdict == "pass" or found.cause == "constraint" or found.exact.unbounded:
             return False
         if found.verdict == "inconclusive" or found.exact.high is None:
-            return True
+            return not self.exact.late  # there is no time to check a large tree again
         x, dual = self._whole(ruling.record.question), self.exact.dual
         if not (x and dual and found.value is not None) or not _curved(self.program):
-            return False
+            return bool(self.program.whole) and found.cause == "better"
         # On a set with no interior, rounding moves the optimum by about its worth to the dual.
         limits = self._limits(x)
         worth = sum(abs(y) * limit for y, limit in zip(dual.multipliers, limits, strict=True))

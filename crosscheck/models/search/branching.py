@@ -93,7 +93,7 @@ class _Relaxation:
         size = abs(y) @ (self.weights @ abs(node.limits).max(axis=0))
         sure = not cones.program.atoms and size < min(2**14 * abs(bound), 1e20)  # little cancels
         hint = repair.as_hint(cones, [rational(c) if c else ZERO for c in y.tolist()], farkas)
-        yield hint, bound - size / LAST_BITS if sure else None
+        yield hint, float(bound - size / LAST_BITS) if sure else None
         if highs:
             y[self.walls] = (np.array([low > -_FAR, high < _FAR]) * [[-1], [1]] * pull).clip(0).flat
         estimate = repair.Estimate((), y[:-1].tolist(), np.flatnonzero(y > 0).tolist())
@@ -212,16 +212,16 @@ class Branching(Search):
         return self._sharpen(node)
 
     def _learn(self, node: _Node, dual: Dual, bound: Any = None) -> bool:
-        """Keep a dual if it proves more of a node. Return whether it proves anything."""
-        dual = Dual(y := dual.multipliers[: len(self.program.rows)], dual.slopes, dual.farkas)
+        """Keep a dual if it proves more than the data's last bits could. False asks for another."""
+        dual, blur = Dual(y := tuple(dual.multipliers[: len(self.program.rows)]), *dual[1:]), 0.0
         if bound is None:
             bound = outward(self.program.bound(dual, node.box), -1)
-            if dual.farkas:  # a box that is empty only by the rounding of the data must stay open
-                terms = (self.relaxed.weights @ abs(node.z))[: len(y)]
-                bound -= 4 * abs(np.array([*map(approximate, y)])) @ terms / LAST_BITS
-        if (bound := (-math.inf, math.inf)[int(bound > 0)] if dual.farkas else bound) > node.bound:
-            node.dual, node.bound = dual, float(bound)
-        return bool(bound > -math.inf)
+            terms = (self.relaxed.weights @ abs(node.z))[: len(y)]
+            blur = 4 * abs(np.array([approximate(c) if c else 0 for c in y])) @ terms / LAST_BITS
+        rise = min(bound - node.bound, abs(bound) + self.relaxed.sizes[-1])
+        if kept := bound > blur if dual.farkas else rise > 2**12 * blur:
+            node.dual, node.bound = dual, math.inf if dual.farkas else float(bound)
+        return bool(kept or (not dual.farkas and bound > -math.inf))
 
     def _sharpen(self, node: _Node) -> _Node:
         found = self._exactly(node.box)

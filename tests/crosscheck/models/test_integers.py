@@ -102,6 +102,8 @@ def test_the_last_bits_of_the_data_close_no_leaf(unit):
         (n, [cp.abs(tenth * n) <= limit], {n: 3}, {n: 2}),
         (x, [x <= n, tenth * n <= limit], {n: 3, x: 3}, {n: 2, x: 2}),
         ([2, 5] @ v, [tenth * v[0] + 2 * tenth * v[1] <= limit], {v: [1, 1]}, {v: [0, 1]}),
+        (cp.sum(cp.sqrt(v)), [[tenth, tenth] @ v <= limit], {v: [1, 2]}, {v: [1, 1]}),
+        (-cp.norm2(v - 2), [4 * tenth * cp.sum(v) <= 4 * limit], {v: [1, 2]}, {v: [1, 1]}),
     ]:
         problem = cp.Problem(cp.Maximize(aim), constraints)
         assert proven(problem, right).verdict == "pass"
