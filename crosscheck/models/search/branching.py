@@ -118,7 +118,8 @@ class Branching(Search):
         if self.root.dual is None and (ray := self._exactly({}).ray):
             bare = Bounds(replace(self.program, objective={}))  # the ray needs an integer point
             Branching(bare, self.guess, self.deadline).until(lambda: bare.points)
-            yield from (Ray(ray), *(Primal(p.x) for p in bare.points), Branches(bare.refutation))
+            yield Ray(ray)
+            yield Primal(bare.points[0].x) if bare.points else Branches(bare.refutation)
         self.open.append((self.root.bound, 0, self.root))
 
     def _finish(self) -> Iterator[Hint]:
@@ -216,7 +217,7 @@ class Branching(Search):
         dual, blur = Dual(y := tuple(dual.multipliers[: len(self.program.rows)]), *dual[1:]), 0.0
         if bound is None:
             bound = outward(self.program.bound(dual, node.box), -1)
-            terms = (self.relaxed.weights @ abs(node.z))[: len(y)]
+            terms = np.asarray(self.relaxed.weights @ abs(node.z))[: len(y)]
             blur = 4 * abs(np.array([approximate(c) if c else 0 for c in y])) @ terms / LAST_BITS
         rise = min(bound - node.bound, abs(bound) + self.relaxed.sizes[-1])
         if kept := bound > blur if dual.farkas else rise > 2**12 * blur:
@@ -233,7 +234,7 @@ class Branching(Search):
 
     def _fix(self, z: Any) -> None:
         """Round the integer entries, and offer the best point that has those."""
-        x = {j: fmpq(rational(z[j]).round()) for j in self.relaxed.slots}
+        x = {j: fmpq(round(approximate(z[j]))) for j in self.relaxed.slots}
         if len(x) == self.program.first_atom - 1:
             self.bounds.offer(Primal([*x.values()]))
         else:
@@ -250,6 +251,6 @@ class Branching(Search):
         (search := Search(found, None, self.stop)).until(lambda: found.settled(ONE / 2**36), QUICK)
         search.until(lambda: found.near or found.settled(ONE / 2**24))
         for point in filter(None, (*found.points[:1], found.near)):
-            x = enumerate(point.x, 1)
-            self.bounds.offer(Primal([fmpq(c.round()) if j in whole else c for j, c in x]))
+            x = [round(approximate(c)) if j in whole else c for j, c in enumerate(point.x, 1)]
+            self.bounds.offer(Primal(x))
         return found
