@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.harness import Row, duration, require_agreement, side_by_side
 from crosscheck import certify_model, checker
 from crosscheck.models.api import TIME_LIMIT, Certifier
-from crosscheck.models.model_files import FileModel, load_model
+from crosscheck.models.model_files import load_model
 from crosscheck.models.proof import ModelCertificate
 
 DATA = Path(os.environ.get("CROSSCHECK_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -37,9 +37,7 @@ def portfolio(assets: int = 30, held: int = 5) -> cp.Problem:
 
 
 def certify_file(path: Path) -> ModelCertificate:
-    read = load_model(str(path))
-    assert isinstance(read, FileModel)
-    return Certifier(read.model, 1e-6, TIME_LIMIT, program=read.program).judge(None)
+    return Certifier(load_model(str(path)), 1e-6, TIME_LIMIT).judge(None)
 
 
 def exact_scip(path: Path) -> float:

@@ -148,7 +148,7 @@ class Prover:
     def _shifted(self, question: Question) -> Iterator[tuple[Search, Shifted]]:
         """Yield searches of the program with its constants shifted by rounding, to hold a point."""
         for x in self._anchors(question):
-            point, limits, shifts = self.program.point(x), self._limits(x), {}
+            point, limits, shifts = self.program.point(x), self._limits(x), dict[int, fmpq]()
             for i, (row, slack) in enumerate(zip(self.program.rows, point.slacks, strict=True)):
                 # A bound on one entry has no rounding in it, unless the point misses it.
                 if point.defined and not (slack == 0 or (len(row.form) <= 2 and slack > 0)):

@@ -169,8 +169,7 @@ class Branching(Search):
     def _branch(self, node: _Node) -> Sequence[_Node]:
         """Split a node by reliability branching, unless a point closes it."""
         low, high = node.limits[:, slots := self.relaxed.slots]
-        x = node.z[slots].clip(low, high)
-        if not (off := abs(x - x.round()) > 1e-6).any():
+        if not (off := abs((x := node.z[slots].clip(low, high)) - x.round()) > 1e-6).any():
             self._fix(node.z)
             if self._closed(node, 36) or self._closed(self._sharpen(node), 36) or all(low == high):
                 return ()
@@ -214,7 +213,8 @@ class Branching(Search):
 
     def _learn(self, node: _Node, dual: Dual, bound: Any = None) -> bool:
         """Keep a dual if it proves more than the data's last bits could. False asks for another."""
-        dual, blur = Dual(y := tuple(dual.multipliers[: len(self.program.rows)]), *dual[1:]), 0.0
+        y, blur = tuple(dual.multipliers[: len(self.program.rows)]), 0.0
+        dual = Dual(y, tuple(map(tuple, dual.slopes)), dual.farkas)
         if bound is None:
             bound = outward(self.program.bound(dual, node.box), -1)
             terms = np.asarray(self.relaxed.weights @ abs(node.z))[: len(y)]

@@ -112,7 +112,7 @@ def _proven(program: Program, tree: checker.Tree) -> Number:
 
 def _nearly_feasible(point: Point) -> bool:
     """Whether each miss is rounding, were every entry as large as the largest of its variable."""
-    program, sizes = point.program, [ONE]
+    program, sizes = point.program, list[Number]([ONE])
     for block in program.blocks:
         sizes += [max(abs(point.slots[j]) for j in block.slots)] * len(block.slots)
     for i in point.unmet:

@@ -115,8 +115,7 @@ class Table:
             aim = combine([(fmpq(sign), self.cost), (ONE, walk.convex(self.products, sign))])
         integers = [(f"{n} is integer", j) for n, j in self.columns.items() if j in self.integers]
         program = Program(walk.blocks, walk.atoms, walk.rows, aim, sign, integers, "")
-        unproven = walk.doubts(program)
-        return replace(program, unproven=unproven[0]) if unproven else program
+        return replace(program, unproven=why[0]) if (why := walk.doubts(program)) else program
 
 
 class _Walk(QuadraticWalk):
