@@ -7,6 +7,7 @@ value means something only inside the domain, which `reading` adds to the constr
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -258,26 +259,31 @@ class Quadratic(Atom):
 
     @cached_property
     def floats(self) -> Any:
-        """P + εI as a sparse array, rounded by `doubles`. Entries given twice add up."""
-        size = 1 + max((j for _, j, _ in self.entries), default=0)
-        cells = {(i, i): self.shift for i in range(size)}
-        for i, j, c in self.entries:
-            cells[i, j] = cells[i, j] + c if (i, j) in cells else c
-        upper = sparse.csr_array((doubles(cells.values()), np.array([*cells]).T), (size, size))
-        return upper + sparse.triu(upper, 1).T
+        """P + εI as a sparse array, with each entry rounded once."""
+        i, j, numerators, denominator = self._table
+        size, off = 1 + j.max(initial=0), i != j
+        diagonal = [self.shift] * size
+        for k, c in zip(i[~off], numerators[~off], strict=True):
+            diagonal[k] += fmpq(c, denominator)
+        values = np.r_[(numerators[off] / denominator).astype(float), doubles(diagonal)]
+        places = np.r_[i[off], :size], np.r_[j[off], :size]
+        return sparse.csr_array((values, places), (size, size))
 
     @cached_property
     def convex(self) -> bool:
         """Whether P + εI is certainly semidefinite."""
-        if self.shift < 0 or not all(0 <= i <= j for i, j, _ in self.entries):
+        i, j = self._table[:2]
+        if self.shift < 0 or i.min(initial=0) < 0:
             return False
-        small = self.floats.shape[0] <= 64  # for elimination, which can tell a singular matrix
-        return definite(self.floats) or (small and semidefinite([c for r in self.rows for c in r]))
+        with suppress(OverflowError):  # an entry that is given twice would be rounded twice
+            if self.floats.nnz == (i != j).sum() + self.floats.shape[0] and definite(self.floats):
+                return True
+        return j.max(initial=0) < 64 and semidefinite([c for row in self.rows for c in row])
 
     @property
     def rows(self) -> list[list[fmpq]]:
         """P + εI, written out."""
-        places = range(self.floats.shape[0])
+        places = range(1 + self._table[0].max(initial=0))
         return [self.gradient([fmpq(int(i == k), 2) for i in places]) for k in places]
 
     def gradient(self, v: Sequence[fmpq]) -> list[fmpq]:

@@ -173,7 +173,7 @@ def definite(matrix: Any) -> bool:
     not be right. It is enough that no row of |E| sums to c. The array may be dense or sparse.
     """
     size, diagonal = matrix.shape[0], matrix.diagonal()
-    if not (diagonal.min() > 0 and np.isfinite(abs(matrix).sum())):
+    if not (diagonal.min() > 2.0**-900 and np.isfinite(abs(matrix).sum())):
         return False
     if sparse.issparse(matrix) and size**2 < 400 * matrix.nnz:
         matrix = matrix.toarray()

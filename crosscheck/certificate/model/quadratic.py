@@ -52,7 +52,10 @@ class QuadraticWalk(CurvedWalk):
         label = kind_of(matrix)
         matrix = matrix.args[0] if label in ("psd_wrap", "nsd_wrap") else matrix
         if kind_of(matrix) == "Constant" and matrix.size > _SMALL**2:  # no form for each entry
-            matrix = cp.Constant(sparse.coo_array(matrix.value))
+            table = sparse.csr_array(matrix.value)
+            if table.dtype == float and abs(table).max() < 1e300 and not (table != table.T).nnz:
+                table = sparse.triu(table) + sparse.triu(table, 1)  # the same form, exactly
+            matrix = cp.Constant(table)
         rows: list[Form] = [{} for _ in x]
         for i, j, c in self.entries(matrix):
             row, j, half = rows[min(i, j)], max(i, j), c if i == j else c / 2
@@ -81,6 +84,7 @@ class QuadraticWalk(CurvedWalk):
 
         # A little of the diagonal is split off as squares of single entries. Their slopes can
         # cancel any small residual, so a bound needs neither bounded entries nor an exact solve.
+        table: Any = None
         if len(x) > _SMALL:
             upper = _pattern(rows, doubles(c for row in rows for c in row.values()))
             table = upper + sparse.triu(upper, 1).T
@@ -97,6 +101,8 @@ class QuadraticWalk(CurvedWalk):
                 for weight, line in self.exactly([dict(row) for row in rows])
             ]
         for shift in (ZERO, 4 * lift, 64 * lift):
+            if len(x) > 64 and not definite(table + doubles([shift])[0] * sparse.eye_array(len(x))):
+                continue  # as the atom would find, but more slowly
             if (whole := atom([ZERO] * len(x), shift)).convex:
                 return [(ONE, self.apply(whole, *x))]
         raise ModelError(

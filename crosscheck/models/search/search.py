@@ -16,7 +16,7 @@ from crosscheck.models.search.elimination import OutOfTimeError, check_time
 from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.repair import Estimate
 
-QUICK, THOROUGH = 2, 3
+QUICK, THOROUGH = 4, 5
 """How many stages are run: all but the slow last one, or all."""
 _FAIR = fmpq(1, 2**21)  # a relative width that is half the default tolerance
 
@@ -26,7 +26,8 @@ class Search:
 
     def __init__(self, bounds: Bounds, guess: Sequence[fmpq] | None, deadline: float) -> None:
         self.bounds, self.deadline, self.guess = bounds, deadline, guess
-        self.stages = [self._from_guess(), self._in_floats(), self._along_the_path()]
+        quick = self._from_guess(), self._by_matrices(True), self._in_floats()
+        self.stages = [*quick, self._by_matrices(False), self._along_the_path()]
         self._cones: Cones | None = None
         self._bared = False
 
@@ -85,7 +86,6 @@ class Search:
                 yield from self._exact(conic.solve(cones, deadline)[1]._replace(inside=True))
             yield from simplex.search(cones, deadline)
             return
-        yield from self._by_matrices() if cones.large else ()
         solved: list[tuple[conic.Units | None, Estimate]] = []
         for units in self._units():
             status, estimate = conic.solve(cones, deadline, units)
@@ -100,16 +100,17 @@ class Search:
                 solved.append((units, estimate))
         for units, estimate in reversed(solved):
             yield from self._refined(units, estimate)
-        yield from () if cones.large else self._by_matrices()
         if not (self.bounds.points or self.bounds.near):
             yield from self._constraints_alone()
 
-    def _by_matrices(self) -> Iterator[Hint]:
-        if self.cones.matrices and not (self.cones.pieces or self.cones.quadratics):
-            for estimate in semidefinite.estimates(self.cones, self.deadline):
+    def _by_matrices(self, large: bool) -> Iterator[Hint]:
+        """This comes before Clarabel on a large model, and after it on a small one."""
+        cones = self.cones
+        if cones.large == large and cones.matrices and not (cones.pieces or cones.quadratics):
+            for estimate in semidefinite.estimates(cones, self.deadline):
                 yield from self._exact(estimate)
                 if self.bounds.dual is None:
-                    yield from repair.simplified(self.cones, estimate)
+                    yield from repair.simplified(cones, estimate)
 
     def _units(self) -> Iterator[conic.Units | None]:
         yield None

@@ -96,18 +96,20 @@ class _Simplex:
         """Yield ever better bases, each as its exact point and duals."""
         z, y = [ONE, *[ZERO] * (self.width - 1)], [ZERO] * len(self.rows)
         seen, scales = self.seen, (1.0, 1.0)
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS if self.highs.getNumRow() == len(y) else 0):  # it may refuse them
             reduced = [self.cost.get(j, ZERO) for j in range(self.width)]
             for dual, form in zip(y, self.rows, strict=True):
                 for j, c in form.items() if dual else ():
                     reduced[j] -= dual * c
-            slacks = _floats(each_at(self.rows, z)) * self.by_row
+            slacks = _floats(exact := each_at(self.rows, z)) * self.by_row
             costs = np.append(_floats(reduced[1:]) * self.by_column, _floats(y) / self.by_row)
             costs[self.width - 1 :][self.fixed] = 0
             primal = np.where(self.fixed, abs(slacks), -slacks).max(initial=0)
             dual = max(abs(costs[: self.width - 1]).max(initial=0), -costs.min(initial=0))
             if seen and not (primal or dual):
-                self.optimal = True
+                rows = zip(self.fixed, exact, y, strict=True)  # an error may be below every float
+                wrong = (s if fixed else s < 0 or dual < 0 for fixed, s, dual in rows)
+                self.optimal = not (any(reduced[1:]) or any(wrong))
                 return
             # A side that is exactly right keeps its scale, or it would be let go wrong again.
             primal = primal if seen else abs(slacks).max(initial=0)
