@@ -76,7 +76,8 @@ class _Path:
         self.a, self.g = self.lines[self.equal].toarray(), self.lines[self.signed]
         self.blocks = [_Block(self.lines, first, order) for first, order in rows.matrices]
         self.z, self.y = np.eye(1, self.table.shape[1])[0], np.zeros(len(self.equal))
-        constants, steep = abs(self.table @ self.z), far * (abs(self.cost).max() or 1)
+        self.steep = abs(self.cost).max() or 1
+        constants, steep = abs(self.table @ self.z), far * self.steep
         size = far * (max(constants[:-1].max(), norms[:-1].max()) or 1)
         self.slack, self.dual = np.full(len(self.signed), size), np.full(len(self.signed), steep)
         for block in self.blocks:
@@ -92,9 +93,10 @@ class _Path:
             duals[block.rows], slacks[block.rows] = block.x.ravel(), block.s.ravel()
         self.gap, self.residual = slacks @ duals, self.cost - duals @ self.lines
         terms, misses = self.sizes @ abs(self.z), abs(values - slacks)[duals != 0]
-        error = max(
-            self.gap / (abs(values[-1]) + 1e-3 * terms[-1] or 1),
-            abs(self.residual).max() / (abs(duals) @ self.sizes)[1:].max(),
+        pulls = abs(duals) @ self.sizes
+        error = max(  # an optimum of 0 is measured by the terms that cancel in it, or by the cost
+            self.gap / (abs(values[-1]) + 1e-3 * max(terms[-1], pulls[0]) + 1e-6 * self.steep),
+            abs(self.residual).max() / max(pulls[1:].max(), self.steep),
             misses.max() / (terms[:-1].max() or 1),
         )
         return float(error), self.z, duals[:-1]
