@@ -106,7 +106,8 @@ def duals(
     for y in [given, cleaned][: 1 + (given != cleaned)][
         :: 1 if confined or estimate.inside else -1
     ]:
-        exact = y if confined else _cancelling(cones, y, farkas, estimate.inside, deadline)
+        inside = estimate.inside and y is given
+        exact = y if confined else _cancelling(cones, y, farkas, inside, deadline)
         yield as_hint(cones, exact, farkas, short=confined and cones.large)
 
 
@@ -170,7 +171,10 @@ def simplified(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
 def _cancelling(
     cones: Cones, y: list[fmpq], farkas: bool, inside: bool, deadline: float
 ) -> list[fmpq]:
-    """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move."""
+    """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move.
+
+    If all are `inside`, those of cones move before those of long equalities, which cause fill.
+    """
     columns: list[Form] = [{} for _ in range(cones.width)]
     for j, c in ({} if farkas else cones.objective).items():
         columns[j][0] = -c
@@ -192,7 +196,8 @@ def _cancelling(
     size = [abs(approximate(dual)) for dual in y]
     ample = 1e3 * max(size, default=0) + 1e-300
     room = {i + 1: size[i] for i in (*cones.inequalities, *touching) if y[i] > 0}
-    room |= {i + 1: ample for i in cones.equalities}
+    for i in cones.equalities:
+        room[i + 1] = ample * (1e-18 if inside and twin and len(forms[i]) > 2 else 1)
     for piece in cones.pieces:
         rows = range(piece.row, piece.row + 3)
         edge = 1 if any(cones.fixed(forms[i]) for i in rows) else 1e-9  # a constant takes any slack
@@ -203,8 +208,9 @@ def _cancelling(
             room[piece.row + 2] = ample
     for first, order in cones.matrices:
         rows = range(first, first + order * order)
-        edge = 1e-9 * max(size[first : rows.stop])
-        room |= {i + 1: edge for i in rows if i not in twin}
+        roots = np.sqrt(size[first : rows.stop : order + 1])
+        edges = (1e-9 * np.outer(roots, roots) + 1e-300).ravel().tolist()
+        room |= {i + 1: edge for i, edge in zip(rows, edges, strict=True) if i not in twin}
     needed = (form for j, form in enumerate(columns) if j not in cones.confined)
     forms = [{i: c for i, c in form.items() if c} for form in needed]
     y = satisfy(forms, [ONE, *y], room, deadline)[1:]

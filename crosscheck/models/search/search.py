@@ -107,7 +107,10 @@ class Search:
         """This comes before Clarabel on a large model, and after it on a small one."""
         cones = self.cones
         if cones.large == large and cones.matrices and not (cones.pieces or cones.quadratics):
-            for estimate in semidefinite.estimates(cones, self.deadline):
+            for optimal, estimate in semidefinite.estimates(cones, self.deadline):
+                if not optimal:
+                    yield from islice(repair.duals(cones, estimate, self.deadline, farkas=True), 1)
+                    yield from repair.rays(cones, estimate.z, self.deadline)
                 yield from self._exact(estimate)
                 if self.bounds.dual is None:
                     yield from repair.simplified(cones, estimate)

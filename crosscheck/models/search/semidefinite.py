@@ -31,8 +31,11 @@ class _Rows(NamedTuple):
     matrices: list[tuple[int, int]]
 
 
-def estimates(cones: Cones, deadline: float) -> Iterator[Estimate]:
-    """Yield ever better iterates; then earlier ones, which are further inside the cones."""
+def estimates(cones: Cones, deadline: float) -> Iterator[tuple[bool, Estimate]]:
+    """Yield ever better iterates; then earlier ones, which are further inside the cones.
+
+    Each comes with whether it is nearly optimal. If not, it may show that there is no optimum.
+    """
     rows = _Rows(cones.table, cones.equalities, cones.inequalities, cones.matrices)
     rows, back = _dualised(rows) or (rows, lambda z, duals: (z, duals))
     if rows.table.shape[1] + len(rows.equalities) > _MOST:
@@ -53,14 +56,16 @@ def estimates(cones: Cones, deadline: float) -> Iterator[Estimate]:
                 if error < kept[-1][0] / 2:
                     kept, stale = [*kept[-8:], (error, z, duals)], 0
                 if error < aims[0]:
-                    yield estimate(z, duals)
+                    yield True, estimate(z, duals)
                     aims = [aim for aim in aims if aim < error]
-                if not (aims and stale < _PATIENCE and abs(z).max() + abs(duals).max() < 1e50):
+                grown = max(abs(z).max() / path.start[0], abs(duals).max() / path.start[1])
+                if not (aims and stale < _PATIENCE and grown < 1e12):
                     break
                 path.step()
-        yield from (estimate(z, duals) for error, z, duals in kept[::-2] if error < 1e-3)
+        yield from ((True, estimate(*each[1:])) for each in kept[::-2] if each[0] < 1e-3)
         if kept[-1][0] < _AIMS[0]:
             return
+        yield False, estimate(z, duals)
 
 
 class _Path:
@@ -82,6 +87,7 @@ class _Path:
         self.slack, self.dual = np.full(len(self.signed), size), np.full(len(self.signed), steep)
         for block in self.blocks:
             block.s, block.x = block.s * size, block.x * steep
+        self.start = size, steep
         self.count = len(self.slack) + sum(len(block.s) for block in self.blocks)
 
     def state(self) -> tuple[float, Floats, Floats]:
