@@ -157,10 +157,10 @@ def doubles(values: Iterable[Number]) -> list[float]:
 
 def cholesky(matrix: Any) -> Any:
     """Return W with WWᵀ near the matrix, and sparse if it is; or raise LinAlgError."""
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         return np.linalg.cholesky(matrix)
     try:
-        lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options=dict[str, Any](SymmetricMode=True))
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
     return (lu.L @ sparse.diags_array(abs(lu.U.diagonal()) ** 0.5)).tocsr()[lu.perm_r]
@@ -175,7 +175,7 @@ def definite(matrix: Any) -> bool:
     size, diagonal = matrix.shape[0], matrix.diagonal()
     if not (diagonal.min() > 2.0**-900 and np.isfinite(abs(matrix).sum())):
         return False
-    if sparse.issparse(matrix) and size**2 < 400 * matrix.nnz:
+    if not isinstance(matrix, np.ndarray) and size**2 < 400 * matrix.nnz:
         matrix = matrix.toarray()
     scale, ones = sparse.diags_array(np.ldexp(1.0, -np.frexp(diagonal)[1] // 2)), np.ones(size)
     a, identity = scale @ matrix @ scale, sparse.eye_array(size)

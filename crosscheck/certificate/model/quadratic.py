@@ -52,7 +52,7 @@ class QuadraticWalk(CurvedWalk):
         label = kind_of(matrix)
         matrix = matrix.args[0] if label in ("psd_wrap", "nsd_wrap") else matrix
         if kind_of(matrix) == "Constant" and matrix.size > _SMALL**2:  # no form for each entry
-            table = sparse.csr_array(matrix.value)
+            table: Any = sparse.csr_array(matrix.value)
             if table.dtype == float and abs(table).max() < 1e300 and not (table != table.T).nnz:
                 table = sparse.triu(table) + sparse.triu(table, 1)  # the same form, exactly
             matrix = cp.Constant(table)

@@ -120,13 +120,13 @@ class _Path:
                 (inverse, arb(1), [(arb(1), i), (-slope, i + 1), (tau * slope - h, i + 2)])
             )
             terms.append(((inverse * bend / y).sqrt(), arb(0), [(arb(1), i + 1), (-tau, i + 2)]))
-        for u, t, p in self.quadratics:
-            value, half = _form(p, values[t])
+        for u, span, p in self.quadratics:
+            value, half = _form(p, values[span])
             inverse = 1 / (values[u] - value).mid()
-            slopes = [(-2 * c, i) for i, c in enumerate(half, t.start)]
+            slopes = [(-2 * c, i) for i, c in enumerate(half, span.start)]
             terms.append((inverse, arb(1), [(arb(1), u), *slopes]))
-            place = {j: k for k, j in enumerate(set[int]().union(*lines[t]) - {0})}
-            a = arb_mat([[line.get(j, 0) for j in place] for line in lines[t]])
+            place = {j: k for k, j in enumerate(set[int]().union(*lines[span]) - {0})}
+            a = arb_mat([[line.get(j, 0) for j in place] for line in lines[span]])
             block = (a.transpose() * p * a * (2 * inverse)).tolist()
             system.add_block(place, block)
         mixed = [mix(*((root * c, lines[i]) for c, i in rows)) for root, _, rows in terms]
@@ -144,10 +144,10 @@ class _Path:
             dual = self.mu * root * (force - dot(line, d))
             for c, i in rows:
                 duals[i] += dual * c
-        for u, t, p in self.quadratics:  # the slopes above are at t, and the step moves them
-            weight = self.mu / (values[u] - _form(p, values[t])[0])
-            moved = zip(values[t], lines[t], strict=True)
-            duals[t] = [-duals[u] * value - weight * dot(line, d) for value, line in moved]
+        for u, span, p in self.quadratics:  # the slopes above are from before the step
+            weight = self.mu / (values[u] - _form(p, values[span])[0])
+            moved = zip(values[span], lines[span], strict=True)
+            duals[span] = [-duals[u] * value - weight * dot(line, d) for value, line in moved]
         for (first, n), g in zip(self.cones.matrices, inverses, strict=True):
             change = arb_mat(n, n, [dot(line, d) for line in lines[first : first + n * n]])
             matrix = g - g * change * g

@@ -93,7 +93,7 @@ def solve(
     picks = [(i, row, 1.0) for i, row in enumerate([*cones.equalities, *cones.inequalities])]
     kinds = [clarabel.ZeroConeT(len(cones.equalities))]
     kinds.append(clarabel.NonnegativeConeT(len(cones.inequalities)))
-    height, inward, offsets = len(picks), np.zeros(len(cones.forms)), {}
+    height, inward, offsets = len(picks), np.zeros(len(cones.forms)), dict[int, float]()
     costed = _costed(cones, scaled)
     for p, r, _ in (piece for piece in cones.pieces if piece.row not in costed):
         t, y, power = r + 1, r + 2, float(p or 0)
@@ -122,13 +122,13 @@ def solve(
             c = 0.5 if i == j else 0.5**0.5
             picks += [(height, first + i * size + j, c), (height, first + j * size + i, c)]
             height += 1
-    for u, t, atom in (each for each in cones.quadratics if each[0] not in costed):
+    for u, span, atom in (each for each in cones.quadratics if each[0] not in costed):
         # With P = WWᵀ, it is ‖(u/k − k, 2Wᵀt)‖ ≤ u/k + k, which is best conditioned at k² = u.
         w = sparse.coo_array(cholesky(atom.floats))
         k = (max(values[u], 0) if values is not None else 0) ** 0.5 or abs(w).max()
         kinds.append(clarabel.SecondOrderConeT(w.shape[1] + 2))
         picks += [(height, u, 1 / k), (height + 1, u, 1 / k)]
-        picks += zip(height + 2 + w.col, t.start + w.row, 2 * w.data, strict=True)
+        picks += zip(height + 2 + w.col, span.start + w.row, 2 * w.data, strict=True)
         offsets |= {height: k, height + 1: -k}
         height, inward[u] = height + w.shape[1] + 2, k * k
     places, rows, weights = np.array(picks).reshape(-1, 3).T
@@ -149,8 +149,8 @@ def solve(
         cell = [(weight[at] / (scaled[:, [0]].toarray()[at + 2, 0]), at + 1, at + 1)]
         cell += [(weight[u] * p.data, u + 1 + p.row, u + 1 + p.col) for u, p in blocks]
         data, *where = map(np.concatenate, zip(*cell, strict=True))
-        inner = sparse.csr_array((2 * data, where), shape=(shape[1],) * 2)
-        bend = (scaled.T @ inner @ scaled).tocsc()
+        inner: Any = sparse.csr_array((2 * data, where), shape=(shape[1],) * 2)
+        bend = sparse.csc_array(scaled.T @ inner @ scaled)
         cost += bend[:, [0]].toarray()[:, 0]
     unit = max(abs(cost[1:]).max(initial=0), bend.diagonal()[1:].max(initial=0)) or 1.0
     settings = clarabel.DefaultSettings()
@@ -175,11 +175,11 @@ def solve(
         squares = np.add.reduceat(values * pulls, sorted(firsts))[np.argsort(np.argsort(firsts))]
         z[slots] = squares / (2 * weight[firsts] * scaled[firsts, slots])
         duals[at + 2] = weight[at] * (values[at + 1] / values[at + 2]) ** 2
-    for u, t, atom in cones.quadratics:
+    for u, span, atom in cones.quadratics:
         if "PrimalInfeasible" in str(found.status):  # there is no point, so solve for it
-            duals[t] = lsqr(atom.floats, duals[t] / 2, atol=0, btol=0)[0]
+            duals[span] = lsqr(atom.floats, duals[span] / 2, atol=0, btol=0)[0]
         else:
-            duals[t] = -duals[u] * (scaled[t] @ z)
+            duals[span] = -duals[u] * (scaled[span] @ z)
     duals = duals[:-1]
     if units:
         slacks, duals = scaled @ z, np.append(duals, 0)

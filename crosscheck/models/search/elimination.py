@@ -51,7 +51,7 @@ def satisfy(
     pivots, change = [], {}
     for i, row in enumerate(rows[: firm or len(rows)]):  # a slot in one row only causes no fill
         alone = {j for j in row if len(holders[j]) == 1}
-        if alone and (j := next((j for j in _roomy(row, room) if j in alone), None)):
+        if alone and (j := next((j for j in _roomy(row, room) if j in alone), 0)):
             waiting.remove(i)
             pivots.append((j, row, wanted[i]))
             for j in row:
