@@ -176,7 +176,7 @@ class Branching(Search):
             off = low < high
         if node.depth > _DEEP + len(x) and (high - low).max() > _FAR / 2:  # this may never end
             return ()
-        below = np.minimum(np.floor(x), high - 1)
+        below, unit = np.minimum(np.floor(x), high - 1), self.relaxed.sizes[-1]
         moves = np.array([x - below, below + 1 - x]).clip(0.01)
         gains = np.where(self.counts, self.gains / self.counts.clip(1), self.gains.max()) * moves
 
@@ -186,8 +186,8 @@ class Branching(Search):
         def split(k: int) -> tuple[Any, ...]:
             j, end = slots[k], int(below[k])
             both = [self._node(node, {(j, not up): fmpq(end + up)}) for up in (0, 1)]
-            rises = [min(c.bound, approximate(self.bounds.high)) - node.bound for c in both]
-            gains[:, k] = [rise if 0 < rise < math.inf else 0 for rise in rises]
+            most = min(approximate(self.bounds.high) - node.bound, abs(node.bound) + unit)
+            gains[:, k] = [min(c.bound - node.bound, most) if 0 < most < _FAR else 0 for c in both]
             self.gains[:, k] += gains[:, k] / moves[:, k]
             self.counts[:, k] += 1
             return Split(j, end), *both
