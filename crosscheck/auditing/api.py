@@ -167,8 +167,7 @@ def audit(
     finally:
         if subject is not None:
             subject.close()
-    label = OURS if subject is None else subject.name
-    loosest = max(job.tol for job in jobs)
+    label, loosest = subject.name if subject else OURS, max(job.tol for job in jobs)
     return Report(label, results, seed if source.random else None, loosest, tuple(jobs[0].solvers))
 
 

@@ -17,13 +17,13 @@ from crosscheck.auditing.cases.shrinking import Fails, Shrink, complexity, shrin
 from crosscheck.auditing.own_strategy import explore
 from crosscheck.auditing.problems import Problem
 from crosscheck.certificate.stationary import EXACT_STATES
-from crosscheck.instance import Instance
+from crosscheck.instance import Instance, size_of
 
 Case: TypeAlias = tuple[Instance, bool]
 """An instance, and whether the solvers see it."""
 
 _CORNERS_PER_SOLVE = 5  # a solver takes ten times as long as the certificate
-_REDRAWS = 1_000
+_REDRAWS, _FEW = 1_000, 4  # tries for a case that `where` allows; states of a readable case
 _FLAT = 1e-3  # a payoff whose spread is this share of its size hardly tells states apart
 # On a user's chain, these limit the proofs and the solves to about ten seconds each.
 _FULL_COVERAGE_ENTRIES = 2_000
@@ -118,9 +118,8 @@ def generated(
     stride = _stride(problem)
     seen = stride * _CORNERS_PER_SOLVE
     fixed = [(c, i % seen == 0 and len(c.mu) <= USUAL_STATES) for i, c in every]
-    drawn = Drawn(family, domain, senses, (seed, problem.name), range(examples), stride)
     return Plan(
-        [fixed, drawn],
+        [fixed, Drawn(family, domain, senses, (seed, problem.name), range(examples), stride)],
         shrinker(family, domain),
         uncovered="; ".join(domain.left_out(problem.arguments)),
         family=family,
@@ -181,6 +180,8 @@ def from_strategy(
         # It then draws the same cases again, of which only that one needs judging.
         passed_over = set(map(repr, drawn)) - {repr(found)}
         explore(strategy, prepare, count, seed, lambda c: repr(c) not in passed_over and fails(c))
+        if size_of(found) > _FEW:  # a case made from a seed cannot shrink, so draw others
+            explore(strategy, prepare, 5 * count, ~seed, lambda c: size_of(c) <= _FEW and fails(c))
 
     drawn, count = list[Instance](), max(examples, 1)
     found = [*explore(strategy, prepare, count, seed, drawn.append).shortfalls(drawn)]
