@@ -545,6 +545,9 @@ class Model:
         )
         return dot(constant) + dot(ends) / scale
 
+    def least(self, tree: Tree) -> tuple[Any, bool]:
+        return lower_bound(self, tree)
+
     def escapes(self, slots: Vector, d: Vector) -> bool:
         """Whether x + θd stays feasible for all θ ≥ 0, while its objective tends to −∞.
 
@@ -681,7 +684,7 @@ class Bracket(NamedTuple):
 def bracket(model: Any, point: Vector | None, tree: Tree, ray: Vector | None = None) -> Bracket:
     if model.unproven:
         return Bracket()
-    low, infeasible = lower_bound(model, tree)
+    low, infeasible = model.least(tree)
     slots = None if point is None else model.feasible(point)
     if point is None or not slots or not (limits := model.limits(model.at(model.objective, slots))):
         return Bracket(low, None, infeasible)

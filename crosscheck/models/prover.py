@@ -57,7 +57,7 @@ class Prover:
 
     def _find_scale(self, search: Search) -> None:
         """With no constants in the model, the allowance depends on whether the optimum is 0."""
-        if not checker.data_unit(program := (bounds := search.bounds).program):
+        if not (program := (bounds := search.bounds).program).unit:
             bounds.offer(Primal([ZERO] * (program.first_atom - 1)))
             zero = program.objective.get(0, ZERO)
             search.until(lambda: bounds.high < zero or bounds.low > zero or bounds.exact, QUICK)

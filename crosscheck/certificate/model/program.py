@@ -157,6 +157,16 @@ class Program:
             bound += c * end
         return bound if finite(bound) else -INFINITY
 
+    def least(self, tree: checker.Tree) -> Any:
+        """Return `checker.lower_bound`. A large tree is walked once for any number of answers."""
+        if tree and id(tree) in self._checked:
+            return self._checked[id(tree)][1]
+        found, leaves = checker.lower_bound(self, tree), (n for n in tree if isinstance(n, Dual))
+        parts = chain([tree], *((*leaf[:2], *leaf.slopes) for leaf in leaves))
+        if tree and all(type(part) is tuple for part in parts):
+            self._keep(tree, found)
+        return found
+
     def minorant(self, dual: Dual) -> tuple[Form, Number]:
         """Return a form in x and a number: at a feasible x their sum is at most the objective."""
         total = [ZERO] * (self.first_atom + len(self.atoms))

@@ -68,7 +68,8 @@ def false_claims(name):
         bounds.offer(Ray(spoiled(rng.integers(-1, 2, len(x)).tolist(), rng)))
     claims = []
     for each in (good, bounds):
-        low, high = sorted(program.sign * e for e in (outward(each.low, -1), outward(each.high, 1)))
+        ends = outward(each.low, -1), outward(each.high, 1)
+        low, high = (program.sign * end for end in ends[:: program.sign])
         claims += ["infeasible"] * (each.infeasible and known != "infeasible")
         claims += ["unbounded"] * (each.unbounded and known != "unbounded")
         claims += ["a point"] * (bool(each.points) and known == "infeasible")

@@ -29,6 +29,11 @@ def certified(rows, cost=0):
     ("rows", "cost", "names"),
     [
         (WEIGHTS, 0, [2, 4]),
+        (
+            [(i := cp.Variable(integer=True, name="i")) >= 0.2, x >= 0, i <= 0.8],
+            0,
+            [1, 3, "i is integer"],
+        ),
         ([cp.log(x) >= 0, y >= 0, x <= -1], 0, [1, 3]),
         ([x <= -1, y >= 0], -cp.log(x), [1, "the domain of log"]),
         ([cp.norm(w) <= 1, w <= 5, w[0] + w[1] >= 2, cp.exp(x) <= 3], 0, [1, 3]),

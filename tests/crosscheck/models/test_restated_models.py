@@ -221,8 +221,6 @@ def judged(problem, answer, path):
 def test_a_solvers_answer_passes_and_a_wrong_one_fails(name, tmp_path):
     problem, optimum, wrong = MODELS[name]()
     refuted = judged(problem, wrong, tmp_path / "wrong.json")
-    if "only feasibility" in refuted.reason:
-        pytest.xfail("integer models are not yet proven")
     assert refuted.verdict == "fail", refuted.reason
     low, high = refuted.optimum
     assert low - 1e-15 * abs(low) <= optimum <= high + 1e-15 * abs(high)  # the formula is rounded

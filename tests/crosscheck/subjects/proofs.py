@@ -20,7 +20,8 @@ from crosscheck import certify_model, checker
 from crosscheck.certificate.arithmetic import precision
 from crosscheck.certificate.model import atoms, numbers
 from crosscheck.certificate.model.program import Block, Program, Row
-from crosscheck.certificate.model.record import Record
+from crosscheck.certificate.model.record import Record, describe
+from crosscheck.models.api import Certifier
 from tests.crosscheck.subjects import models
 
 Min, Max, V = cp.Minimize, cp.Maximize, cp.Variable
@@ -50,7 +51,7 @@ def kinds():
     small = cp.Problem(Min(cp.sum_squares(x - 1e-9) + 1e-9 * cp.sum(cp.exp(x))), [x[0] >= 3e-9])
     far = cp.Problem(Min(cp.sum_squares(3 * x - 1e15) + cp.norm2(3 * x - 1e15)))
     edge = cp.Problem(Max(cp.sum(cp.entr(x)) - 60 * x[0]), [cp.sum(x) == 1])
-    lots = cp.Problem(Max(5 * n[0] + 4 * n[1]), [6 * n[0] + 4 * n[1] <= 25, n >= 0, n <= 3])
+    lots = cp.Problem(Max(5 * n[0] + 4 * n[1]), [6 * n[0] + 4 * n[1] <= 23, n >= 0, n <= 3])
     return {
         "bracket": (certify_model(disc), "pass"),
         "infeasible": (certify_model(cp.Problem(Min(t), [t >= 1, cp.square(t) <= 0.5])), "pass"),
@@ -74,7 +75,7 @@ def kinds():
         "small-units": (certify_model(small, [3e-9, 5e-10]), "pass"),
         "last-bits": (certify_model(far, np.full(2, 1e15 / 3)), "pass"),
         "domain": (certify_model(edge, [-1e-12, 1]), "pass"),
-        "tree": (certify_model(lots, [2, 3]), "pass"),
+        "tree": (certify_model(lots, [3, 1]), "pass"),
         "status-false": (said(cp.Problem(Min(t), [t >= 1]), cp.INFEASIBLE), "fail"),
         "status-true": (said(cp.Problem(Min(t), [t <= 1]), cp.UNBOUNDED), "pass"),
     }
@@ -171,6 +172,12 @@ def check_semidefinite(module):
             matrix = (gram - lowered * np.eye(4, dtype=object)).tolist()
             wanted = lowered == 0 or (lowered < 1 and not singular)
             assert module.semidefinite([[*map(Fraction, row)] for row in matrix]) == wanted
+    for _ in range(60):
+        matrix = rng.integers(-3, 4, (4, 4))
+        matrix = matrix + matrix.T + 9 * np.eye(4, dtype=int)
+        if abs(least := np.linalg.eigvalsh(matrix)[0]) > 1e-9:
+            exact_rows = [[*map(Fraction, row)] for row in matrix.tolist()]
+            assert module.semidefinite(exact_rows) == (least > 0)
     assert not module.semidefinite([[Fraction(0)], [tiny, Fraction(1)]])
 
 
@@ -230,6 +237,11 @@ def check_atoms(module):
         assert module.Model.limits(top.value(matrix)) == limits
     top.suggestions = [([one, 0 * one], 5 * one / 2), ([one, one], 2 * one)]
     assert module.Model.limits(top.value([2 * one, one, one, -one])) == (2, 2.5)
+    wide = module.Interval(module.Decimal(1), module.Decimal(2))
+    low, high = module.Model.limits(top.value([wide, 0 * one, 0 * one, one]))
+    assert low <= 1 < 2 <= high
+    assert module.Model.limits(module.Largest(3 * one / 2).value([wide, 3 * one])) == (3.5, 4)
+    assert not module.finite(top.conjugate([Fraction(e, 2) for e in (1, 2, 1, 1)]))
     for s, valid in ([1, 1, 1, 1], True), ([1, 3, 0, 1], False), ([1, 0, 0, 2], False):
         assert module.finite(top.conjugate([Fraction(e, 2) for e in s])) == valid
 
@@ -308,6 +320,107 @@ def check_trees(module):
         assert module.lower_bound(curved, [dual({}, {0: [0 * one]})]) == (low, False)
     assert mixed.feasible([one, 0 * one])
     assert not mixed.feasible([one / 2, 0 * one])
+
+
+def read(module, problem):
+    """Return a model as the stand-alone checker holds it."""
+    return module.read_model(json.loads(described(problem)))
+
+
+@cache
+def described(problem):
+    with precision(numbers.BITS):
+        return json.dumps(describe(Certifier(problem, 1e-6, 60).program))
+
+
+X, N = V(2), V(integer=True)
+REACHES = [
+    (cp.Problem(Min(0), [limit]), least, most)
+    for limit, least, most in [
+        (cp.norm1(X) <= 3, 3, 3),
+        (cp.norm_inf(2 * X - 1) <= 3, 2, 2),
+        (cp.norm2(X) <= 3, 3, 4),
+        (cp.sum_squares(X) <= 9, 3, 10),
+        (cp.max(X) <= 3, None, None),
+        (cp.sum(cp.sqrt(X)) >= 1, None, None),
+    ]
+]
+# A model, an answer, and the allowances of its first row and its objective, over tol.
+ALLOWANCES = [
+    (cp.Problem(Min(X[0] + 7), [X[0] + 2 * X[1] >= 10]), [4, 3], 20, 4),
+    (cp.Problem(Min(X[0]), [X[1] - X[0] >= 600]), [2**30, 2**30], 6e6, 2**30),
+    (cp.Problem(Min(X[0] - 2**30 + 3), [X[1] - X[0] >= 0]), [2**30, 2**30], 2**31, 2**30 / 1e3),
+    (cp.Problem(Min(X[0] / 8), [X[0] / 4 >= 0, X[1] <= 9]), [0, 0], 1 / 4, 1 / 8),
+    (cp.Problem(Min(X[0]), [X[0] >= 0, 4 * X[1] <= 2**-20]), [0, 0], 2**-22, 2**-22),
+    (cp.Problem(Min(X[0]), [X[0] >= 2**-24, X[1] <= 1]), [2**-24, 0], 1e-3, 1e-3),
+    (cp.Problem(Min(X[0]), [X[0] >= 2**-20, X[1] <= 1]), [2**-20, 0], *[1e4 * 2**-20] * 2),
+    (cp.Problem(Min(cp.sum_squares(X - 1 / 4)), [X[0] >= 0]), [1 / 4, 1 / 4], 1 / 4, 1 / 16),
+    (cp.Problem(Min(cp.sum_squares(X) - X[0] / 64), [X[1] >= 0]), [1 / 128, 0], 1, 2**-14),
+    (cp.Problem(Min(X[0]), [X[0] + X[1] <= 1e9 * (1 - N) + 5]), [2, 3, 1], 10, 2),
+]
+
+
+def check_implied_bounds(module):
+    for problem, least, most in REACHES:
+        far = module.reach(read(module, problem), {1: Fraction(-1, 2)})
+        assert far is None if least is None else least <= 2 * far <= most
+    one = Fraction(1)
+    rows = [Row("", {1: one}), Row("", {0: 2 * one, 1: -one})]
+    model = module.Model(2, [], rows, {1: -one / 3}, frozenset({1}), frozenset(), False, "")
+    assert module.round_up(model, -one / 2) == -one / 3
+    loose = module.replace(model, slack=[one, 2 * one])
+    assert (loose.ends[1, False], loose.ends[1, True]) == (-1, 4)
+
+
+def check_allowances(module):
+    """Each figure is worked out from docs/proof-format.md, with the answer's value as optimum."""
+    tol = Fraction(1, 10**6)
+    for problem, answer, row, objective in ALLOWANCES:
+        model = read(module, problem)
+        gauge = module.gauge_at(model, [*map(Fraction, answer)], module.Question(tol, 0))
+        known = module.Bracket(value := gauge.at(model.objective), value)
+        found = [gauge.allowance(model.rows[0].form)]
+        found += [gauge.objective_allowance(known, value, surely) for surely in (True, False)]
+        np.testing.assert_allclose([float(a / tol) for a in found], [row, objective, objective])
+        allowed = found[1] + abs(value) / 2**50
+        for width, status in (0.9, "optimal"), (1.1, "unknown"):
+            wide = module.Bracket(value, value + allowed * Fraction(width), point=gauge.slots[1:])
+            wide = wide._replace(point=wide.point[: model.first_atom - 1])
+            assert not value or module.status(model, wide, module.Question(tol, 0)) == status
+
+
+@cache
+def judged():
+    """Return proofs of answers whose verdict is plain, with that verdict."""
+    x, y, s, m = V(), V(), V(), V((2, 2), symmetric=True)
+    tip = cp.Problem(Min(cp.quad_over_lin(X[0], X[1]) + X[1] + 1))
+    cone = cp.Problem(Min(m[0, 0]), [m >> 0, m[0, 0] >= 1e12, m[0, 1] == 1e6])
+    mixed = cp.Problem(Min(x + 1e6 * s), [x + s >= 1, s >= 0, x >= 0])
+    hinge = cp.Problem(Min(y + 9 * s), [s >= x - 1, s >= 1 - x, y >= 1])
+    far = cp.Problem(Min(cp.abs(y)), [3 * x - 1e15 == 3 * y - 3 * s, s == 0])
+    fraction = cp.Problem(Min(cp.matrix_frac(np.array([1, 0]), m) + cp.trace(m)))
+    cases = [
+        (tip, [1e-12, -1e-12], "pass"),
+        (tip, [1e-3, 0], "fail"),
+        (cone, [[1e12, 1e6], [1e6, 1 - 5e-7]], "pass"),
+        (cone, [[1e12, 1e6], [1e6, 1 - 3e-6]], "fail"),
+        (mixed, {x: 1}, "pass"),
+        (mixed, {x: 1.5}, "fail"),
+        (hinge, {x: 1 + 1e-8, y: 1}, "pass"),
+        (far, {x: 1e15 / 3, y: 0, s: 0}, "pass"),
+        (fraction, np.diag([1, -1e-12]), "pass"),
+        (cp.Problem(Min(1 / V(pos=True))), 2, "fail"),
+        (cp.Problem(Min(cp.exp(x) - x)), 1e30, "fail"),
+        (cp.Problem(Max(x), [0.1 * N <= 0.3, x <= N]), {x: 3, N: 3}, "pass"),
+    ]
+    found = [(certify_model(p, answer, time_limit=20), verdict) for p, answer, verdict in cases]
+    found.append((said(cp.Problem(Min(x), [x >= 1]), cp.UNBOUNDED), "fail"))
+    return [(document(proof), verdict) for proof, verdict in found]
+
+
+def check_plain_verdicts(module):
+    for proof, verdict in judged():
+        assert module.check(proof | {"claim": proof["claim"] | {"verdict": verdict}})[0]
 
 
 def check_forged_shifts(module):
@@ -403,6 +516,7 @@ def damaged():
 
 
 def check_damaged_files(module):
+    assert outcome(module, stored()["bracket"])[0] == 0
     for text in damaged():
         code, lines = outcome(module, text)
         assert code == 2, text[:900]
@@ -414,11 +528,14 @@ CHECKS = [
     check_arithmetic,
     check_semidefinite,
     check_trees,
+    check_implied_bounds,
+    check_allowances,
     check_stored_proofs,
     check_damaged_files,
     check_forged_shifts,
     check_forged_completions,
     check_atoms,
+    check_plain_verdicts,
     check_other_claims_are_rejected,
     check_agreement_on_spoiled_evidence,
 ]
