@@ -25,10 +25,12 @@ from crosscheck.certificate.model.numbers import (
     definite,
     doubles,
     finite,
+    integers,
     maximum,
     power,
     rational,
     semidefinite,
+    up_to,
 )
 
 Vector: TypeAlias = Sequence[Number]
@@ -253,7 +255,7 @@ class Quadratic(Atom):
     def _table(self) -> tuple[Any, Any, Any, int]:
         """The rows, columns and numerators of all of P, and their denominator."""
         i, j = (np.array([entry[k] for entry in self.entries], int) for k in (0, 1))
-        numerators, denominator = _whole([c for _, _, c in self.entries])
+        numerators, denominator = integers([c for _, _, c in self.entries])
         off = i != j
         return np.r_[i, j[off]], np.r_[j, i[off]], np.r_[numerators, numerators[off]], denominator
 
@@ -261,8 +263,7 @@ class Quadratic(Atom):
     def floats(self) -> Any:
         """P + εI as a sparse array, with each entry rounded once."""
         i, j, numerators, denominator = self._table
-        size, off = 1 + j.max(initial=0), i != j
-        diagonal = [self.shift] * size
+        diagonal, off = [self.shift] * (size := 1 + j.max(initial=0)), i != j
         for k, c in zip(i[~off], numerators[~off], strict=True):
             diagonal[k] += fmpq(c, denominator)
         values = np.r_[(numerators[off] / denominator).astype(float), doubles(diagonal)]
@@ -288,7 +289,7 @@ class Quadratic(Atom):
 
     def gradient(self, v: Sequence[fmpq]) -> list[fmpq]:
         """Return 2(P + εI)v."""
-        (i, j, c, below), (whole, under) = self._table, _whole(v)
+        (i, j, c, below), (whole, under) = self._table, integers(v)
         if len(v) <= j.max(initial=0):
             raise ValueError("a point has one number for each row of the matrix")
         sums, used = np.zeros(len(v), object), whole.astype(bool)[j]
@@ -303,9 +304,8 @@ class Quadratic(Atom):
         for entry, middle, slope in zip(t, v, self.gradient(v), strict=True):
             total += (slope / 2 - self.shift * middle) * (2 * entry - middle)
             spread += abs(entry - middle) * abs(entry - middle)
-        if spread == 0:
-            return total
-        return total + arb(0, 1) * spread * fmpq(abs(self._table[2]).sum(), self._table[3])
+        norm = ZERO if spread == 0 else fmpq(abs(self._table[2]).sum(), self._table[3])
+        return total + arb(0, 1) * spread * norm if norm else total
 
     def conjugate(self, s: Vector) -> Number:
         return INFINITY
@@ -317,17 +317,8 @@ class Quadratic(Atom):
         """The hint is the point v at which the tangent touches tᵀ(P + εI)t."""
         slopes = self.gradient(hint)
         drop = sum((s * v for s, v in zip(slopes, hint, strict=True)), ZERO) / 2
-        if self.shift:
-            drop += self.shift * sum(far * far for far in reach)
+        drop += self.shift * sum(far * far for far in reach) if self.shift else ZERO
         return slopes, -drop if self.convex and finite(drop) else -INFINITY
-
-
-def _whole(values: Sequence[fmpq]) -> tuple[Any, int]:
-    """Return an array of Python integers, and the denominator that makes them these values."""
-    below = [int(value.q) for value in values]
-    common = math.lcm(*set(below))
-    above = (int(value.p) * (common // q) for value, q in zip(values, below, strict=True))
-    return np.fromiter(above, object), common
 
 
 class TopEigenvalue(Atom):
@@ -349,15 +340,10 @@ class TopEigenvalue(Atom):
         high = top + arb(sum(abs(entry).upper() ** 2 for entry in rest.entries())).sqrt()
         low = (v.transpose() * matrix * v)[0, 0] / (v.transpose() * v)[0, 0]
         if not (low > 0 or high < 0) and semidefinite([-entry for entry in t]):
-            return ZERO if low == 0 else -_up_to(-low.lower() * unit)
+            return ZERO if low == 0 else -up_to(-low.lower() * unit)
         return low.union(high) * unit
 
     def conjugate(self, s: Vector) -> Number:
         size = math.isqrt(len(s))
         doubled = [s[i * size + j] + s[j * size + i] for i in range(size) for j in range(size)]
         return _zero_if(sum(s[:: size + 1]) == 1 and semidefinite(doubled))
-
-
-def _up_to(high: arb) -> arb:
-    """Enclose [0, high] in a ball that holds nothing negative, as `union` might."""
-    return arb(0).union(high).nonnegative_part()

@@ -195,3 +195,16 @@ def definite(matrix: Any) -> bool:
     error = abs(first - second - c * identity) @ ones + blur
     # The last 1% of c is for the rounding of these bounds themselves, and for underflow.
     return bool(((w * w) @ ones).max() < 1.5 and error.max() < 0.99 * c)
+
+
+def integers(values: Sequence[fmpq]) -> tuple[Any, int]:
+    """Return an array of Python integers, and the denominator that makes them these values."""
+    below = [int(value.q) for value in values]
+    common = math.lcm(*set(below))
+    above = (int(value.p) * (common // q) for value, q in zip(values, below, strict=True))
+    return np.fromiter(above, object), common
+
+
+def up_to(high: arb) -> arb:
+    """Enclose [0, high] in a ball that holds nothing negative, as `union` might."""
+    return arb(0).union(high).nonnegative_part()
