@@ -61,7 +61,8 @@ NAMES = tuple(_BALLS)
 def formulate(ball: str, sense: str, mu: Floats, radius: Any, payoff: Floats, cost: Any) -> Model:
     """Optimise ℓ·ν over the distributions ν in the ball. `radius` and `cost` are checked here."""
     nu = cp.Variable(mu.shape, name="nu")
-    constraints = {"nonnegative": nu >= 0, "total": cp.sum(nu) == 1}
+    # The floats of μ may sum to just over or under 1, and a tiny ball must still hold μ itself.
+    constraints = {"nonnegative": nu >= 0, "total": cp.sum(nu) == cp.sum(cp.Constant(mu))}
     if ball in _ON_SUPPORT and not mu.all():
         constraints["support"] = nu[np.flatnonzero(mu == 0)] == 0
         # A payoff that cannot be earned must not set the scale against which errors are measured.

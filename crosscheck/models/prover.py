@@ -20,6 +20,7 @@ from crosscheck.models.search.start import start
 
 _AIM = fmpq(1, 2**34)  # the relative width that is sought while it comes cheaply
 _SPENT = 2**24  # a bracket this much narrower than the allowance has decided all that it can
+_TINY = fmpq(1, 2**1000)  # a rounding this small comes only from entries that are 0
 _SHARES = ZERO, fmpq(1, 2**10), 1 - fmpq(1, 2**10)  # of the allowances, for completing an answer
 
 
@@ -168,20 +169,29 @@ class Prover:
     def _anchors(self, question: Question) -> Iterator[Sequence[fmpq]]:
         """Yield points that may be feasible but for rounding."""
         yield from filter(None, [self._whole(question)])
-        if not (near := self.exact.near) or (self.exact.points and not self.program.whole):
+        if self.exact.points and not self.program.whole:
             return
-        yield near.x
-        # Each row's own terms limit its shift, so stay near, and share the miss among the rows.
-        loose = _loosened(replace(self.program, slack=self._limits(near.x)), fmpq(1, 2))[0]
-        least = max(map(abs, near.x)) / 2**30
-        walls = [
-            Row("", checker.plus({j: side}, abs(c) / 4 + least - side * c, {0: ONE}))
-            for j, c in enumerate(near.x, 1)
-            for side in (ONE, -ONE)
-        ]
+        near, origin = self.exact.near, [ZERO] * (self.program.first_atom - 1)
+        yield from [near.x] if near else ()
+        # Each row's own terms limit its shift. Those of its constant do so at any point.
+        if near or not self._rule(question, self.exact.evidence).decided:
+            yield from self._within_rounding(origin, [])
+        if near:
+            least = max(map(abs, near.x)) / 2**30
+            walls = [
+                Row("", checker.plus({j: side}, abs(c) / 4 + least - side * c, {0: ONE}))
+                for j, c in enumerate(near.x, 1)
+                for side in (ONE, -ONE)
+            ]
+            yield from self._within_rounding(near.x, walls)
+
+    def _within_rounding(self, x: Sequence[fmpq], walls: list[Row]) -> list[Sequence[fmpq]]:
+        """Return a point inside the walls that misses no row by over half its rounding at x."""
+        rounding = [limit if limit > _TINY else ZERO for limit in self._limits(x)]
+        loose = _loosened(replace(self.program, slack=rounding), fmpq(1, 2))[0]
         bounds = Bounds(replace(loose, rows=[*loose.rows, *walls], objective={}))
-        start(bounds, near.x, self.deadline).until(lambda: bounds.points, QUICK)
-        yield from (point.x for point in bounds.points[:1])
+        start(bounds, None, self.deadline).until(lambda: bounds.points, QUICK)
+        return [point.x for point in bounds.points[:1]]
 
     def _complete(self, ruling: Ruling, bounds: Bounds, effort: int) -> Ruling:
         """Solve for the entries that an answer leaves out, using ever more of the allowances."""
