@@ -510,6 +510,8 @@ class Model:
 
     def bound(self, dual: Dual, box: Ends) -> Number:
         """Return at most the objective (at most 0 for `farkas`) at any feasible point of a box."""
+        if max(dual.multipliers, default=-1) >= len(self.rows):
+            return UNKNOWN
         # The objective is at least objective − Σ y (row + slack), for y ≥ 0 or an equality.
         used = {i: y for i, y in dual.multipliers.items() if self.rows[i].equality or y > 0}
         constant = [(-abs(y), self.slack[i]) for i, y in used.items() if self.slack]
@@ -711,14 +713,21 @@ class Miss(NamedTuple):
 
 
 def data_unit(model: Any) -> Any:
-    """Return the largest of the data's constants over their coefficients, at most 1; or else 0."""
-    groups, largest = [[row.form] for row in model.rows] + [[model.objective]], 0 * model.one
+    """Return the largest of the data's constants over their coefficients, at most 1; or else 0.
+
+    Integers and the objective's constant have units of their own, so they are a last resort.
+    """
+    groups = [[row.form] for row in model.rows]
     groups += [[t for t in forms if t != {0: 1}] for _, forms in model.atoms]  # as in 1 log(1/t)
-    for forms in groups:
-        if constant := max((abs(form[0]) for form in forms if 0 in form), default=0):
-            slope = max((abs(c) for form in forms for j, c in form.items() if j), default=0)
-            if slope and (largest := max(largest, constant / slope)) >= 1:
-                return model.one
+    varying, largest = {j: c for j, c in model.objective.items() if j}, 0 * model.one
+    for objective, fixed in (varying, model.whole | {0}), (model.objective, {0}):
+        for forms in (*groups, [objective]):
+            if constant := max((abs(f[j]) for f in forms for j in f.keys() & fixed), default=0):
+                slope = max((abs(f[j]) for f in forms for j in f.keys() - fixed), default=0)
+                if slope and (largest := max(largest, constant / slope)) >= 1:
+                    return model.one
+        if largest:
+            break
     return largest
 
 
@@ -769,7 +778,7 @@ class Gauge:
                 map(self.size, t)
             )  # near the origin, x²/y and x log(x/y) are small at y = |x|
             for i in (i for i in inside if t[i] == 0):
-                t[i] = max(self.bits(forms[i])[1], tip * (tip <= self._leeway(forms[i])))
+                t[i] = max(self.bits(forms[i])[1], tip * (tip <= self.tol * self.unit))
             value = atom.value(t)
         if model.limits(value):
             return value
@@ -929,9 +938,12 @@ class Gauge:
         if kind(atom) != "TopEigenvalue":
             return []
         diagonal = forms[:: math.isqrt(len(forms)) + 1]
-        pairs = zip(diagonal, self._row_bits(forms), strict=True)
-        moved = self._outside if row.exact and slot not in self.given else 0
-        return [self.share(row, form, {slot: model.one}) + bits + moved for form, bits in pairs]
+        raises = []
+        for form, bits in zip(diagonal, self._row_bits(forms), strict=True):
+            raises.append(self.share(row, form, {slot: model.one}) + bits)
+            if row.exact and slot not in self.given and form.keys() <= self.given and self._outside:
+                raises[-1] += min(self._outside, self.allowance(form))
+        return raises
 
     @cached_property
     def _outside(self) -> Any:
@@ -1116,10 +1128,10 @@ def shift_limit(gauge: Gauge, row: Row) -> Any:
 
 def shifted_bracket(model: Any, evidence: Shifted, question: Question) -> Bracket | None:
     """Bracket the model with shifted constants, if the shifts are only rounding."""
-    most = 16 * max(
-        map(abs, evidence.point or ()), default=model.one
-    )  # or a far anchor has huge rounding
-    gauge = gauge_at(model, [max(-most, min(x, most)) for x in evidence.anchor], question)
+    if evidence.point is None:
+        return None
+    pairs = zip(evidence.anchor, evidence.point, strict=True)  # a far anchor has a large rounding
+    gauge = gauge_at(model, [max(-16 * abs(p), min(x, 16 * abs(p))) for x, p in pairs], question)
     limits = [shift_limit(gauge, row) for row in model.rows]
     if any(abs(amount) > limits[i] for i, amount in evidence.shifts.items()):
         return None
@@ -1257,6 +1269,7 @@ def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Ve
     (least, most), met = shown, all(miss.verdict == "pass" for miss in found.misses)
     if met and gauge.reference and all(x is not None for x in (least, most, low, high)):
         above, below = (gauge.objective_allowance(known, end, True) for end in (low, high))
+        least, most = (gauge.model.maximum([s * least, s * most]) * s for s in (-1, 1))
         if most - low <= above + fall and high - least <= below + rise:
             allowed = above + fall if most - low > high - least else below + rise
             return found._replace(verdict="pass", allowance=allowed)
@@ -1349,7 +1362,8 @@ def read_evidence(data: Any, model: Model) -> Evidence:
     def node(item: Any) -> Dual | Split:
         if "split" in item:
             return Split(index(item["split"], model.first_atom), typed(item["below"], int))
-        multipliers, listed = numbers(item["multipliers"], len(model.rows)), item["slopes"].items()
+        most = len(model.rows) + len(model.atoms)  # `restricted` may add a row for each atom
+        multipliers, listed = numbers(item["multipliers"], most), item["slopes"].items()
         slopes = {index(k, len(model.atoms)): vector(typed(each, list)) for k, each in listed}
         return Dual(multipliers, slopes, typed(item["farkas"], bool))
 

@@ -199,7 +199,8 @@ def _check_size(nodes: list[Any]) -> None:
             if isinstance(node, cp.Problem):  # as in partial_optimize
                 nodes += [node.objective, *node.constraints]
                 continue
-            nodes += node.args
+            # The matrix of a quadratic form is kept whole, and costs far less than its entries.
+            nodes += node.args[: 1 if type(node).__name__ == "QuadForm" else None]
             inner = node
             while len(inner.args) == 1 and type(inner).__name__.endswith(("wrap", "transpose")):
                 inner = inner.args[0]

@@ -127,7 +127,9 @@ class Program:
         """Return every slot, given the variables' entries."""
         slots = [ONE, *x]
         for atom, arguments in self.atoms:
-            slots.append(atom.value([at(form, slots) for form in arguments]))
+            wide = len(arguments) > len(slots) / 4  # then it pays to look for a long denominator
+            t = each_at(arguments, slots) if wide else [at(form, slots) for form in arguments]
+            slots.append(atom.value(t))
         return slots
 
     def point(self, x: Sequence[Any]) -> "Point":

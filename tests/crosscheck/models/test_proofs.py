@@ -156,7 +156,7 @@ def test_a_proof_of_a_changed_model_is_accepted_only_if_it_is_true_of_that_model
         ("if boxes or not bounds:", "if not bounds:"),
         ("not limits[0] > 0", "not limits[0] >= 0"),
         ("model.objective.keys() <= model.whole | {0}", "True"),
-        ("max(-most, min(x, most))", "x"),
+        ("max(-16 * abs(p), min(x, 16 * abs(p)))", "x"),
         ("value + sum(gains)", "value"),
         ("max(size, min(1, change))", "max(size, 1)"),
         ("numbers(terms, first + len(atoms))", "numbers(terms, first + len(atoms) + 1)"),

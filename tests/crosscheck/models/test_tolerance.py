@@ -346,3 +346,35 @@ def test_a_value_too_large_to_hold_is_no_fail():
     x = cp.Variable()
     problem = cp.Problem(Min(cp.exp(x)), [x >= 12_000])
     assert certify_model(problem, 12_000, time_limit=1).verdict == "inconclusive"
+
+
+def test_one_matrix_lends_no_allowance_to_another():
+    x, y, eye = cp.Variable((2, 2), symmetric=True), cp.Variable((2, 2), symmetric=True), np.eye(2)
+    problem = cp.Problem(Min(cp.matrix_frac(eye[0], x)), [x << eye, y >> 1e7 * eye])
+    assert certify_model(problem, {x: eye / 2, y: (1e7 - 1) * eye}).verdict == "fail"
+
+
+def test_neither_an_integer_nor_a_constant_in_the_objective_hides_small_units():
+    x, y, z, k = cp.Variable(), cp.Variable(), cp.Variable(boolean=True), 2.0**-30
+    for problem, right, wrong in [
+        (cp.Problem(Min(y), [y >= k * (1 + z)]), {y: k, z: 0}, {y: 2 * k, z: 1}),
+        (cp.Problem(Max(k * z - y), [y >= 0]), {y: 0, z: 1}, {y: 0, z: 0}),
+        (cp.Problem(Min(x + 1), [x >= 0, y >= x, y <= 9 * k]), {x: 0, y: k}, {x: 0, y: -500 * k}),
+        (cp.Problem(Min(cp.quad_over_lin(x, y)), [x == k, y <= k]), {x: k, y: k}, {x: k, y: 0}),
+    ]:
+        assert [certify_model(problem, a).verdict for a in (right, wrong)] == ["pass", "fail"]
+
+
+def test_a_divisor_of_0_that_nothing_completes_has_a_proof(tmp_path):
+    x, y = cp.Variable(), cp.Variable()
+    proof = certify_model(cp.Problem(Min(cp.quad_over_lin(x, y)), [x == 1, y <= 1]), {y: 0})
+    proof.save(tmp_path / "proof.json")
+    assert proof.verdict == "fail"
+
+
+def test_a_radius_of_0_about_a_distribution_with_zeros_is_decided():
+    v, mu = cp.Variable(5), np.array([0.9, 0.1, 0, 0, 0])
+    limits = [v >= 0, cp.sum(v) == 1, cp.norm1(v - mu) <= 0]
+    problem = cp.Problem(Max(np.array([0, 2, -1, 1, 4]) @ v), limits)
+    answers = 0.2, mu + 1e-12, 0.3
+    assert [certify_model(problem, a).verdict for a in answers] == ["pass", "pass", "fail"]

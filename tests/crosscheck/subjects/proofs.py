@@ -441,6 +441,17 @@ def check_forged_shifts(module):
         proof["evidence"]["shifted"] = far | {"tree": leaf, "guard": leaf}
         assert proof["claim"]["verdict"] == "fail"
         assert module.check(proof)[0]
+    # Nor may one large entry lend its rounding to the bound on another, whose cost is large.
+    w, e = V(3), Fraction(8, 10**18 - 1)
+    costly = cp.Problem(Min(np.array([1, 9, 1e18]) @ w), [w >= 0, cp.sum(w) == 1])
+    proof = document(certify_model(costly, [0, 1, 0]))
+    tree = [
+        {"multipliers": {"2": str(10**18 - 1), "3": "1", "1": "8"}, "slopes": {}, "farkas": False}
+    ]
+    far = {"anchor": ["0", "0", "1e30"], "shifts": {"2": str(-e)}, "tree": tree, "guard": tree}
+    proof["evidence"]["shifted"] = far | {"point": [str(1 - e), "0", str(e)]}
+    assert proof["claim"]["verdict"] == "fail"
+    assert module.check(proof)[0]
     # Nor may it excuse a wrong answer to a model in small units.
     t, c = V(), Fraction(1e-7)
     proof = document(certify_model(cp.Problem(Min(t), [1e-7 * t >= 1e-7]), 10.0))
