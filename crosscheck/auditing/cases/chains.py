@@ -48,7 +48,9 @@ def _nearly_decomposable(draw: Choices, size: int, domain: Domain) -> Floats:
     """
     block = draw.groups(size, draw.integer(2, min(size, 3)))
     coupling = 10.0 ** -draw.integer(2, 14 if domain.stiff else 4)
-    return np.where(block[:, None] == block, 1, coupling) * draw.weights(size, size)
+    weights = draw.weights(size, size)  # they differ by up to 100, which could undo the coupling
+    across = np.minimum(coupling * weights, weights.diagonal()[:, None] / 10)
+    return np.where(block[:, None] == block, weights, across)
 
 
 def _tied(draw: Choices, size: int, _: Domain) -> Floats:

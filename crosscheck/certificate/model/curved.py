@@ -136,8 +136,8 @@ class CurvedWalk(AffineWalk):
             case "exp":
                 return each(lambda t: apply(atoms.Exp(), t), x)
             case "xexp":  # y log y rises with y = exp(t), since t ≥ 0
-                y = each(lambda t: apply(atoms.Exp(), *self.domain(kind, t)), x)
-                return each(lambda t: apply(atoms.RelativeEntropy(), t, UNIT), y)
+                grown = each(lambda t: apply(atoms.Exp(), *self.domain(kind, t)), x)
+                return each(lambda t: apply(atoms.RelativeEntropy(), t, UNIT), grown)
             case "log":
                 return each(lambda t: negated(self.entropy(UNIT, t, kind)), x)
             case "log1p":

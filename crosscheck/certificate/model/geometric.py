@@ -130,7 +130,7 @@ class GeometricReader(Reader):
                 rest = each(minus, UNIT, self.curved("exp", node, args))
                 return each(lambda t: negated(self.entropy(UNIT, t, kind)), rest)
             case "pfeigenvalue":  # the least λ with Xv ≤ λv for some v > 0, where v₀ = 1
-                root, v = self.hide().item(), np.append({}, self.hide(len(x) - 1))
+                root, v = self.hide().item(), np.array([{}, *self.hide(len(x) - 1)])
                 image = self.contract(x, v, _product, self.sum).ravel()
                 self.define(each(minus, each(_product, root, v), image))
                 return np.array(self.epigraph(root))

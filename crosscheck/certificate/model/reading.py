@@ -123,10 +123,10 @@ class Reader(TransformWalk):
                 forms = self.power_cones(np.array([*map(np.ravel, sides[:2])]).T, weights, sides[2])
             case "PowConeND":
                 both = sides[0], self.walk(constraint.alpha)
-                w, alpha = (
+                w, shares = (
                     np.moveaxis(a, constraint.axis, -1).reshape(sides[1].size, -1) for a in both
                 )
-                forms = self.power_cones(w, alpha, sides[1])
+                forms = self.power_cones(w, shares, sides[1])
             case "FiniteSet":
                 forms = each(lambda t: minus(t, self.one_of(sides[1])), sides[0])
             case _:
@@ -142,13 +142,14 @@ class Reader(TransformWalk):
                 raise ModelError(f"the power cone in {self.part} has an exponent outside (0, 1)")
             whole = sum(w, ZERO)
             # A negative constant is already a broken row, and has no power.
-            inside = (t if any(t) or constant(t) > 0 else {} for t in line)
+            inside: list[Form] = [t if any(t) or constant(t) > 0 else {} for t in line]
             means.append(self.apply(atoms.GeometricMean(tuple(c / whole for c in w)), *inside))
         return each(lambda m, t: negated(total([m, self.magnitude(t)])), np.array(means), z.ravel())
 
     def attributes(self, variable: Any, called: str) -> None:
         for key, setting in variable.attributes.items():
-            if key != "complex" and (len(setting) if np.iterable(setting) else setting):
+            listed = bool(np.iterable(setting))
+            if key != "complex" and (len(setting) if listed else setting):
                 self.attribute(variable, called, key)
 
     def attribute(self, variable: Any, called: str, key: str) -> None:
@@ -164,11 +165,13 @@ class Reader(TransformWalk):
                 self.require(name, each_matrix(self.least_eigenvalue, signed).flat)
         elif key in ("diag", "sparsity"):
             outside = np.ones(x.shape, bool)
-            diagonal = (..., *np.diag_indices(x.shape[-1]))
+            diagonal: Any = (..., *np.diag_indices(x.shape[-1]))
             outside[diagonal if key == "diag" else variable.sparse_idx] = False
             self.require(f"the zeros of {called}", x[outside], equality=True)
         elif key in ("boolean", "integer"):
-            if (listed := np.iterable(setting)) and np.shape(setting)[:-1] != (max(x.ndim, 1),):
+            if (listed := bool(np.iterable(setting))) and np.shape(setting)[:-1] != (
+                max(x.ndim, 1),
+            ):
                 raise ModelError(f"{name} at places that are not one list for each axis")
             whole = np.ravel(np.atleast_1d(x)[tuple(setting)] if listed else x)
             self.integers += [(name, max(form)) for form in parts(*whole)]

@@ -61,7 +61,7 @@ def polish(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Estima
     given = 0
     for _ in range(_STEPS):
         with ctx.workprec(bits):
-            better = newton.step(deadline, _MARGIN * (given != 1))
+            better = newton.step(deadline, _MARGIN * bool(given))
         if better:
             yield better._replace(duals=[(+dual).mid() for dual in better.duals])
             given += 1
