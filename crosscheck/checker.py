@@ -1105,9 +1105,11 @@ def status(model: Any, known: Bracket, question: Question) -> Status:
         return "infeasible" if known.infeasible else "unbounded"
     if known.low is None or known.high is None:
         return "unknown"
-    size = min(abs(end - model.objective.get(0, 0)) for end in (known.low, known.high))
-    if known.high - known.low <= question.tol * (1 if model.geometric else size) / 1000:
-        return "optimal"  # no allowance is smaller
+    origins = 0, model.objective.get(0, 0)
+    plain, size = (min(abs(known.low - z), abs(known.high - z)) for z in origins)
+    least = 1 if model.geometric else min(size, max(plain, size / 1000))  # no allowance is smaller
+    if known.high - known.low <= question.tol * least:
+        return "optimal"
     gauge = gauge_at(model, known.point, question)
     allowed = min(gauge.objective_allowance(known, end, True) for end in (known.low, known.high))
     allowed += abs(known.high) / LAST_BITS

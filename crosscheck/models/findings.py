@@ -72,7 +72,10 @@ class Account:
         found, known = self.found, self.found.judged
         if found.allowance is not None or known.high is None:
             return found.allowance
-        gauge = checker.answer_gauge(self.program, self.question, known, None)
+        if abs(known.high - self.program.objective.get(0, 0)) >= 1:  # then no point is evaluated
+            gauge = checker.Gauge(self.program, {}, self.question.tol, self.question.atol)
+        else:
+            gauge = checker.answer_gauge(self.program, self.question, known, None)
         return gauge.objective_allowance(known, known.high, False)
 
     @cached_property
