@@ -45,7 +45,7 @@ def rows() -> Iterator[Row]:
 
 
 def _awkward_rows(pool: Any) -> Iterator[Row]:
-    """The probes and the corners do not depend on the seed, so a few seeds are enough."""
+    """The extra checks and the corners do not depend on the seed, so a few seeds are enough."""
     seeds = SEEDS[:3]
     for claims in zip(*(each.items() for each in pool.map(_awkward, seeds)), strict=True):
         work, result = claims[0][0]
@@ -86,7 +86,7 @@ def _cost_of_probes(problem: str, solver: Callable[..., Any]) -> Row:
     bare, probed = side_by_side(partial(audit, strict=None), audit)
     more = probed.seconds / bare.seconds - 1
     beside = f"without them: {duration(bare.seconds)}"
-    work = f"the probes after a pass of `{problem}`, with no solvers"
+    work = f"the extra checks after a pass of `{problem}`, with no solvers"
     return Row(work, beside, f"{more:.0%} more time", "at most 30%", more <= 0.3)
 
 

@@ -72,14 +72,14 @@ def decide(
     """Judge a finite point of the right shape, or a claimed optimal value."""
     with precision(PRECISION):
         # A comparison with NaN is false, so a hint that gives no bound is passed over.
-        upper, lower, witness = arb("inf"), arb("-inf"), None
+        upper, lower, best = arb("inf"), arb("-inf"), None
         for dual in duals:
             if (bound := checker.upper(dual).upper()) < upper:
                 upper = bound
         for point in points:
             reached, feasible = checker.lower(point)
             if reached.lower() > lower:
-                lower, witness = reached.lower(), feasible
+                lower, best = reached.lower(), feasible
 
         slack = arb(tol) * arb(checker.scale)
         if isinstance(answer, float):
@@ -108,7 +108,7 @@ def decide(
             (low, high),
             {name: _at_most(amount) for name, amount in violations.items()},
             _at_most(gap / (checker.scale or 1)),
-            witness if beaten else None,
+            best if beaten else None,
         )
 
 
