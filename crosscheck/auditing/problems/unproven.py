@@ -79,6 +79,8 @@ class _Evaluating(Reader):
         except NoProofError:
             if not (node.args and hasattr(node, "numeric")):
                 raise
+            for constraint in node.domain:  # outside it, CVXPY's value may still be finite
+                self.constrain(constraint)
             return array_of((self._evaluated(node, i) for i in range(node.size)), node.shape)
 
     def constrain(self, constraint: Any) -> None:

@@ -94,7 +94,7 @@ def test_infeasible_and_unbounded_models():
 
 @pytest.mark.parametrize("unit", [1, 2.0**40])
 def test_the_last_bits_of_the_data_close_no_leaf(unit):
-    n, v, x = whole(), whole(2, nonneg=True), cp.Variable()
+    n, v, x = whole(), whole(2), cp.Variable()
     tenth, limit = 0.1 * unit, 0.3 * unit
     for aim, constraints, right, wrong in [
         (n, [tenth * n <= limit], {n: 3}, {n: 2}),
@@ -105,7 +105,7 @@ def test_the_last_bits_of_the_data_close_no_leaf(unit):
         (cp.sum(cp.sqrt(v)), [[tenth, tenth] @ v <= limit], {v: [1, 2]}, {v: [1, 1]}),
         (-cp.norm2(v - 2), [4 * tenth * cp.sum(v) <= 4 * limit], {v: [1, 2]}, {v: [1, 1]}),
     ]:
-        problem = cp.Problem(cp.Maximize(aim), constraints)
+        problem = cp.Problem(cp.Maximize(aim), constraints + [v >= 0] * (v in right))
         assert proven(problem, right).verdict == "pass"
         assert proven(problem, wrong).verdict == "fail"
 
@@ -145,8 +145,9 @@ def test_a_tree_that_is_cut_short_still_gives_true_bounds(monkeypatch):
 
 
 def test_forged_trees_are_rejected():
-    n, x = whole(2, nonneg=True), cp.Variable(nonneg=True)
-    problem = cp.Problem(cp.Maximize([5, 4] @ n + x / 4), [[6, 4] @ n + x <= 27, n[1] <= 4])
+    n, x = whole(2), cp.Variable(nonneg=True)
+    limits = [[6, 4] @ n + x <= 27, n[1] <= 4, n >= 0]
+    problem = cp.Problem(cp.Maximize([5, 4] @ n + x / 4), limits)
     good = document(proven(problem))
     tree, (entry,) = good["evidence"]["tree"], {1, 2, 3} - {*good["model"]["integers"]}
     leaves = [i for i, node in enumerate(tree) if "split" not in node]

@@ -138,10 +138,13 @@ def test_a_pass_that_shows_little_says_so():
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-def test_a_point_is_judged_whatever_the_status():
+@pytest.mark.parametrize("solver", ["CLARABEL", "OSQP"])
+def test_a_point_is_judged_whatever_the_status(solver):
+    if solver == "OSQP" and cp.__version__ < "1.7":
+        pytest.skip("this CVXPY raises when OSQP stops early")
     x = cp.Variable(2)
     problem = cp.Problem(Min(cp.sum_squares(x - 3)), [x <= 1])
-    problem.solve("OSQP", max_iter=1)
+    problem.solve(solver, max_iter=1)
     assert problem.status == cp.USER_LIMIT
     assert certify_model(problem).verdict == "fail"
     x.value = None
