@@ -57,6 +57,8 @@ class Search:
         bounds = self.bounds
         if effort > QUICK or not (bounds.points and bounds.dual):
             return False
+        if self.cones.linear and len(self.cones.forms) <= 5000:  # the exact optimum is near at hand
+            return False
         return self.cones.large and bool(bounds.high - bounds.low <= _FAIR * abs(bounds.high))
 
     def _exact(self, estimate: Estimate) -> Iterator[Hint]:
