@@ -70,6 +70,8 @@ def rows() -> Iterator[Row]:
         if (path := DATA / "benchmarks" / f"{name}.mps.gz").exists():
             yield from proving(name, partial(certify_file, path), path)
     if (path := DATA / "benchmarks" / "bell5.mps.gz").exists():
-        low, high = certify_file(path).optimum
+        [ours] = side_by_side(partial(certify_file, path), repeats=1)
+        low, high = ours.value.optimum
         true = low <= 8966406.4916 and high >= 8966406.4915  # about the published optimum
-        yield Row("bracket bell5", "", f"[{low:.7g}, {high:.7g}]", "true bounds", true)
+        result = f"[{low:.7g}, {high:.7g}], {ours.value.status}, in {duration(ours.seconds)}"
+        yield Row("bracket bell5", "", result, "true bounds", true)

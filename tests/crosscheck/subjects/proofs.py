@@ -242,7 +242,12 @@ def check_atoms(module):
     assert low <= 1 < 2 <= high
     assert module.Model.limits(module.Largest(3 * one / 2).value([wide, 3 * one])) == (3.5, 4)
     assert not module.finite(top.conjugate([Fraction(e, 2) for e in (1, 2, 1, 1)]))
-    for s, valid in ([1, 1, 1, 1], True), ([1, 3, 0, 1], False), ([1, 0, 0, 2], False):
+    for s, valid in (
+        ([1, 1, 1, 1], True),
+        ([1, 3, 3, 1], False),
+        ([1, 3, 0, 1], False),
+        ([1, 0, 0, 2], False),
+    ):
         assert module.finite(top.conjugate([Fraction(e, 2) for e in s])) == valid
 
 
@@ -318,6 +323,14 @@ def check_trees(module):
     for weight, low in (one, 0), (-one, None):
         curved = module.replace(mixed, atoms=square, objective={3: weight})
         assert module.lower_bound(curved, [dual({}, {0: [0 * one]})]) == (low, False)
+    # An atom inside another is bounded too: (x² + 1)² ≥ 2(x² + 1) − 1 ≥ 1.
+    nested = [*square, (module.Power(2 * one), [{3: one, 0: one}])]
+    curved = module.replace(mixed, atoms=nested, objective={4: one})
+    assert module.lower_bound(curved, [dual({}, {0: [0 * one], 1: [2 * one]})]) == (1, False)
+    # The rate of |x| is only an upper bound, so it does not bound that of max(−|x|, 0).
+    kink = [(module.Largest(one), [{1: one}, {1: -one}]), (module.Largest(one), [{3: -one}, {}])]
+    bent = module.replace(mixed, atoms=kink, rows=[], objective={4: one, 1: -one})
+    assert not bent.escapes(bent.fill([one, one]), [one, 0 * one])
     assert mixed.feasible([one, 0 * one])
     assert not mixed.feasible([one / 2, 0 * one])
 
