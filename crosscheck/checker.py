@@ -774,9 +774,8 @@ class Gauge:
                 t[i] = model.maximum([t[i], self.zero])
         value = atom.value(t)
         if inside and j in self.given and not model.limits(value):
-            tip = max(
-                map(self.size, t)
-            )  # near the origin, x²/y and x log(x/y) are small at y = |x|
+            # Near the origin, x²/y and x log(x/y) are small at y = |x|.
+            tip = max(map(self.size, t))
             for i in (i for i in inside if t[i] == 0):
                 t[i] = max(self.bits(forms[i])[1], tip * (tip <= self.tol * self.unit))
             value = atom.value(t)
@@ -850,6 +849,15 @@ class Gauge:
     def unit(self) -> Any:
         return self.model.unit or self.model.one
 
+    def _pending(self, slot: int, done: Mapping[int, Any]) -> list[int]:
+        """Return a slot and those that it depends on, earliest first, but for those done."""
+        first, found, stack = self.model.first_atom, set(), [slot]
+        while stack:
+            if (j := stack.pop()) not in done and j not in found:
+                found.add(j)
+                stack += set().union(*self.model.atoms[j - first][1]) if j >= first else ()
+        return sorted(found)
+
     def change(self, form: Form) -> Any:
         """Return the most that the form changes when one entry moves by `unit`."""
         slots = form.keys() - {0}
@@ -861,8 +869,8 @@ class Gauge:
         """Return, for each entry, how much the form changes when that entry moves by `unit`."""
         total: dict[int, Any] = defaultdict(int)
         for j, c in form.items():
-            if j not in self._swings:
-                self._swings[j] = self._swing(j) if j >= self.model.first_atom else {j: self.unit}
+            for k in self._pending(j, self._swings):
+                self._swings[k] = self._swing(k) if k >= self.model.first_atom else {k: self.unit}
             for entry, change in self._swings[j].items():
                 total[entry] += abs(c) * change
         return total
@@ -898,8 +906,8 @@ class Gauge:
         for j, c in form.items():
             # An integer is exact, but the decimal that multiplies it may not be.
             if j in self.given and not (j in self.model.whole and c.denominator == 1):
-                if j not in self._bits:
-                    self._bits[j] = self._slot_bits(j)
+                for k in self._pending(j, self._bits):
+                    self._bits[k] = self._slot_bits(k)
                 down, up = self._bits[j][:: 1 if c > 0 else -1]
                 fall, rise = fall + abs(c) * down, rise + abs(c) * up
         return fall, rise

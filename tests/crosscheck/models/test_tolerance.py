@@ -381,3 +381,12 @@ def test_a_radius_of_0_about_a_distribution_with_zeros_is_decided():
     problem = cp.Problem(Max(np.array([0, 2, -1, 1, 4]) @ v), limits)
     answers = 0.2, mu + 1e-12, 0.3
     assert [certify_model(problem, a).verdict for a in answers] == ["pass", "pass", "fail"]
+
+
+def test_deeply_nested_atoms_have_allowances_too():
+    x = cp.Variable(600)
+    problem = cp.Problem(Min(cp.cummax(x)[-1]), [x >= 0])
+    assert [certify_model(problem, np.full(600, a)).verdict for a in (1e-9, 1e-3)] == [
+        "pass",
+        "fail",
+    ]
