@@ -126,7 +126,7 @@ def _through_cvxpy(problem: cp.Problem, solver: str, options: dict[str, Any]) ->
             return "unsupported", math.nan
         # A warm start would make a result depend on the previous case, and on its options.
         raw = chain.solve_via_data(problem, data, warm_start=False, solver_opts=options)
-        if solver == cp.SCS:
+        if solver == cp.SCS and isinstance(raw, dict):  # with no variables, no solver runs
             _heed_interrupt(raw)
         problem.unpack_results(raw, chain, inverse)
     except (cp.SolverError, ValueError):  # the second is raised for an unknown HiGHS status

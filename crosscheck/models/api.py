@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -92,6 +93,8 @@ class Certifier:
         exact = model.program if isinstance(model, FileModel) else None
         self.model: cp.Problem | lp.Model = model.model if isinstance(model, FileModel) else model
         self.statement: Statement = Statement.of(self.model)
+        if isinstance(model, FileModel):
+            self.statement = replace(self.statement, columns=model.columns)
         with precision(BITS):
             self.program: Program = exact or self.statement.read(began + limit)
             spent = time.monotonic() - began  # the last check takes a few times as long as that
@@ -108,8 +111,10 @@ class Certifier:
         if said is None or said in cp.settings.INF_OR_UNB:
             return said and Status(said.removesuffix("_inaccurate"))
         point = {v: value for v, value in self.statement.values().items() if value is not None}
+        if not problem.variables():  # then the value is all that was claimed
+            return float(problem.value) if np.isfinite(problem.value) else None
         usable = all(np.isfinite(dense(x)).all() for x in point.values())
-        return point if point and usable else Status(said) if problem.variables() else None
+        return point if point and usable else Status(said)
 
     def ask(self, claim: Any, as_value: bool = False) -> Question:
         """Return the question that a point, a claimed value, a status or None puts."""

@@ -209,6 +209,7 @@ class Account:
         if exact.unbounded:
             d, aim = [0, *(self.record.evidence.ray or ())], self.program.objective
             moving = [b.name for b in self.program.blocks if any(d[j] for j in b.slots)]
+            moving = [name for j, name in enumerate(self.statement.columns, 1) if d[j]] or moving
             rates = [c * d[j] for j, c in aim.items()] if max(aim) < len(d) else [-1]
             slight = -sum(rates) * checker.LAST_BITS <= sum(map(abs, rates))
             return f"the model is unbounded in {_listed(moving)}" + _ROUNDING * slight

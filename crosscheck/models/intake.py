@@ -48,6 +48,8 @@ class Statement:
     problem: cp.Problem
     constraints: Mapping[str, cp.Constraint]
     main: cp.Variable | None
+    columns: Sequence[str] = ()
+    """For a model file, the name of each entry of its one variable."""
 
     @staticmethod
     def of(model: object) -> "Statement":

@@ -189,3 +189,13 @@ def test_a_solver_is_not_blamed_for_the_rounding_of_decimals(run):
     Path("a.lp").write_text("max\n x\nst\n x = 0.1\n y = 0.2\n x + y = 0.3\nend")
     report = json.loads(run("a.lp", "--json", "--solver", "highs")[1])
     assert (report["status"], report["verdict"]) == ("optimal", "pass")
+
+
+def test_an_unbounded_file_names_its_own_columns(run):
+    Path("free.lp").write_text("Maximize\n ship\nSubject To\n ship - stock <= 4\n idle <= 3\nEnd\n")
+    assert "unbounded in ship and stock." in run("free.lp", "--solver", "none")[1]
+
+
+def test_a_model_with_no_variables_passes(run):
+    Path("nothing.py").write_text("import cvxpy as cp\nproblem = cp.Problem(cp.Minimize(0))\n")
+    assert run("nothing.py:problem", "--solver", "scs", "--save", "nothing.json")[0] == 0
