@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import chain, compress
 
 from crosscheck.checker import Dual, Tree
-from crosscheck.models.prover import Prover, _pruned
+from crosscheck.models.prover import Prover
+from crosscheck.models.search.search import pruned
 
 
 def support(tree: Tree) -> set[int]:
@@ -32,7 +33,7 @@ def irreducible(prover: Prover) -> tuple[list[str], set[int], bool]:
             chosen, used = chosen | more, used.union(*(needs[i] for i in more))
         some = [row for i, row in enumerate(rows) if i in chosen]
         whole = [w for i, w in enumerate(integers, len(rows)) if i in chosen or w[1] in used]
-        part = _pruned(replace(program, rows=some, integers=whole, objective={}))
+        part = pruned(replace(program, rows=some, integers=whole, objective={}))
         trial = Prover(part, 0.5, 0, (3 * time.monotonic() + deadline) / 4)
         known = trial.prove(trial.question).finding.exact
         minimal &= not single or known.infeasible or known.high is not None

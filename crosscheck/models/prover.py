@@ -15,7 +15,7 @@ from crosscheck.certificate.model.program import Program, Row
 from crosscheck.certificate.model.record import Record
 from crosscheck.checker import Evidence, Finding, Question, Shifted
 from crosscheck.models.search.progress import Bounds
-from crosscheck.models.search.search import QUICK, THOROUGH, Search
+from crosscheck.models.search.search import QUICK, THOROUGH, Search, pruned
 from crosscheck.models.search.start import start
 
 _AIM = fmpq(1, 2**34)  # the relative width that is sought while it comes cheaply
@@ -202,7 +202,7 @@ class Prover:
         gauge = checker.answer_gauge(self.program, question, ruling.finding.judged, None)
         if first.finding.verdict == "pass" or any(gauge.slots[j] is None for j in gauge.given):
             return first
-        restricted, truest = _pruned(gauge.restricted()), None
+        restricted, truest = pruned(gauge.restricted()), None
         for share in _SHARES:
             level = effort if share == _SHARES[-1] else QUICK
             ruling = self._complete_within(first.record, *_loosened(restricted, share), level)
@@ -233,16 +233,6 @@ class Prover:
         search.until(lambda: passes() or bounds.settled(min(tol, _AIM)), QUICK)
         search.until(lambda: rule().decided or bounds.settled(tol / _SPENT), effort)
         return rule()
-
-
-def _pruned(program: Program) -> Program:
-    """Blank the atoms that nothing uses, since their constraints would only hinder the search."""
-    used, kept = set(program.objective).union(*(row.form for row in program.rows)), []
-    for slot, (atom, arguments) in reversed([*enumerate(program.atoms, program.first_atom)]):
-        kept.append((atom, arguments) if slot in used else (Largest(), [{}]))
-        used.update(*kept[-1][1])
-    integers = [(name, j) for name, j in program.integers if j in used]
-    return replace(program, atoms=kept[::-1], integers=integers)
 
 
 def _loosened(program: Program, share: fmpq) -> tuple[Program, Callable[[Dual], Dual]]:

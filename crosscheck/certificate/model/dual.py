@@ -10,7 +10,7 @@ from crosscheck.certificate.model import atoms
 from crosscheck.certificate.model.affine import imaginary, kind_of, negated, real, times, total
 from crosscheck.certificate.model.numbers import ONE, Form, combine, rational
 from crosscheck.certificate.model.program import Program, Row
-from crosscheck.certificate.model.reading import Reader, _unlimited
+from crosscheck.certificate.model.reading import Reader, unlimited
 from crosscheck.checker import Question, gauge_at, shift, shift_limit
 
 
@@ -20,7 +20,7 @@ class Multiplier:
     def __init__(self, name: str, constraint: Any) -> None:
         kind, sides, unused = kind_of(constraint), [*constraint.args], np.array(False)
         for i, end in enumerate(sides):  # the multiplier of an infinite limit is 0
-            if not (end.args or end.variables()) and _unlimited(value := end.value):
+            if not (end.args or end.variables()) and unlimited(value := end.value):
                 unused = np.broadcast_to(np.isinf(value), constraint.shape)
                 sides[i] = cp.Constant(np.where(np.isinf(value), 0, value))
         if kind in ("Inequality", "Equality", "Zero", "NonPos"):

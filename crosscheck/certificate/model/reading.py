@@ -32,7 +32,7 @@ from crosscheck.certificate.model.program import Block, Program
 from crosscheck.certificate.model.transforms import TransformWalk
 
 
-def _unlimited(value: Any) -> bool:
+def unlimited(value: Any) -> bool:
     return isinstance(value, np.ndarray | float) and bool(np.isinf(value).any())
 
 
@@ -95,7 +95,7 @@ class Reader(TransformWalk):
             if (
                 not end.args
                 and isinstance(end, cp.Constant | cp.Parameter)
-                and _unlimited(value_of(end))
+                and unlimited(value_of(end))
             ):
                 x = self.walk(constraint.args[1 - place])
                 return self.require(self.part, self.beyond(x, value_of(end), 1 - 2 * place))

@@ -10,6 +10,7 @@ from flint import fmpq
 from crosscheck.certificate.model.atoms import Largest
 from crosscheck.certificate.model.bounds import Hint, Primal
 from crosscheck.certificate.model.numbers import ZERO
+from crosscheck.certificate.model.program import Program
 from crosscheck.models.search import barrier, conic, newton, repair, semidefinite, simplex
 from crosscheck.models.search.cones import Cones, approximate
 from crosscheck.models.search.elimination import OutOfTimeError, check_time
@@ -19,6 +20,16 @@ from crosscheck.models.search.repair import Estimate
 QUICK, THOROUGH = 4, 5
 """How many stages are run: all but the slow last one, or all."""
 _FAIR = fmpq(1, 2**21)  # a relative width that is half the default tolerance
+
+
+def pruned(program: Program) -> Program:
+    """Blank the atoms that nothing uses, since their constraints would only hinder the search."""
+    used, kept = set(program.objective).union(*(row.form for row in program.rows)), []
+    for slot, (atom, arguments) in reversed([*enumerate(program.atoms, program.first_atom)]):
+        kept.append((atom, arguments) if slot in used else (Largest(), [{}]))
+        used.update(*kept[-1][1])
+    integers = [(name, j) for name, j in program.integers if j in used]
+    return replace(program, atoms=kept[::-1], integers=integers)
 
 
 class Search:
@@ -185,11 +196,7 @@ class Search:
         program = self.bounds.program
         if not program.objective or self._bared:
             return
-        self._bared, used, kept = True, set[int]().union(*(row.form for row in program.rows)), []
-        for slot, (atom, arguments) in reversed([*enumerate(program.atoms, program.first_atom)]):
-            kept.append((atom, arguments) if slot in used else (Largest(), [{}]))
-            used.update(*kept[-1][1])
-        bare = Bounds(replace(program, atoms=kept[::-1], objective={}))
+        self._bared, bare = True, Bounds(pruned(replace(program, objective={})))
         Search(bare, None, self.deadline).until(lambda: bare.points, QUICK)
         yield from [bare.farkas] if bare.farkas else (Primal(point.x) for point in bare.points)
 
