@@ -10,8 +10,7 @@ from closedform.entropy import solve_entropy
 from closedform.errors import AccuracyError, ClosedClassesError, InputError
 from closedform.lumping import solve_lumping
 from closedform.occupancy import solve_occupancy
-from closedform.reduction.grouping import lump
-from closedform.reduction.methods import reduce
+from closedform.reduction.methods import lump, reduce
 from closedform.reduction.path import ReductionPath, reduction_path
 from closedform.reduction.result import Reduction
 from closedform.solution import Solution

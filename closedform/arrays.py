@@ -8,7 +8,8 @@ from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Matrix: TypeAlias = "Floats | sparse.csr_array[np.float64]"
+Sparse: TypeAlias = "sparse.csr_array[np.float64]"
+Matrix: TypeAlias = "Floats | Sparse"
 MatrixLike: TypeAlias = "ArrayLike | sparse.sparray | sparse.spmatrix"
 Sense: TypeAlias = Literal["max", "min"]
 Ball: TypeAlias = Literal["average", "rowwise"]

@@ -58,7 +58,8 @@ class MarkovChain:
             order = places(own_labels, self._labels)
             self._matrix = as_square(self._matrix[order][:, order]) if order else self._matrix
         make_stochastic(self._matrix, self._labels)
-        _freeze(self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data)
+        entries = self._matrix if isinstance(self._matrix, np.ndarray) else self._matrix.data
+        entries.flags.writeable = False
         self._class_of, self._closed = structure.communicating_classes(self._matrix)
         if not multichain:
             self._only_closed()
@@ -78,7 +79,8 @@ class MarkovChain:
         """The stationary distribution μ, read-only. It is 0 on transient states."""
         mu = np.zeros(len(self))
         mu[self._class_of == self._only_closed()] = stationary_distribution(self._recurrent_part())
-        return _freeze(mu)
+        mu.flags.writeable = False
+        return mu
 
     @cached_property
     def period(self) -> int:
@@ -88,8 +90,7 @@ class MarkovChain:
     @cached_property
     def classes(self) -> tuple[Labels, ...]:
         """The labels in each communicating class, in order of first appearance."""
-        groups = structure.members(self._class_of)
-        return tuple(tuple(self._labels[i] for i in group.tolist()) for group in groups)
+        return self._grouped(self._class_of)
 
     @property
     def closed_class(self) -> Labels:
@@ -128,6 +129,10 @@ class MarkovChain:
         """The number of each state's closed class; −1 for a transient state."""
         number = np.searchsorted(self._closed, self._class_of)
         return np.where(np.isin(self._class_of, self._closed), number, -1)
+
+    def _grouped(self, partition: Indices) -> tuple[Labels, ...]:
+        groups = structure.members(partition)
+        return tuple(tuple(self._labels[i] for i in group.tolist()) for group in groups)
 
     def _only_closed(self) -> int:
         if len(self._closed) > 1:
@@ -202,8 +207,3 @@ def _as_labels(states: Iterable[Hashable] | None, size: int) -> Sequence[Hashabl
     if len(counts) != size:
         raise InputError(f"the label {counts.most_common(1)[0][0]!r} names more than one state")
     return labels
-
-
-def _freeze(array: Floats) -> Floats:
-    array.flags.writeable = False
-    return array

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from closedform.arrays import Floats, Indices, Matrix
+from closedform.arrays import Floats, Indices, Matrix, Sparse
 from closedform.rows import normalise_rows
 
 SMALL = 50
 """Up to this many states, building a sparse table costs more than it saves on a dense chain."""
 
 
-def indicator(partition: Indices, weights: Floats | None = None) -> "sparse.csr_array[np.float64]":
+def indicator(partition: Indices, weights: Floats | None = None) -> Sparse:
     """Return U, with a 1 (or the state's weight) in row i and column φ(i)."""
     values = np.ones(len(partition)) if weights is None else weights
     # 32-bit indices, or a product with U would first copy P's indices to 64 bits.
@@ -32,7 +32,7 @@ def shares(weights: Floats, partition: Indices) -> Floats:
     return np.divide(weights, total, out=share, where=total > 0)
 
 
-def lump(matrix: Matrix, weights: Floats, partition: Indices) -> Matrix:
+def lumped_matrix(matrix: Matrix, weights: Floats, partition: Indices) -> Matrix:
     """Return the chain on the blocks whose rows are weighted averages of P's. Sparse stays so."""
     if isinstance(matrix, np.ndarray) and len(matrix) <= SMALL:
         size = int(partition.max()) + 1

@@ -7,18 +7,18 @@ from closedform.arrays import Floats, Matrix
 from closedform.balancing import GAP, balance
 from closedform.chain import ChainLike, as_chain, by_state
 from closedform.errors import InputError
-from closedform.information import block_sums, divergence, information, lump
+from closedform.information import block_sums, divergence, information, lumped_matrix
 from closedform.labels import ByState, by_block
 from closedform.rows import normalise_rows
 from closedform.solution import Solution
 from closedform.stationary import stationary_distribution
 from closedform.validation import as_distribution, as_partition
 
-# A flow that underflowed is still a step that Φ must allow. This is room for prices up to 1e50.
-_LEAST_FLOW = 1e-250
+# A flow that underflowed is still a step that Φ must allow. This admits dual prices up to 1e50.
+_FLOW_FLOOR = 1e-250
 
-_ANCHOR_ROUNDS = 200
-_ANCHOR_BLOCKS = 300  # each round is a dense elimination
+_MATCHING_ROUNDS = 200
+_MATCHING_BLOCKS = 300  # each round is a dense elimination
 
 
 def solve_lumping(
@@ -64,7 +64,7 @@ def solve_lumping(
                 f"but has {len(invariant)}"
             )
     mu = chain.stationary
-    mass, lumped = block_sums(mu, blocks), lump(chain.matrix, mu, blocks)
+    mass, lumped = block_sums(mu, blocks), lumped_matrix(chain.matrix, mu, blocks)
     lost = max(0.0, information(chain.matrix, mu) - information(lumped, mass))
     if invariant is None:
         return Solution(lumped, lost)
@@ -82,7 +82,7 @@ def constrain(lumped: Matrix, mass: Floats, invariant: Floats) -> Matrix:
     live = invariant > 0
     kept, place = np.flatnonzero(live), np.cumsum(live) - 1
     bound, free = live[rows] & live[columns] & (mass[rows] > 0), ~live[rows]
-    flow = np.maximum(mass[rows] * steps, _LEAST_FLOW)[bound]
+    flow = np.maximum(mass[rows] * steps, _FLOW_FLOOR)[bound]
     sources, sinks, joint = balance(
         place[rows[bound]], place[columns[bound]], flow, invariant[kept]
     )
@@ -91,22 +91,22 @@ def constrain(lumped: Matrix, mass: Floats, invariant: Floats) -> Matrix:
     return normalise_rows(phi.toarray() if isinstance(lumped, np.ndarray) else phi.tocsr())
 
 
-def anchor(phi: Matrix, invariant: Floats, lumped: Matrix, mass: Floats) -> Matrix:
+def match_stationary(phi: Matrix, invariant: Floats, lumped: Matrix, mass: Floats) -> Matrix:
     """Return a Φ as close to `lumped` as `phi` whose stationary distribution is ν̄, or `phi`.
 
     ν̄Φ = ν̄ to within 1e-16 says little about Φ's stationary distribution if some blocks exchange
     only 1e-14 of mass. Flows that small can be put right at no visible cost in KL rate.
     """
-    if len(invariant) > _ANCHOR_BLOCKS:
+    if len(invariant) > _MATCHING_BLOCKS:
         return phi
     work = phi.copy() if isinstance(phi, np.ndarray) else phi.toarray()
-    for done in range(_ANCHOR_ROUNDS):
+    for done in range(_MATCHING_ROUNDS):
         excess = stationary_distribution(work) / invariant
         if np.abs(excess - 1).max() <= GAP:
             if done and divergence(lumped, mass, work) <= divergence(lumped, mass, phi) + GAP:
                 return work if isinstance(phi, np.ndarray) else sparse.csr_array(work)
             break
-        # Leave crowded blocks faster and enter them more slowly: Newton's step if Φ is reversible.
+        # Leave overweight blocks faster and enter them less: Newton's step for a reversible Φ.
         root = np.sqrt(np.clip(excess, GAP, 1 / GAP))
         work *= root[:, None] / root
         normalise_rows(work)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from closedform.arrays import Floats, Indices
+from closedform.arrays import Floats, Indices, Sparse
 from closedform.chain import MarkovChain
 from closedform.errors import AccuracyError
 from closedform.stationary import stationary_distribution
@@ -34,7 +34,7 @@ def relaxation_time(chain: MarkovChain, among: Indices | None = None) -> float |
     gap = leaving[places[alone & (chain._ending[places] < 0)]].min(initial=1)
     places = places[~alone]
     try:
-        for group in filter(len, members(np.unique(class_of[places], return_inverse=True)[1])):
+        for group in members(class_of[places]):
             own = places[group]
             rates = moves if len(own) == len(chain) else moves[own][:, own]
             mu = chain.stationary[own] if chain._ending[own[0]] >= 0 else None
@@ -44,9 +44,7 @@ def relaxation_time(chain: MarkovChain, among: Indices | None = None) -> float |
     return 0.0 if gap > 1 - _MARGIN * ROUNDING else float(-1 / np.log1p(-gap))
 
 
-def _gap(
-    rates: "sparse.csr_array[np.float64]", leaving: Floats, mu: Floats | None, deadline: float
-) -> float:
+def _gap(rates: Sparse, leaving: Floats, mu: Floats | None, deadline: float) -> float:
     """Return 1 − |λ| for the slowest mode of one class. A closed class comes with its μ."""
     size, root = len(leaving), np.sqrt(stationary_distribution(rates) if mu is None else mu)
     # With a drift, rounding moves P's eigenvalues far, but not those of diag(μ)^½ P diag(μ)^-½.
@@ -67,7 +65,7 @@ def _gap(
         operator = LinearOperator((size, size), step, dtype=np.float64)
         guess = step(np.random.default_rng(0).random(size)) + root
         # A transient class's slowest mode is real and positive. Asking for more values would wait
-        # for crowded ones, behind a slow mode that has long converged.
+        # for clustered ones, long after the slowest mode has converged.
         which: Literal["LR", "LM"] = "LR" if mu is None else "LM"
         values = eigs(operator, 1, which=which, v0=guess, ncv=40, tol=_RESIDUAL)[0]
         gap, error = 1 - np.abs(values).max(), _RESIDUAL

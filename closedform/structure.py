@@ -1,6 +1,7 @@
 """The graph of a chain: its communicating classes, which of them are closed, and its period."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -29,9 +30,9 @@ def period(irreducible: Matrix) -> int:
         return 1
     graph = sparse.csr_array(irreducible)
     depth = csgraph.dijkstra(graph, indices=[0], unweighted=True)[0].astype(np.intp)
-    # Each edge closes a cycle with the search tree, whose length is its shortfall in depth.
-    shortfall = np.repeat(depth, np.diff(graph.indptr)) + 1 - depth[graph.indices]
-    return int(np.gcd.reduce(shortfall))
+    # Every cycle's length is the sum of these numbers over its edges, and the period divides each.
+    excess = np.repeat(depth, np.diff(graph.indptr)) + 1 - depth[graph.indices]
+    return int(np.gcd.reduce(excess))
 
 
 def by_first_appearance(labels: Indices) -> Indices:
@@ -40,6 +41,7 @@ def by_first_appearance(labels: Indices) -> Indices:
     return np.argsort(np.argsort(first))[inverse]
 
 
-def members(labels: Indices) -> list[Indices]:
-    """Return the states of each group, for groups numbered from 0."""
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+def members(labels: NDArray[np.integer]) -> list[Indices]:
+    """Return the positions at which each distinct label occurs, in ascending order of label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []

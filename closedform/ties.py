@@ -1,7 +1,5 @@
 """Which states rank equal. A payoff that the user gives is exact; a computed μ is not."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -61,8 +59,3 @@ def to_maximise(mu: Floats, payoff: ArrayLike | None, sense: Sense) -> tuple[Flo
     else:
         values = tied = as_payoff(payoff, len(mu))
     return values, tied if sense == "max" else -tied
-
-
-def in_unit_range(payoff: Floats) -> Floats:
-    """Scale by a power of 2, which is exact, so that no difference of payoffs overflows."""
-    return np.ldexp(payoff, -math.frexp(max(payoff.max(), -payoff.min()))[1])

@@ -7,6 +7,9 @@ import numpy as np
 ROUNDING = 8 * float(np.finfo(np.float64).eps)
 """Relative error of a short float64 sum. Quantities closer than this are the same number."""
 
+TINY = float(np.finfo(np.float64).tiny)
+"""The smallest normal float: a floor for what must stay positive although it has underflowed."""
+
 TIE = 1e-11
 """Computed probabilities this close, relatively, are tied.
 

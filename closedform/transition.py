@@ -10,7 +10,7 @@ from closedform.chain import ChainLike, as_chain, by_state
 from closedform.information import SMALL, indicator
 from closedform.labels import ByState
 from closedform.occupancy import drain, kept_share
-from closedform.rows import running_sums
+from closedform.rows import running_sums, with_entries
 from closedform.solution import Solution
 from closedform.ties import levels, rank
 from closedform.validation import as_radius, check_choice
@@ -108,7 +108,7 @@ def _move(matrix: Matrix, keep: Floats, best: Indices) -> tuple[Matrix, Floats]:
         lost = (matrix - phi).sum(axis=1)
         phi[:, best] += lost[:, None] / len(best)
         return phi, lost
-    kept = sparse.csr_array((matrix.data * keep, matrix.indices, matrix.indptr), matrix.shape)
+    kept = with_entries(matrix, matrix.data * keep)
     lost = np.add.reduceat(matrix.data - kept.data, matrix.indptr[:-1])
     if np.count_nonzero(lost) * len(best) > max(matrix.nnz, _FILL_ALLOWED):
         best = best.min(keepdims=True)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from closedform.arrays import Floats, Indices, Matrix, MatrixLike
@@ -75,9 +75,7 @@ def as_distribution(values: ArrayLike, name: str = "mu") -> Floats:
     vector = as_floats(values, name)
     if vector.ndim != 1 or not vector.size:
         raise InputError(f"{name} must be a non-empty vector, but its shape is {vector.shape}")
-    if not vector.min() >= 0:
-        bad = np.argmin(vector >= 0)
-        raise InputError(f"{name}[{bad}] is {vector[bad]:g}; a probability is a number, 0 or more")
+    _check_entries(vector, name, vector >= 0, "a probability is a number, 0 or more")
     with np.errstate(over="ignore"):
         total = float(vector.sum())
     if abs(total - 1) > sum_noise(vector.size):
@@ -87,36 +85,21 @@ def as_distribution(values: ArrayLike, name: str = "mu") -> Floats:
 
 def as_payoff(values: ArrayLike, size: int) -> Floats:
     """Return one finite payoff for each of `size` states."""
-    payoff = as_floats(values, "payoff")
-    if payoff.shape != (size,):
-        raise InputError(
-            f"payoff needs one number for each of {size} states, but its shape is {payoff.shape}"
-        )
-    if not (finite := np.isfinite(payoff)).all():
-        bad = np.argmin(finite)
-        raise InputError(f"payoff[{bad}] is {payoff[bad]:g}; a payoff is a finite number")
+    payoff = _shaped(values, "payoff", (size,), f"needs one number for each of {size} states")
+    _check_entries(payoff, "payoff", np.isfinite(payoff), "a payoff is a finite number")
     return payoff
 
 
 def as_partition(partition: ArrayLike, size: int) -> Indices:
     """Return a block number for each of `size` states."""
-    numbers = as_floats(partition, "partition")
-    if numbers.shape != (size,):
-        raise InputError(
-            f"partition needs a block number for each of {size} states, "
-            f"but its shape is {numbers.shape}"
-        )
-    if not (valid := (numbers >= 0) & (numbers < size) & (numbers == np.floor(numbers))).all():
-        bad = np.argmin(valid)
-        raise InputError(
-            f"partition[{bad}] is {numbers[bad]:g}; blocks are numbered 0, 1, 2, ... without gaps"
-        )
+    need = f"needs a block number for each of {size} states"
+    rule = "blocks are numbered 0, 1, 2, ... without gaps"
+    numbers = _shaped(partition, "partition", (size,), need)
+    valid = (numbers >= 0) & (numbers < size) & (numbers == np.floor(numbers))
+    _check_entries(numbers, "partition", valid, rule)
     blocks = numbers.astype(np.intp)
     if not (count := np.bincount(blocks)).all():
-        raise InputError(
-            f"partition has no state in block {np.argmin(count)}; "
-            "blocks are numbered 0, 1, 2, ... without gaps"
-        )
+        raise InputError(f"partition has no state in block {np.argmin(count)}; {rule}")
     return blocks
 
 
@@ -138,18 +121,38 @@ def as_radii(values: Any, size: int) -> float | Floats:
     radii = as_floats(values, "radius")
     if not radii.ndim:
         return as_radius(values)
-    if radii.shape != (size,):
-        raise InputError(
-            f"radius must be one number, or one for each of {size} states, "
-            f"but its shape is {radii.shape}"
-        )
-    if not (valid := (radii >= 0) & (radii < np.inf)).all():
-        bad = np.argmin(valid)
-        raise InputError(f"radius[{bad}] is {radii[bad]:g}; a radius is a finite number, 0 or more")
+    _shaped(radii, "radius", (size,), f"must be one number, or one for each of {size} states")
+    valid = (radii >= 0) & (radii < np.inf)
+    _check_entries(radii, "radius", valid, "a radius is a finite number, 0 or more")
     return radii
+
+
+def as_cost(values: Any, size: int) -> Floats:
+    """Return the cost of moving a unit of mass from each of `size` states to each."""
+    dense = values.toarray() if hasattr(values, "toarray") else values
+    cost = _shaped(dense, "cost", (size, size), f"must be {size} by {size}, like the states")
+    valid = (cost >= 0) & (cost < np.inf)
+    _check_entries(cost, "cost", valid, "a cost is a finite number, 0 or more")
+    if cost.diagonal().any():
+        i = cost.diagonal().argmax()
+        raise InputError(f"cost[{i}, {i}] is {cost[i, i]:g}; staying in a state must cost 0")
+    return cost
 
 
 def check_choice(value: object, name: str, choices: Sequence[str]) -> None:
     """Refuse a `value` that is not one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def _shaped(values: Any, name: str, shape: tuple[int, ...], need: str) -> Floats:
+    array = as_floats(values, name)
+    if array.shape != shape:
+        raise InputError(f"{name} {need}, but its shape is {array.shape}")
+    return array
+
+
+def _check_entries(array: Floats, name: str, valid: NDArray[np.bool_], rule: str) -> None:
+    if not valid.all():
+        first = np.argwhere(~valid)[0].tolist()
+        raise InputError(f"{name}{first} is {array[tuple(first)]:g}; {rule}")

@@ -10,11 +10,13 @@ from scipy.sparse import csgraph
 from closedform.arrays import Floats, Indices
 from closedform.chain import MarkovChain, by_label
 from closedform.errors import AccuracyError, InputError
-from closedform.information import arrivals, indicator, lump
+from closedform.information import arrivals, indicator, lumped_matrix
 from closedform.labels import ByState
-from closedform.reduction.recurrent import weighted
 from closedform.reduction.search import best_partition
+from closedform.rows import weighted
 from closedform.stationary import stationary_distribution
+from closedform.structure import by_first_appearance
+from closedform.tolerances import TINY
 from closedform.validation import as_distribution
 
 Start: TypeAlias = Hashable | ByState
@@ -56,7 +58,7 @@ def visits(chain: MarkovChain, start: Floats) -> Floats:
     reached = np.sort(csgraph.breadth_first_order(loop, 0, return_predecessors=False))
     loop = loop[reached][:, reached].sorted_indices()
     mu = stationary_distribution(loop.toarray() if isinstance(chain.matrix, np.ndarray) else loop)
-    if mu[0] < np.sqrt(np.finfo(np.float64).tiny):  # `outcomes` squares the time
+    if mu[0] < np.sqrt(TINY):  # `outcomes` squares the time
         raise AccuracyError("the chain takes too long to end for its visits to be counted")
     found[live[reached[1:] - 1]] = mu[1:] / mu[0]
     return found
@@ -71,7 +73,7 @@ def outcomes(chain: MarkovChain, start: Floats) -> list[tuple[float, float | Non
     return [(float(p), float(t / p) if p else None) for p, t in pairs]
 
 
-def search(
+def best_with_endings(
     chain: MarkovChain, weights: Floats, size: int, rng: np.random.Generator
 ) -> tuple[Indices, bool]:
     """Return `size` blocks, with one for each closed class, and whether all others were tried."""
@@ -89,11 +91,11 @@ def search(
     blocks[reached], proven = best_partition(flow, weights[reached], count, rng)
     # A state that is never visited costs nothing. It joins the block that best predicts its row.
     if (rest := np.flatnonzero((ending < 0) & (weights == 0))).size:
-        phi = sparse.csr_array(lump(chain.matrix, weights, blocks))[:count].toarray()
-        logs = np.log(np.maximum(phi, np.finfo(np.float64).tiny)).T
+        phi = sparse.csr_array(lumped_matrix(chain.matrix, weights, blocks))[:count].toarray()
+        logs = np.log(np.maximum(phi, TINY)).T
         for _ in range(count):  # such a state can lead to another, which must be placed first
             best = np.asarray(chain.matrix[rest] @ indicator(blocks) @ logs).argmax(axis=1)
             if (best == blocks[rest]).all():
                 break
             blocks[rest] = best
-    return blocks, proven
+    return by_first_appearance(blocks), proven

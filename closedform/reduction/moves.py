@@ -1,41 +1,55 @@
 """Local search: move states between blocks while that raises I(Y_t; Y_t+1)."""
 
 import copy
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from scipy import sparse
+from scipy.special import entr
 
 from closedform.arrays import Floats, Indices, Matrix
 from closedform.balancing import GAP
-from closedform.information import block_sums
-from closedform.reduction.enumeration import exits, flow_information
+from closedform.information import block_sums, indicator
+from closedform.tolerances import TINY
 
 LEAST_GAIN = GAP / 100
-"""A smaller gain in nats could be rounding, and chasing it could go round in circles."""
+"""A smaller gain in nats could be rounding, and taking it could make the search cycle."""
 
 _CHUNK = 1 << 16  # floats in one temporary array, so that it stays in the cache
 _ROUNDS = 200
 # Scores in one climb, a few seconds' worth. This cuts the rounds if there are many blocks.
 _WORK = 2e8
-# Stop when all the moves on offer gain less than this share of I(Y): on a large chain the last
+# Stop when the improving moves add up to less than this share of I(Y): on a large chain the last
 # millionths take most of the time.
 _WORTHWHILE = 1e-7
 
 
 def xlogx(values: Floats) -> Floats:
     """Return x log x, where a value at or below 0 is a sum that has cancelled to nothing."""
-    logs = np.maximum(values, np.finfo(np.float64).tiny)
+    logs = np.maximum(values, TINY)
     np.log(logs, out=logs)
     logs *= values
     return logs
 
 
+def exits(flow: Matrix) -> Floats:
+    """Return the columns beyond the square: the flows into the endings of a chain that ends."""
+    beyond = flow[:, flow.shape[0] :]
+    return beyond if isinstance(beyond, np.ndarray) else beyond.toarray()
+
+
+def flow_information(flows: Floats) -> Floats:
+    """Return I(Y_t; Y_t+1) for a matrix of flows between blocks, or for each of a stack."""
+    before = entr(flows.sum(axis=-1)).sum(axis=-1)
+    after = before if flows.shape[-1] == flows.shape[-2] else entr(flows.sum(axis=-2)).sum(axis=-1)
+    return np.asarray(before + after - entr(flows).sum(axis=(-2, -1)))
+
+
 class Steps:
-    """The flows of a chain, split into staying put and moving, and readable from either end."""
+    """The flows of a chain, split into self-loops (`stay`) and moves, by source and by target."""
 
     def __init__(self, flow: Matrix, mu: Floats) -> None:
-        self.mu, self.stay, self.exits = mu, np.array(flow.diagonal()), exits(flow)
+        self.flow, self.mu, self.stay, self.exits = flow, mu, np.array(flow.diagonal()), exits(flow)
         flow = flow[:, : len(mu)] if self.exits.size else flow
         self.arrivals = np.asarray(flow.sum(axis=0)) if self.exits.size else mu
         self.forward: Matrix
@@ -46,6 +60,12 @@ class Steps:
         else:
             self.forward = sparse.csr_array(flow - sparse.diags_array(self.stay))
             self.backward = self.forward.T.tocsr()
+
+    def merged(self, groups: Indices) -> "Steps":
+        """Return the flows of the chain whose states are these groups."""
+        columns = indicator(np.r_[groups, groups.max() + 1 + np.arange(self.exits.shape[1])])
+        flow = cast(Matrix, indicator(groups).T.tocsr() @ self.flow @ columns)
+        return Steps(flow, block_sums(self.mu, groups))
 
 
 class Blocks:
@@ -123,7 +143,7 @@ class Blocks:
             score[state[first]] += np.add.reduceat(terms, first)
         return np.asarray(score - score[np.arange(len(home)), home, None])
 
-    def is_onto(self, states: Indices, targets: Indices) -> bool:
+    def fills_every_block(self, states: Indices, targets: Indices) -> bool:
         """Say whether every block would still have a state after these moves."""
         after = self.partition.copy()
         after[states] = targets
@@ -140,13 +160,13 @@ def ranked_moves(gain: Floats) -> tuple[Indices, Indices, Floats]:
 
 
 def climb(blocks: Blocks) -> Blocks:
-    """Make all the gainful moves at once, or the better half, and so on, until none is left."""
+    """Make all the improving moves at once, or the better half, and so on, until none is left."""
     scores = max(1, int(np.count_nonzero(blocks.out))) * blocks.count
     for _ in range(int(np.clip(_WORK / scores, 3, _ROUNDS))):
         states, targets, gain = ranked_moves(blocks.gains())
         take = len(states) if gain.sum() > _WORTHWHILE * blocks.information else 0
         while take:
-            if blocks.is_onto(states[:take], targets[:take]):
+            if blocks.fills_every_block(states[:take], targets[:take]):
                 trial = blocks.moved(states[:take], targets[:take])
                 # Moves can undo each other. Together they must beat the best one alone.
                 if trial.information - blocks.information > (gain[0] if take > 1 else 0):

@@ -1,8 +1,7 @@
-"""The size and the KL rate at every breakpoint, from two passes over P.
+"""The partitions that a paper method passes through as the radius grows (Definitions IV.4, IV.9).
 
-The KL rate of a μ-weighted lumping is I(X) − I(Y), and I(Y) = 2 H(block masses) − H(block flows).
-Each term of these entropies appears at one stage and disappears at a later one, so the changes are
-added up by stage, and no partition is ever formed.
+Every method has the same shape. The blocks at radius 0 are the *cells*. One or two of these grow:
+at each breakpoint further cells join them. A *stage* lasts from one breakpoint to the next.
 """
 
 from dataclasses import dataclass
@@ -12,15 +11,19 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from closedform.arrays import Floats, Indices
+from closedform.arrays import Floats, Indices, Matrix, Sparse
 from closedform.chain import ChainLike, as_chain
 from closedform.errors import InputError
-from closedform.information import block_sums, information, lump
+from closedform.information import block_sums, indicator, information, lumped_matrix
 from closedform.labels import ByState
-from closedform.reduction.recurrent import Recurrent, recurrent, weighted
-from closedform.reduction.stages import BALL_METHODS, Stages, stages
-from closedform.rows import running_sums
+from closedform.reduction.recurrent import Recurrent, recurrent
+from closedform.rows import running_sums, weighted
+from closedform.structure import by_first_appearance
+from closedform.ties import levels, rank
+from closedform.tolerances import TIE
 from closedform.validation import check_choice
+
+BALL_METHODS = ("transition", "transition-rowwise", "occupancy", "entropy")
 
 _CHUNK = 1 << 19  # entries handled at once, or one for each stage; this bounds the temporaries
 
@@ -85,39 +88,145 @@ def reduction_path(
     if isinstance(method, str) and method == "kl":
         raise InputError("method 'kl' has no radius, and so no path; call reduce for each size")
     check_choice(method, "method", BALL_METHODS)
-    check_payoff_applies(method, payoff)
+    if method == "entropy" and payoff is not None:
+        raise InputError("method 'entropy' takes no payoff")
     core = recurrent(as_chain(chain), payoff)
     plan = stages(core, method)
     return ReductionPath(method, plan.radii, plan.sizes, _kl_rates(core, plan))
 
 
-def check_payoff_applies(method: str, payoff: ByState | None) -> None:
-    """Refuse a payoff that would be ignored."""
-    if payoff is not None and method in ("entropy", "kl"):
-        raise InputError(f"method {method!r} takes no payoff")
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """All the partitions of one method."""
+
+    cell: Indices  # of each state
+    side: Indices  # for each cell, the growing block that it joins: 0 or 1; two meet last
+    joins: Indices  # for each cell, the stage at which it joins; len(radii) for never
+    radii: Floats  # for each stage, its breakpoint
+    onsets: Floats  # for each stage, the smallest radius that is tied with its breakpoint
+    sizes: Indices  # for each stage, the number of blocks
+
+    def at_radius(self, radius: float) -> int:
+        """Return the stage that a radius falls in."""
+        return int(np.searchsorted(self.onsets, radius, "right")) - 1
+
+    def at_breakpoint(self, stage: int, radius: float) -> bool:
+        """Say whether a radius in this stage is tied with its breakpoint."""
+        return bool(radius - self.radii[stage] <= self.radii[stage] - self.onsets[stage])
+
+    def radius_for(self, size: int, method: str) -> float:
+        """Return the breakpoint from which there are `size` blocks."""
+        if (found := np.flatnonzero(self.sizes == size)).size:
+            return float(self.radii[found[0]])
+        nearest = np.sort(self.sizes[np.argsort(np.abs(self.sizes - size), kind="stable")[:12]])
+        which = "The sizes" if len(nearest) == len(self.sizes) else "The nearest sizes"
+        raise InputError(
+            f"no radius reduces this chain to {size} by method {method!r}, because tied states go "
+            f"together. {which} on offer: {', '.join(map(str, nearest))}. "
+            "Method 'kl' gives any size."
+        )
+
+    def partition(self, stage: int) -> Indices:
+        """Return the block of each state."""
+        if self.sizes[stage] == 1:
+            return np.zeros_like(self.cell)
+        block = np.where(self.joins <= stage, -1 - self.side, np.arange(len(self.side)))
+        return by_first_appearance(block[self.cell])
+
+
+def stages(core: Recurrent, method: str) -> Stages:
+    """Return the stages of one of `BALL_METHODS`, in O(n log n) and, row-wise, one pass over P."""
+    level = levels(*rank(core.mu, core.payoff)[1:])
+    if method == "entropy":
+        return _levelling(core.mu, level)
+    best = np.flatnonzero(level == level.max())
+    # Drained states join the heaviest of the best states, which no relabelling changes.
+    receiver = best[np.argmax(levels(*rank(core.mu[best], None)[1:]))]
+    if method == "transition-rowwise":
+        radius = _rowwise_radii(core.matrix, level)
+    else:
+        radius = 2 * np.cumsum(block_sums(core.mu, level))[level]
+    radius[best] = np.inf
+    cell = np.arange(len(level))
+    if method == "occupancy":
+        cell[best] = receiver
+        survivors, cell = np.unique(cell, return_inverse=True)
+        radius = radius[survivors]
+    return _schedule(cell, cell[[receiver]], np.zeros(len(radius), np.intp), radius, TIE * radius)
+
+
+def _levelling(mu: Floats, level: Indices) -> Stages:
+    """The lowest level of μ rises and the highest falls, until they meet at 1/n."""
+    count = np.bincount(level)
+    height = block_sums(mu, level) / count
+    if len(count) == 1:
+        return _schedule(level, level[:1], level[:1], np.full(1, np.inf), np.zeros(1))
+    split = int(np.clip(np.searchsorted(height, 1 / len(mu)), 1, len(count) - 1))
+    radius, noise = np.zeros(len(count)), np.zeros(len(count))
+    for run in (np.arange(split), np.arange(len(count) - 1, split - 1, -1)):
+        width = np.cumsum(count[run])[:-1]
+        radius[run[1:]] = 2 * np.cumsum(width * np.abs(np.diff(height[run])))
+        # A radius is a difference of heights, so its noise is relative to them and not to itself.
+        noise[run[1:]] = 2 * TIE * width * height[run[1:]]
+    # The meeting is scheduled as the second growing cell joining the first.
+    radius[-1], noise[-1] = max(np.abs(mu - 1 / len(mu)).sum(), radius.max()), 2 * TIE
+    radius[0] = np.inf
+    side = (np.arange(len(count)) >= split).astype(np.intp)
+    return _schedule(level, np.array([0, len(count) - 1]), side, radius, noise)
+
+
+def _schedule(
+    cell: Indices, growing: Indices, side: Indices, radius: Floats, noise: Floats
+) -> Stages:
+    """Group the radii at which cells join the `growing` ones into breakpoints, merging ties."""
+    order = np.argsort(radius, kind="stable")[: np.isfinite(radius).sum()]
+    radii = np.append(0, np.minimum(radius[order], 2))
+    onsets = np.maximum.accumulate(np.maximum(radii - np.append(0, noise[order]), radii / 2))
+    joined = np.searchsorted(onsets, radii, "right") - 1
+    gone, first = np.unique(joined, return_index=True)
+    joins = np.full(len(radius), len(gone))
+    joins[order] = np.searchsorted(gone, np.arange(1, len(radii)))
+    joins[growing] = 0
+    return Stages(cell, side, joins, radii[first], onsets[gone], len(radius) - gone)
+
+
+def _rowwise_radii(matrix: Matrix, level: Indices) -> Floats:
+    """Return the radius at which the last row empties each column."""
+    entries = sparse.csr_array(matrix)
+    drained = sparse.csr_array(entries @ indicator(level))
+    drained.sort_indices()
+    drained.data = running_sums(drained.data, drained.indptr)
+    rows, columns = entries.nonzero()
+    radius = np.zeros(len(level))
+    np.maximum.at(radius, columns, 2 * np.asarray(drained[rows, level[columns]]))
+    return radius
 
 
 def _kl_rates(core: Recurrent, plan: Stages) -> Floats:
-    count, mass = len(plan.radii), block_sums(core.mu, plan.atom)
-    if len(mass) == len(core.mu):  # atoms are single states, so P serves as it is
-        side, joins = plan.side[plan.atom], plan.joins[plan.atom]
+    """Return the KL rate at every stage, from two passes over P and with no partition formed.
+
+    The KL rate of a μ-weighted lumping is I(X) − I(Y), and I(Y) = 2 H(masses) − H(flows) over the
+    blocks. Each term of these entropies appears at one stage and disappears at a later one, so the
+    changes are added up by stage.
+    """
+    count, mass = len(plan.radii), block_sums(core.mu, plan.cell)
+    if len(mass) == len(core.mu):  # cells are single states, so P serves as it is
+        side, joins = plan.side[plan.cell], plan.joins[plan.cell]
         mass, matrix, start = core.mu, core.matrix, 0.0
     else:
         side, joins = plan.side, plan.joins
-        matrix = lump(core.matrix, core.mu, plan.atom)
+        matrix = lumped_matrix(core.matrix, core.mu, plan.cell)
         start = core.information - information(matrix, mass)
     flow = sparse.csr_array(weighted(matrix, mass))
     del matrix
-    grown = _totals(side, joins, mass, 2, count)
-    outside = -_totals(0, joins, entr(mass), 1, count)[0]
+    grown = _totals(joins, mass, count, side, 2)
+    outside = -_totals(joins, entr(mass), count)[0]
     kept = 2 * (entr(grown).sum(axis=0) + outside) - _flow_entropy(flow, side, joins, count)
     rates = np.clip(start + kept[0] - kept, 0, core.information)
     return np.where(plan.sizes == 1, core.information, rates)
 
 
-def _flow_entropy(
-    flow: "sparse.csr_array[np.float64]", side: Indices, joins: Indices, count: int
-) -> Floats:
+def _flow_entropy(flow: Sparse, side: Indices, joins: Indices, count: int) -> Floats:
     """Return the entropy of the flows between blocks at each stage, up to a constant."""
     entropy, inner = np.zeros(count), np.zeros((4, count))
     key = side * (count + 1) + joins
@@ -131,9 +240,9 @@ def _flow_entropy(
             their_side, their = np.divmod(other, count + 1)
             if not transposed:
                 # A flow is a term of its own until one end joins, and inner once both have.
-                entropy -= _totals(0, np.minimum(own, their), entr(part.data), 1, count)[0]
+                entropy -= _totals(np.minimum(own, their), entr(part.data), count)[0]
                 pair = 2 * side[low:high][rows] + their_side
-                inner += _totals(pair, np.maximum(own, their), part.data, 4, count)
+                inner += _totals(np.maximum(own, their), part.data, count, pair, 4)
             # In between it is part of the flow from its row to a growing block.
             early = their < own
             places = 2 * rows[early] + their_side[early], their[early]
@@ -143,12 +252,12 @@ def _flow_entropy(
             ends = np.roll(gains.indices, -1)
             used = np.flatnonzero(np.diff(gains.indptr))
             ends[gains.indptr[used + 1] - 1] = joins[low + used // 2]
-            entropy += _totals(0, np.append(gains.indices, ends), np.r_[terms, -terms], 1, count)[0]
+            entropy += _totals(np.append(gains.indices, ends), np.r_[terms, -terms], count)[0]
     return np.asarray(entropy + entr(inner).sum(axis=0))
 
 
 def _totals(
-    group: Indices | int, stage: Indices, values: Floats, groups: int, count: int
+    stage: Indices, values: Floats, count: int, group: Indices | int = 0, groups: int = 1
 ) -> Floats:
     """Return, for each group and each stage, the sum of the values that have arrived by then."""
     arrivals = np.bincount(group * (count + 1) + stage, values, groups * (count + 1))

@@ -11,6 +11,8 @@ from closedform.arrays import Floats, Indices, Matrix
 from closedform.chain import MarkovChain, by_state
 from closedform.information import information
 from closedform.labels import ByState
+from closedform.rows import weighted
+from closedform.tolerances import TINY
 from closedform.validation import as_payoff
 
 
@@ -38,7 +40,7 @@ class Recurrent:
         if len(self.places) == len(self.chain):
             return partition
         backwards = sparse.csr_array(self.chain.matrix.T, copy=True)
-        backwards.data = np.maximum(-np.log(backwards.data), np.finfo(np.float64).tiny)
+        backwards.data = np.maximum(-np.log(backwards.data), TINY)
         entry = csgraph.dijkstra(
             backwards, indices=self.places, min_only=True, return_predecessors=True
         )[2]
@@ -47,21 +49,9 @@ class Recurrent:
 
 def recurrent(chain: MarkovChain, payoff: ByState | None = None) -> Recurrent:
     """Restrict a chain, and a payoff on all its states, to the closed class."""
-    places, matrix = np.arange(len(chain)), chain.matrix
-    if not chain.stationary.all() and (transient := set(chain.transient)):
-        places = np.flatnonzero([label not in transient for label in chain.states])
-        matrix = matrix[places][:, places]
+    places = np.flatnonzero(chain._ending >= 0)
     # A μ_i that underflowed must not cut its state out of the chain.
-    mu = np.maximum(chain.stationary[places], np.finfo(np.float64).tiny)
+    mu = np.maximum(chain.stationary[places], TINY)
     payoff = by_state(payoff, chain, "payoff")
     values = None if payoff is None else as_payoff(payoff, len(chain))[places]
-    return Recurrent(chain, places, matrix, mu, values)
-
-
-def weighted(matrix: Matrix, weights: Floats) -> Matrix:
-    """Return diag(weights) times the matrix."""
-    if isinstance(matrix, np.ndarray):
-        return matrix * weights[:, None]
-    data = np.repeat(weights, np.diff(matrix.indptr))
-    data *= matrix.data
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+    return Recurrent(chain, places, chain._recurrent_part(), mu, values)

@@ -1,11 +1,11 @@
 """The minimum over φ in Problems 2 and 3: the best partition for a given ν̄, within the ball.
 
-A partition is *inside* if it lumps μ to within R of ν̄. Exactly then does some ν within R of μ
+A partition is *feasible* if it lumps μ to within R of ν̄. Exactly then does some ν within R of μ
 lump to ν̄, which is the guarantee of these methods.
 
 The *loss* of a partition is its constrained KL rate less the constant I(X_t; X_t+1). Finding it
-takes a Newton solve, but any prices a, b bound it from below, for many partitions at once. So few
-of the candidates are ever solved.
+takes a Newton solve, but any dual prices a, b bound it from below, for many partitions at once. So
+few of the candidates are ever solved.
 """
 
 import math
@@ -19,15 +19,9 @@ from closedform.balancing import GAP
 from closedform.errors import InputError
 from closedform.information import block_sums, divergence
 from closedform.lumping import constrain
-from closedform.reduction.enumeration import (
-    block_flows,
-    flow_information,
-    partition_count,
-    partitions,
-)
-from closedform.reduction.moves import Blocks, Steps, ranked_moves, xlogx
-from closedform.reduction.search import best_partition
-from closedform.tolerances import TIE
+from closedform.reduction.moves import Blocks, Steps, flow_information, ranked_moves, xlogx
+from closedform.reduction.search import best_partition, block_flows, partition_count, partitions
+from closedform.tolerances import TIE, TINY
 
 _EXHAUSTIVE_WORK = 8e6  # numbered partitions × blocks²; enough for any 8-state chain
 _MOST_BLOCKS = 200  # each candidate is a dense blocks × blocks problem
@@ -36,7 +30,7 @@ _DESCENT_WORK = 200_000  # rounds × blocks²
 _SWEEPS = 9  # each solves twice as many candidates as the last; thousands of near ties stay open
 _SMALL_MOVES = 24  # of one state, and as many of two, tried in a round
 _PAIRED = 200  # the single moves from which those are chosen
-_TINY = 1e-150  # a floor on masses and prices, whose ratios must not overflow
+_FLOOR = 1e-150  # a floor on masses and prices, whose ratios must not overflow
 
 
 def refine_partition(
@@ -47,7 +41,7 @@ def refine_partition(
     radius: float,
     rng: np.random.Generator,
 ) -> tuple[Indices, bool]:
-    """Return a partition inside, no worse than `partition`, and whether it is proven best.
+    """Return a feasible partition, no worse than `partition`, and whether it is proven best.
 
     Block k of either partition is the one that must have the probability ``invariant[k]``.
     """
@@ -59,45 +53,46 @@ def refine_partition(
     loss = _loss(_flows(flow, partition[None], count)[0], invariant)
     numbered = partition_count(size, count) * math.factorial(count) if count <= 8 else math.inf
     if numbered * count**2 <= _EXHAUSTIVE_WORK:
-        return _exhaust(flow, partition, loss, invariant, radius)
+        return _try_all(flow, partition, loss, invariant, radius)
     # The best partition without the constraint, its blocks matched to ν̄ in order of mass.
     free = best_partition(flow, mu, count, rng)[0]
     free = np.argsort(invariant)[np.argsort(np.argsort(block_sums(mu, free)))][free]
     steps = Steps(flow, mu)
-    starts = Blocks(steps, partition, count), _enter(Blocks(steps, free, count), invariant, radius)
-    found = [_descend(start, invariant, radius) for start in starts if start]
-    # Scored afresh: flows updated move by move can lose an entry that is tiny but not 0.
+    found = [_descend(Blocks(steps, partition, count), invariant, radius)]
+    if other := _make_feasible(Blocks(steps, free, count), invariant, radius):
+        found.append(_descend(other, invariant, radius))
+    # Score them again: flows updated move by move can lose an entry that is tiny but not 0.
     losses = [_loss(flows, invariant) for flows in _flows(flow, np.array(found), count)]
     return found[np.argmin(losses)] if min(losses) < loss - GAP else partition, False
 
 
-def _exhaust(
+def _try_all(
     flow: Matrix, partition: Indices, loss: float, invariant: Floats, radius: float
 ) -> tuple[Indices, bool]:
     count = len(invariant)
     table = partitions(len(partition), count)
     flows = _flows(flow, table, count)
-    hopeful = np.flatnonzero(-flow_information(flows) < loss - GAP)
+    promising = np.flatnonzero(-flow_information(flows) < loss - GAP)
     orders = np.array(list(permutations(range(count))))
-    numbered = flows[hopeful][:, orders[:, :, None], orders[:, None, :]].reshape(-1, count, count)
-    winner, _, proven = _least(numbered, invariant, radius, loss)
+    numbered = flows[promising][:, orders[:, :, None], orders[:, None, :]].reshape(-1, count, count)
+    winner, _, proven = _best_candidate(numbered, invariant, radius, loss)
     if winner is None:
         return partition, proven
     row, order = divmod(winner, len(orders))
-    return np.argsort(orders[order])[table[hopeful[row]]], proven
+    return np.argsort(orders[order])[table[promising[row]]], proven
 
 
-def _inside(mass: Floats, invariant: Floats, radius: float) -> NDArray[np.bool_]:
-    """Say which rows of block masses are inside. The paper's are often on the very edge."""
+def _feasible(mass: Floats, invariant: Floats, radius: float) -> NDArray[np.bool_]:
+    """Say which rows of block masses are feasible. The paper's are often on the boundary."""
     return np.asarray(np.abs(mass - invariant).sum(axis=-1) <= radius + TIE)
 
 
-def _enter(blocks: Blocks, invariant: Floats, radius: float) -> Blocks | None:
-    """Bring a partition inside by the moves that lose least for their mass, if they can."""
+def _make_feasible(blocks: Blocks, invariant: Floats, radius: float) -> Blocks | None:
+    """Reach feasibility, if possible, by the moves that lose least for their mass."""
     mu = blocks.steps.mu[:, None]
     for _ in range(min(_ROUNDS, _DESCENT_WORK // blocks.count**2)):
         home, mass = blocks.partition, blocks.flows.sum(axis=1)
-        if _inside(mass, invariant, radius):
+        if _feasible(mass, invariant, radius):
             return blocks
         over, under = (mass - invariant)[home, None], invariant - mass
         nearer = np.minimum(mu, over) + np.minimum(mu, under) - mu
@@ -124,14 +119,14 @@ def _descend(blocks: Blocks, invariant: Floats, radius: float) -> Indices:
     for swap, pair in zip(swaps, pairs, strict=False):
         swap[by_rank[list(pair)]] = by_rank[list(pair[::-1])]
     for _ in range(min(_ROUNDS, _DESCENT_WORK // count**2)):
-        hope = _hopes(blocks, invariant)
-        moves = _small_moves(blocks, hope, invariant, radius)
-        states, targets, _ = ranked_moves(hope)
+        estimate = _estimated_gains(blocks, invariant)
+        moves = _small_moves(blocks, estimate, invariant, radius)
+        states, targets, _ = ranked_moves(estimate)
         moves += [(states[: 2**i], targets[: 2**i]) for i in range(1, len(states).bit_length())]
-        moves = [move for move in moves if blocks.is_onto(*move)]
+        moves = [move for move in moves if blocks.fills_every_block(*move)]
         flows = [blocks.moved(*move).flows for move in moves]
         flows += [blocks.flows[swap][:, swap] for swap in swaps]
-        winner, loss, _ = _least(np.array(flows), invariant, radius, loss, first=True)
+        winner, loss, _ = _best_candidate(np.array(flows), invariant, radius, loss, first=True)
         if winner is None:
             break
         partition = blocks.partition.copy()
@@ -144,79 +139,79 @@ def _descend(blocks: Blocks, invariant: Floats, radius: float) -> Indices:
 
 
 def _small_moves(
-    blocks: Blocks, hope: Floats, invariant: Floats, radius: float
+    blocks: Blocks, estimate: Floats, invariant: Floats, radius: float
 ) -> list[tuple[Indices, Indices]]:
-    """Return the most hopeful moves that stay inside, of one state and of two.
+    """Return the most promising moves that stay feasible, of one state and of two.
 
-    At the edge of the ball, often a state can move only if another makes room.
+    On the boundary of the ball, often a state can move only if another makes room.
     """
-    best = np.argsort(-hope, axis=None)[: min(_PAIRED, np.isfinite(hope).sum())]
+    best = np.argsort(-estimate, axis=None)[: min(_PAIRED, np.isfinite(estimate).sum())]
     states, targets = np.divmod(best, blocks.count)
     unit, mass = np.eye(blocks.count), blocks.flows.sum(axis=1)
     shift = blocks.steps.mu[states, None] * (unit[targets] - unit[blocks.partition[states]])
     moves: list[tuple[Indices, Indices]] = []
     for sets in np.arange(len(best))[:, None], np.argwhere(states[:, None] < states):
-        sets = sets[_inside(mass + shift[sets].sum(axis=1), invariant, radius)]
-        chosen = sets[np.argsort(-hope.flat[best][sets].sum(axis=1))[:_SMALL_MOVES]]
+        sets = sets[_feasible(mass + shift[sets].sum(axis=1), invariant, radius)]
+        chosen = sets[np.argsort(-estimate.flat[best][sets].sum(axis=1))[:_SMALL_MOVES]]
         moves += zip(states[chosen], targets[chosen], strict=True)
     return moves
 
 
-def _hopes(blocks: Blocks, invariant: Floats) -> Floats:
-    """Return by how much each single move would lower the bound, at the present prices."""
+def _estimated_gains(blocks: Blocks, invariant: Floats) -> Floats:
+    """Return how much each single move would lower the bound on the loss, at the present prices."""
     flows, steps, home = blocks.flows[None], blocks.steps, blocks.partition
-    prices = _improve(flows, _first_prices(flows, invariant), invariant, 50)
+    prices = _improve_prices(flows, _first_prices(flows, invariant), invariant, 50)
     cost = np.log(prices[0, 0, :, None] + prices[0, 1])
     mu = steps.mu[:, None]
     rest = blocks.flows.sum(axis=1) - (home[:, None] == np.arange(blocks.count)) * mu
     charge = blocks.out @ cost.T + blocks.into @ cost + steps.stay[:, None] * cost.diagonal()
     charge += mu * np.log(invariant) - xlogx(rest + mu) + xlogx(rest)
     states = np.arange(len(home))
-    hope = blocks.gains() - (charge - charge[states, home, None])
-    hope[states, home] = hope[np.bincount(home)[home] == 1] = -np.inf
-    return np.asarray(hope)
+    estimate = blocks.gains() - (charge - charge[states, home, None])
+    estimate[states, home] = estimate[np.bincount(home)[home] == 1] = -np.inf
+    return np.asarray(estimate)
 
 
-def _least(
+def _best_candidate(
     flows: Floats, invariant: Floats, radius: float, loss: float, first: bool = False
 ) -> tuple[int | None, float, bool]:
-    """Find the candidate inside of least loss, or the `first` that beats `loss`.
+    """Find the feasible candidate of least loss, or the `first` that beats `loss`.
 
     Returns it, its loss, and whether all the others were ruled out.
     """
-    winner, alive = None, np.flatnonzero(_inside(flows.sum(axis=2), invariant, radius))
     mass, free = flows.sum(axis=2), -flow_information(flows)
+    winner, left = None, np.flatnonzero(_feasible(mass, invariant, radius))
     offset = free - (xlogx(mass) - mass * np.log(invariant)).sum(axis=1)
-    flows = flows[alive]
+    flows = flows[left]
     prices = _first_prices(flows, invariant)
     for sweep in range(_SWEEPS):
-        if not len(alive):
+        if not len(left):
             break
-        prices = _improve(flows, prices, invariant, 5 * (sweep + 1))
+        prices = _improve_prices(flows, prices, invariant, 5 * (sweep + 1))
         dual = (flows * np.log(prices[:, 0, :, None] + prices[:, 1, None, :])).sum(axis=(1, 2))
-        bound = np.maximum(free[alive], offset[alive] + dual - np.log(prices.sum(1) @ invariant))
+        bound = np.maximum(free[left], offset[left] + dual - np.log(prices.sum(1) @ invariant))
         for top in np.argsort(bound)[: 2**sweep]:
             if bound[top] < loss - GAP and (exact := _loss(flows[top], invariant)) < loss - GAP:
-                winner, loss = int(alive[top]), exact
+                winner, loss = int(left[top]), exact
                 if first:
                     return winner, loss, False
             bound[top] = np.inf
         keep = bound < loss - GAP
-        alive, flows, prices = alive[keep], flows[keep], prices[keep]
-    return winner, loss, not len(alive)
+        left, flows, prices = left[keep], flows[keep], prices[keep]
+    return winner, loss, not len(left)
 
 
 def _first_prices(flows: Floats, invariant: Floats) -> Floats:
-    half = np.maximum(flows.sum(axis=2), _TINY) / np.maximum(2 * invariant, _TINY)
+    half = np.maximum(flows.sum(axis=2), _FLOOR) / np.maximum(2 * invariant, _FLOOR)
     return np.stack([half, half], axis=1)
 
 
-def _improve(flows: Floats, prices: Floats, invariant: Floats, rounds: int) -> Floats:
+def _improve_prices(flows: Floats, prices: Floats, invariant: Floats, rounds: int) -> Floats:
     """Raise the price of each row and column that is over ν̄. No round weakens the bound."""
     for _ in range(rounds):
         joint = flows / (prices[:, 0, :, None] + prices[:, 1, None, :])
         use = np.stack([joint.sum(axis=2), joint.sum(axis=1)], axis=1)
-        prices = np.maximum(prices * use / np.maximum(invariant, _TINY), _TINY)
+        prices = np.maximum(prices * use / np.maximum(invariant, _FLOOR), _FLOOR)
     return prices
 
 
@@ -225,7 +220,7 @@ def _flows(flow: Matrix, table: Indices, count: int) -> Floats:
 
 
 def _loss(flows: Floats, invariant: Floats) -> float:
-    mass = np.maximum(flows.sum(axis=1), np.finfo(np.float64).tiny)
+    mass = np.maximum(flows.sum(axis=1), TINY)
     lumped = flows / mass[:, None]
     phi = constrain(lumped, mass, invariant)
     return divergence(lumped, mass, phi) - float(flow_information(flows))

@@ -12,10 +12,18 @@ from closedform.arrays import Floats, Indices, Matrix
 from closedform.balancing import GAP
 from closedform.chain import Labels, MarkovChain
 from closedform.errors import InputError
-from closedform.information import arrivals, block_sums, indicator, information, lump, shares
+from closedform.information import (
+    arrivals,
+    block_sums,
+    indicator,
+    information,
+    lumped_matrix,
+    shares,
+)
 from closedform.reduction.endings import Ending, outcomes, visits
 from closedform.relaxation import relaxation_time
 from closedform.structure import members
+from closedform.tolerances import TINY
 
 NOT_CONVERGED = (
     "A relaxation time is left out: its eigenvalue did not converge in the time allowed."
@@ -78,7 +86,7 @@ class Reduction:
     def loss_by_state(self) -> Floats:
         """Each state's part of `kl`: its weight times its row's divergence from the lift's."""
         matrix, block, loss = self.original.matrix, self.partition, np.zeros(len(self.original))
-        log_picks = np.log(np.maximum(self._picks, np.finfo(np.float64).tiny))
+        log_picks = np.log(np.maximum(self._picks, TINY))
         for part in np.array_split(np.flatnonzero(self.weights), 1 + matrix.size // _CHUNK):
             steps = sparse.coo_array(matrix[part])
             seen = self.weights[part[steps.row]] * steps.data > 0  # and has not underflowed
@@ -111,8 +119,7 @@ class Reduction:
     @cached_property
     def groups(self) -> tuple[Labels, ...]:
         """The original labels in each block."""
-        labels = self.original.states
-        return tuple(tuple(labels[i] for i in block.tolist()) for block in members(self.partition))
+        return self.original._grouped(self.partition)
 
     @property
     def kept(self) -> float:
@@ -168,8 +175,11 @@ def averaged(
 ) -> Reduction:
     """Return the reduction whose rows are the weighted averages of P's in each block."""
     # A μ_i that underflowed must not cut its state out of the chain.
-    floor = np.finfo(np.float64).tiny * (start is None) * (chain._ending >= 0)
-    phi, mass = lump(chain.matrix, weights + floor, partition), block_sums(weights, partition)
+    floor = TINY * (start is None) * (chain._ending >= 0)
+    phi, mass = (
+        lumped_matrix(chain.matrix, weights + floor, partition),
+        block_sums(weights, partition),
+    )
     whole = information(chain.matrix, weights, arrivals(chain.matrix, weights))
     kl = max(0.0, whole - information(phi, mass, arrivals(phi, mass)))
     small = MarkovChain(phi, names or block_names(chain, partition, weights), start is not None)
@@ -184,7 +194,7 @@ def block_names(chain: MarkovChain, partition: Indices, mu: Floats) -> list[Hash
     names: list[Hashable] = [str(labels[i]) for i in first.tolist()]
     # Most blocks of a large result are single states, so only the others are visited.
     merged = np.flatnonzero(np.bincount(partition)[partition] > 1)
-    for group in filter(len, members(np.unique(partition[merged], return_inverse=True)[1])):
+    for group in members(partition[merged]):
         block = merged[group]
         names[partition[block[0]]] = (
             "+".join(str(labels[i]) for i in block.tolist())

@@ -6,13 +6,10 @@ off-diagonal entries as *rates*, whose rows need not sum to 1.
 
 import numpy as np
 
-from closedform.arrays import Floats, Matrix
+from closedform.arrays import Floats, Matrix, Sparse
 from closedform.errors import AccuracyError
-from closedform.stationary.censoring import Step, censor, growth, independent
-from closedform.stationary.dense import DENSE_STATES, dense_weights, wide_gth
-from closedform.stationary.graph import Graph, Rates
-from closedform.stationary.gth import gth
-from closedform.stationary.levels import by_levels
+from closedform.stationary.censoring import Extension, Graph, censor, growth, independent
+from closedform.stationary.gth import DENSE_STATES, by_levels, dense_weights, gth, wide_gth
 from closedform.stationary.refinement import first_guess, refine
 from closedform.stationary.wide import Wide
 
@@ -42,8 +39,6 @@ def stationary_distribution(matrix: Matrix) -> Floats:
     >>> stationary_distribution(np.array([[1, 1e-300], [3e-300, 1]]))
     array([0.75, 0.25])
     """
-    if matrix.shape[0] == 1:
-        return np.ones(1)
     with np.errstate(under="ignore"):
         if not isinstance(matrix, np.ndarray):
             return _sparse(matrix)
@@ -51,7 +46,7 @@ def stationary_distribution(matrix: Matrix) -> Floats:
         return wide_gth(Wide.of(matrix)).shares() if mu is None else mu
 
 
-def _sparse(matrix: Rates) -> Floats:
+def _sparse(matrix: Sparse) -> Floats:
     """Eliminate (censor) the states that add few edges, solve the rest, and substitute back."""
     graph = Graph.of(matrix)
     if len(graph) <= _SMALL:
@@ -59,8 +54,8 @@ def _sparse(matrix: Rates) -> Floats:
     # Along a queue with constant rates every state would round the same way, and the errors would
     # add up in proportion to its length. Random row scales reduce that to its square root.
     speeds = np.random.default_rng(0).uniform(0.5, 1, len(graph))
-    graph = graph.slowed(speeds)
-    steps: list[Step] = []
+    graph.rates.mantissa[:] *= np.repeat(speeds, np.diff(graph.indptr))  # divides μ by `speeds`
+    steps: list[Extension] = []
     graph = _censor_without_fill(graph, steps, _WORTHWHILE)
     weights = _in_floats(graph)
     # Even a few cheap states can be the obstacle: a path along which μ underflows.
@@ -68,12 +63,12 @@ def _sparse(matrix: Rates) -> Floats:
         graph, weights = trimmed, _in_floats(trimmed)
     if weights is None:
         weights = dense_weights(_censor_with_fill(graph, steps))
-    for step in reversed(steps):
-        weights = step.undo(weights)
+    for extend in reversed(steps):
+        weights = extend(weights)
     return (weights * Wide.of(speeds)).shares()
 
 
-def _censor_without_fill(graph: Graph, steps: list[Step], share: float) -> Graph:
+def _censor_without_fill(graph: Graph, steps: list[Extension], share: float) -> Graph:
     """Censor states whose removal adds no edges, while their share exceeds `share`."""
     for _ in range(_STEPS):
         if len(graph) <= _SMALL or np.mean((cost := growth(graph)) <= 0) <= share:
@@ -95,7 +90,7 @@ def _in_floats(graph: Graph) -> Wide | None:
     return None if weights is None else weights / units
 
 
-def _censor_with_fill(graph: Graph, steps: list[Step]) -> Graph:
+def _censor_with_fill(graph: Graph, steps: list[Extension]) -> Graph:
     """Censor until a dense solve can take over, adding to `steps`."""
     size, most, passed = len(graph), max(_EDGES_HELD, _FILL * len(graph.targets)), 0
     while len(graph) > DENSE_STATES:

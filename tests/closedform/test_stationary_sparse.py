@@ -9,10 +9,10 @@ from scipy import sparse
 
 from closedform import MarkovChain
 from closedform.errors import AccuracyError
-from closedform.stationary import blocks, correction, refinement, stationary_distribution
-from closedform.stationary.balance import error_bound, imbalance
-from closedform.stationary.graph import Graph
-from closedform.stationary.levels import by_levels
+from closedform.stationary import refinement, stationary_distribution
+from closedform.stationary.censoring import Graph
+from closedform.stationary.gth import by_levels
+from closedform.stationary.refinement import error_bound, imbalance
 from closedform.ties import tie_starts
 
 SIZE = 6000
@@ -121,7 +121,7 @@ def test_nearly_decomposable_chains_are_solved_by_iteration(coupling, parts, lin
 
 def test_a_chain_beyond_the_cache_is_solved_in_bands_that_round_alike():
     matrix, mu = circulation(cycles(np.arange(270_000), degree=8))
-    banded = correction.inflow_matrix(matrix)
+    banded = refinement.inflow_matrix(matrix)
     assert banded.format == "coo"
     np.testing.assert_array_equal(banded @ mu, matrix.T.tocsr() @ mu)
     assert_solved(matrix, mu)
@@ -191,7 +191,7 @@ def test_a_tiny_residual_with_wrong_block_weights_is_not_accepted(monkeypatch):
     wrong = mu * np.where(STATES < SIZE // 2, 1, 2)
     assert np.abs(wrong @ matrix / wrong - 1).max() < 1e-12
     # With no blocks and a corrector that sees nothing to do, only the bound stands in the way.
-    monkeypatch.setattr(blocks, "_WEAK", 0)
+    monkeypatch.setattr(refinement, "_WEAK", 0)
     monkeypatch.setattr(refinement, "by_krylov", lambda *_: lambda x, excess: 0 * x)
     assert refinement.refine(Graph.of(matrix).scaled()[0], wrong, settled=True) is None
 

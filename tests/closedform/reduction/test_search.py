@@ -9,7 +9,7 @@ from scipy import sparse
 import closedform as cf
 from closedform.reduction import refine, search
 from closedform.reduction.moves import Blocks, Steps
-from closedform.reduction.starts import agglomerate
+from closedform.reduction.search import agglomerate
 
 
 def onto(size, count):
@@ -83,8 +83,8 @@ def test_a_start_outside_the_ball_is_brought_in_or_given_up(random_chain):
     chain, nu = random_chain(60, 0), np.array([0.7, 0.2, 0.1])
     start = Blocks(Steps(flow_of(chain), chain.stationary), np.arange(60) % 3, 3)
     assert distance(chain, start.partition, nu) > 0.5
-    assert 0.02 < distance(chain, refine._enter(start, nu, 0.1).partition, nu) <= 0.1
-    assert refine._enter(start, nu, 0) is None
+    assert 0.02 < distance(chain, refine._make_feasible(start, nu, 0.1).partition, nu) <= 0.1
+    assert refine._make_feasible(start, nu, 0) is None
 
 
 def test_two_states_change_places_where_neither_can_move_alone():
@@ -96,7 +96,9 @@ def test_two_states_change_places_where_neither_can_move_alone():
 
 def test_a_bound_on_a_move_never_hides_a_better_partition(random_chain):
     chain, partition, nu = random_chain(7, 0), np.arange(7) % 3, np.array([0.6, 0.3, 0.1])
-    hope = refine._hopes(Blocks(Steps(flow_of(chain), chain.stationary), partition, 3), nu)
+    hope = refine._estimated_gains(
+        Blocks(Steps(flow_of(chain), chain.stationary), partition, 3), nu
+    )
     before = cf.solve_lumping(chain, partition, nu).value
     for state, block in zip(*np.nonzero(np.isfinite(hope)), strict=True):
         moved = np.where(np.arange(7) == state, block, partition)
