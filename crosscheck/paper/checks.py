@@ -1,17 +1,20 @@
-"""The ways in which a claim is tried. Whatever cannot be decided is inconclusive."""
+"""The ways to check a claim. Whatever cannot be decided is inconclusive."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from crosscheck.auditing.api import audit
+from closedform import solve_lumping
+from closedform.arrays import Indices
+from crosscheck.auditing.api import audit, certify
 from crosscheck.instance import Instance
 from crosscheck.paper.exact import in_plain_numbers
-from crosscheck.paper.records import Counterexample, Kind, Proof, Status
+from crosscheck.paper.report import Counterexample, Kind, Proof, Status
 from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome
 from crosscheck.symbolic.api import MissingExtraError, settle
 from crosscheck.symbolic.task import Task
@@ -21,7 +24,12 @@ EXAMPLES = 100
 PROVED_STATES = 3
 """Four would double the time of a review, so it is left to the benchmarks."""
 
-SYMBOLS = {
+PARTITION_READING = (
+    "A rival φ must keep the same ν̄, and lump μ to within R of it as the paper's φ does. The "
+    "paper's φ is given its best feasible Φ. Only breakpoints count."
+)
+
+_SYMBOLS = {
     "matrix": "P",
     "mu": "μ",
     "radius": "R",
@@ -64,8 +72,6 @@ Trials: TypeAlias = Iterator[Counterexample | None]
 class Assertion:
     """A `Claim` before it is tried. The last three fields are used only if it is refuted."""
 
-    key: str
-    source: str
     statement: str
     check: Check
     reading: str = ""
@@ -101,7 +107,7 @@ def audited(
             return replace(undecided, status="holds")
         if found.verdict != "fail" or found.finding is None or found.flaky:
             return undecided
-        # Listed cases come simplest first, and the simplest failure explains more than the largest.
+        # Listed cases come simplest first, so show the first that failed and not the worst.
         outcome = (listed and found.tally.failed) or found.finding.outcome
         # Without a certificate the formula raised or hung, which says nothing about the paper.
         if (proof := outcome.evidence) is None:
@@ -158,6 +164,11 @@ def tried(trials: Callable[[int], Trials], basis: str = "exact arithmetic") -> C
     return check
 
 
+def partitions(cases: Callable[[int], Iterable[Instance]]) -> Check:
+    """Check that the partition of each case that `cases` gives for a seed is the best for its ν̄."""
+    return tried(lambda seed: best_partition(cases(seed)), "certificates of every φ in the ball")
+
+
 def not_always(check: Check) -> Check:
     """Check a warning that something can fail: one failure proves it, and none proves nothing."""
 
@@ -177,15 +188,6 @@ def unless(true: object, reason: str, values: Mapping[str, Any]) -> Counterexamp
     return None if true else counterexample(reason, values)
 
 
-def same_matrices(shown: Any, built: Any, mu: Any, radius: Any) -> Counterexample | None:
-    """Compare an example's Q† and Q with its algorithm's."""
-    for name, left, right in zip(("Q†", "Q"), shown, built, strict=True):
-        if not np.array_equal(left, right):
-            values = {"μ": mu, "R": radius, "example": left, "algorithm": right}
-            return counterexample(f"The two give different {name}.", values)
-    return None
-
-
 def counterexample(reason: str, values: Mapping[str, Any], *proofs: Proof) -> Counterexample:
     """Return a counterexample that holds read-only float copies of `values`."""
     arrays = {name: np.array(value, dtype=np.float64) for name, value in values.items()}
@@ -194,15 +196,53 @@ def counterexample(reason: str, values: Mapping[str, Any], *proofs: Proof) -> Co
     return Counterexample(reason, arrays, proofs)
 
 
-def inputs(case: Instance) -> dict[str, Any]:
+def best_partition(cases: Iterable[Instance]) -> Trials:
+    """Compare each case's φ with every other that stays in the ball. There are up to kⁿ of them."""
+    for case in cases:
+        blocks = int(case.partition.max()) + 1
+        maps = (m for m in product(range(blocks), repeat=len(case.mu)) if len(set(m)) == blocks)
+        inside = (m for m in maps if _distance(case, m) <= case.radius + DEFAULT_TOL)
+        own = _solved(case)
+        rivals = (_solved(case.replace(partition=labels)) for labels in inside)
+        best = min(rivals, key=lambda proof: proof.certificate.optimum[0])
+        (own_low, own_high), (low, high) = own.certificate.optimum, best.certificate.optimum
+        if own_high <= low + DEFAULT_TOL:
+            yield None
+        elif high < own_low:
+            reason = (
+                f"The least KL rate with the paper's φ is {own_low:.6g}; "
+                f"another φ reaches {high:.6g} with the same ν̄, "
+                f"which is {_distance(case, best.instance.partition):.6g} from its lumped μ."
+            )
+            found = {"its best Φ": own.answer, "better φ": best.instance.partition + 1}
+            found["with this Φ"] = best.answer
+            yield counterexample(reason, _inputs(case) | found, own, best)
+        else:
+            raise UndecidedError(f"two partitions could not be told apart on {case}")
+
+
+def _distance(case: Instance, labels: Sequence[int] | Indices) -> float:
+    """Return the distance from μ to the nearest ν that these blocks lump to ν̄."""
+    assert case.invariant is not None
+    return float(abs(np.bincount(labels, case.mu) - case.invariant).sum())
+
+
+def _solved(case: Instance) -> Proof:
+    phi = np.asarray(solve_lumping(case.chain, case.partition, case.invariant).x)
+    if (certificate := certify("lumping", case, phi)).verdict != "pass":
+        raise UndecidedError(f"the best Φ could not be proved on {case}")
+    return Proof("lumping", case, phi, certificate)
+
+
+def _inputs(case: Instance) -> dict[str, Any]:
     """Return an instance as the paper would write it."""
-    return {SYMBOLS[name]: value + (name == "partition") for name, value in case.data().items()}
+    return {_SYMBOLS[name]: value + (name == "partition") for name, value in case.data().items()}
 
 
 def _from_audit(problem: str, outcome: Outcome) -> Counterexample:
     case, proof, answer = outcome.instance, outcome.evidence, np.asarray(outcome.answer.result)
     assert proof is not None
-    values = inputs(case) | {"as printed": answer}
+    values = _inputs(case) | {"as printed": answer}
     if broken := [(k, v) for k, v in proof.violations.items() if v > DEFAULT_TOL]:
         faults = (f"{_BROKEN[name]} by {amount:.6g}" for name, amount in broken)
         reason = f"The formula's answer {', and '.join(faults)}."

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,10 +15,11 @@ Rationals: TypeAlias = NDArray[Any]
 Number: TypeAlias = Fraction | float
 
 _PLAIN = ContextVar("plain", default=False)
+_parsed = lru_cache(maxsize=4096)(Fraction)  # parsing is slow, and the same numbers recur
 
 
 def in_plain_numbers(formula: Callable[..., Any], *arguments: Any) -> Any:
-    """Apply a formula with no conversion to fractions, for the prover, whose numbers are exact."""
+    """Apply a formula without converting to fractions. The prover's numbers are already exact."""
     token = _PLAIN.set(True)
     try:
         return formula(*arguments)
@@ -28,7 +30,7 @@ def in_plain_numbers(formula: Callable[..., Any], *arguments: Any) -> Any:
 def rational(number: Any) -> Fraction:
     """Read a float as the decimal that it prints as, so that 0.1 + 0.24 is 0.34."""
     kept = _PLAIN.get() or isinstance(number, Fraction)
-    return number if kept else Fraction(str(number))
+    return number if kept else _parsed(str(number))
 
 
 def rationals(values: Any) -> Rationals:

@@ -1,11 +1,12 @@
-"""A review of the paper as text, as JSON, and as the pieces of a page."""
+"""The records of a review of the paper, and their display as text, JSON and HTML."""
 
 import math
 import re
 import textwrap
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from rich.text import Text
@@ -13,12 +14,16 @@ from rich.text import Text
 from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.answer import Answer
+from crosscheck.certificate.verdict import Certificate
 from crosscheck.files.notes import plural
+from crosscheck.instance import Instance
 from crosscheck.output.text import json_number, width
-from crosscheck.paper.records import Counterexample, Kind, Proof, Status
 from crosscheck.report import markup
 from crosscheck.report.results.case_files import Case, case_document, encode
 from crosscheck.report.results.outcome import DEFAULT_TOL
+
+Status: TypeAlias = Literal["holds", "refuted", "inconclusive"]
+Kind: TypeAlias = Literal["mathematical error", "typo"]
 
 FORMAT_VERSION = 1
 PAPER = "arXiv:1410.3976"
@@ -40,6 +45,35 @@ _PROVED = "proved for up to {} states"
 _STYLES = {"holds": "green", "refuted": "red", "inconclusive": "yellow"}
 _UNDECIDED, _ERRORS, _TYPOS = "Not decided", "Mathematical errors", "Typos"
 _INHERITED, _RIGHT, _AMENDED = "Refuted as a consequence", "What holds", "What holds once amended"
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """One answer with its certificate, which ``certify(problem, instance, answer)`` repeats."""
+
+    problem: str
+    instance: Instance
+    answer: Floats
+    certificate: Certificate
+
+
+@dataclass(frozen=True, eq=False)
+class Counterexample:
+    """The smallest case found on which a claim fails.
+
+    Attributes
+    ----------
+    reason
+        What goes wrong.
+    values
+        The inputs and the results, as float arrays under the paper's symbols. φ counts from 1.
+    proofs
+        The certificates. There are none if `values` show the fault in exact arithmetic.
+    """
+
+    reason: str
+    values: Mapping[str, Floats]
+    proofs: tuple[Proof, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,7 +188,7 @@ def summary(review: Review) -> str:
 
 
 def standing(claim: Claim) -> str:
-    """Return the status, with the kind of a fault or the fact of an amendment."""
+    """Return the status as a table shows it, such as "refuted, typo" or "holds, amended"."""
     if claim.kind:
         return f"refuted, {claim.kind.split()[-1]}"
     return claim.status + ", amended" * (claim.amended and claim.status == "holds")

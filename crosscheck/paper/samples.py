@@ -1,22 +1,18 @@
 """Seeded cases in round numbers, for the claims whose inputs an audit does not draw itself."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
 from math import lcm
-from typing import TypeAlias
 
 import numpy as np
 
-from closedform.arrays import Indices
 from crosscheck.auditing.cases.choices import Choices
 from crosscheck.instance import Instance
 from crosscheck.paper.checks import EXAMPLES
-from crosscheck.paper.exact import Rationals, distribution, stationary
-
-Steps: TypeAlias = Callable[[Rationals], Iterator[tuple[Fraction, Indices, Rationals]]]
-"""Takes μ, and yields R, φ and ν̄ at each breakpoint of a method."""
+from crosscheck.paper.exact import Rationals, stationary
+from crosscheck.paper.printed import algorithm_iv_7, theorem_iv_5, theorem_iv_10, water_filling
 
 _POOL = 2_000  # chains of three states, among which a few dozen have a μ with few digits
 _ROUNDEST = 50
@@ -29,7 +25,8 @@ def draws(seed: int, name: str) -> Iterator[Choices]:
 
 def tenths(draw: Choices, size: int) -> Rationals:
     """Return a distribution in tenths, which may have zeros."""
-    return distribution(np.diff([0, *np.sort(draw.integers(0, 10, size - 1)), 10]))
+    cuts = [0, *sorted(draw.integer(0, 10) for _ in range(size - 1)), 10]
+    return np.array([Fraction(high - low, 10) for low, high in pairwise(cuts)])
 
 
 def chains(seed: int) -> list[Rationals]:
@@ -47,13 +44,26 @@ def stages(breakpoints: Rationals) -> Iterator[tuple[int, Fraction]]:
         yield from ((stage, start), (stage, (start + end) / 2))
 
 
-def lumpings(steps: Steps, matrices: list[Rationals]) -> Iterator[Instance]:
-    """Yield step 2 at each breakpoint of each chain, except where one block leaves no choice."""
+def lumpings(method: str, matrices: list[Rationals]) -> Iterator[Instance]:
+    """Yield step 2 of the "occupancy" or the "entropy" method, at each breakpoint of each chain."""
     for matrix in matrices:
-        for radius, blocks, invariant in steps(stationary(matrix)):
-            if len(invariant) > 1:
+        mu = stationary(matrix)
+        if method == "occupancy":
+            radii, partition = water_filling.breakpoints(mu, mu), theorem_iv_5.partition
+        elif len(set(mu)) == len(mu):  # the paper excludes ties from the entropy method
+            radii, partition = algorithm_iv_7.breakpoints(mu), theorem_iv_10.partition
+        else:
+            continue
+        for radius in radii:
+            blocks, invariant = partition(mu, radius)
+            if len(invariant) > 1:  # one block leaves no choice
                 case = Instance(matrix=matrix, radius=float(radius))
                 yield case.replace(partition=blocks, invariant=invariant)
+
+
+def random_lumpings(method: str, seed: int) -> Iterator[Instance]:
+    """Yield the `lumpings` of a seed's `chains`."""
+    return lumpings(method, chains(seed))
 
 
 @cache

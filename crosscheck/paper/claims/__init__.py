@@ -1,19 +1,4 @@
-"""What the preprint asserts, in its own order, and how each assertion is tried."""
+"""What the preprint asserts, in its own order, and how each assertion is checked.
 
-from crosscheck.paper.claims import (
-    appendix,
-    entropy,
-    occupancy,
-    preliminaries,
-    transition,
-    worked_examples,
-)
-
-ASSERTIONS = (
-    *preliminaries.ASSERTIONS,
-    *transition.ASSERTIONS,
-    *occupancy.ASSERTIONS,
-    *entropy.ASSERTIONS,
-    *worked_examples.ASSERTIONS,
-    *appendix.ASSERTIONS,
-)
+Each module has a table of assertions, listed by their key and their place in the paper.
+"""

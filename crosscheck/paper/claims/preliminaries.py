@@ -9,16 +9,8 @@ from flint import arb
 from closedform import solve_entropy, solve_occupancy
 from closedform.arrays import Floats
 from crosscheck.certificate.arithmetic import PRECISION, precision
-from crosscheck.paper import samples
-from crosscheck.paper.checks import (
-    Assertion,
-    Trials,
-    UndecidedError,
-    audited,
-    not_always,
-    tried,
-    unless,
-)
+from crosscheck.paper import checks, samples
+from crosscheck.paper.checks import Assertion, Trials, audited, not_always, tried, unless
 from crosscheck.paper.exact import Rationals, distribution, stationary
 from crosscheck.paper.printed import algorithm_iv_2, tables, theorem_iv_5
 
@@ -43,15 +35,16 @@ def _pinsker(seed: int) -> Trials:
             terms = (_ball(n) * _ball(n / m).log() for n, m in zip(nu, mu, strict=True) if n)
             left, right = _ball(abs(nu - mu).sum() ** 2), PINSKER_FACTOR * sum(terms, arb(0))
         if not (left <= right or left > right):
-            raise UndecidedError(f"{left} and {right} are too close to compare")
+            raise checks.UndecidedError(f"{left} and {right} are too close to compare")
         values = {"ν": nu, "μ": mu, "left": float(left), "right": float(right)}
         yield unless(left <= right, "The left side is the larger.", values)
 
 
 def _worst_mean_length(mu: Floats, radius: float) -> float:
-    """The lengths −log ν* meet Kraft's inequality, so this is at least the minimax length.
+    """Return the largest mean, over the ball, of the code lengths −log ν*.
 
-    That in turn is at least every H(ν) in the ball, so all are equal if this is the largest H(ν).
+    They meet Kraft's inequality, so this is at least the minimax length, which is at least every
+    H(ν) in the ball. So the claim holds if this equals the largest H(ν).
     """
     return solve_occupancy(mu, radius, -np.log(solve_entropy(mu, radius).x)).value
 
@@ -76,35 +69,27 @@ def _q_is_stochastic(seed: int) -> Trials:
     yield unless(true, "Algorithm IV.2 gives entries outside [0, 1].", {"μ": mu, "R": 0.2, "Q†": q})
 
 
-ASSERTIONS = (
-    Assertion(
-        "pinsker",
-        "Section II-A",
+ASSERTIONS = {
+    ("pinsker", "Section II-A"): Assertion(
         "Pinsker's inequality: ‖ν − μ‖² ≤ 2 D(ν‖μ).",
         tried(_pinsker, "ball arithmetic"),
         'Logarithms are natural. The "not" in the condition is a slip: without absolute '
         "continuity D is infinite and there is nothing to show, so the other case is tested.",
     ),
-    Assertion(
-        "not-markov",
-        "Remark II.4",
+    ("not-markov", "Remark II.4"): Assertion(
         "The reduced process need not be Markov.",
         not_always(tried(_is_markov)),
     ),
-    Assertion(
-        "q-stochastic",
-        "Section II-B",
+    ("q-stochastic", "Section II-B"): Assertion(
         "Q† is a matrix of transition probabilities.",
         tried(_q_is_stochastic),
         kind="typo",
         correction="Q† is a linear map with ν* = μQ†. The paper's own examples have negative "
         "entries, and nothing depends on the name.",
     ),
-    Assertion(
-        "coding",
-        "Section II-B",
+    ("coding", "Section II-B"): Assertion(
         "The minimax mean code length over the ball is the largest entropy in it.",
         audited(_worst_mean_length, "entropy", min_states=2),
         "Code lengths are real numbers, in nats.",
     ),
-)
+}

@@ -1,4 +1,4 @@
-"""The claims of Section III, on Method 1."""
+"""The claims of Section III, on Theorem III.1, and those of the appendix, which proves it."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,15 +8,15 @@ import numpy as np
 from crosscheck.instance import Instance
 from crosscheck.paper import samples
 from crosscheck.paper.checks import Assertion, Trials, audited, tried, unless
-from crosscheck.paper.exact import distribution, rational, rationals
-from crosscheck.paper.printed import tables
+from crosscheck.paper.exact import distribution, rational, rationals, stationary
+from crosscheck.paper.printed import lemma, tables, water_filling
 from crosscheck.paper.printed import theorem_iii_1 as theorem
 
 _DISTINCT = "The payoffs are distinct."
 _TIES = "Ties are allowed, since the formulas divide by the size of each set."
 _audited = partial(audited, min_states=2)
-_tied = partial(_audited, problem="transition-rowwise", constraint="total")
-_mended = partial(theorem.phi_dagger, divided=True)
+_rows_sum_to_1 = partial(audited, problem="transition-rowwise", constraint="total")
+_divided = partial(theorem.phi_dagger, divided=True)
 
 
 def _distinct(case: Instance) -> bool:
@@ -31,7 +31,8 @@ def _in_step(case: Instance) -> bool:
 
 
 def _shares_fit(case: Instance) -> bool:
-    return not _distinct(case) and all(_mended(case.matrix, case.radius, case.payoff).sum(1) == 1)
+    """Whether payoffs are tied, and each tied state holds its share of what its set loses."""
+    return not _distinct(case) and all(_divided(case.matrix, case.radius, case.payoff).sum(1) == 1)
 
 
 def _middle_ties(seed: int) -> Iterator[Instance]:
@@ -49,10 +50,33 @@ def _reduces_to_a_chain(seed: int) -> Trials:
         yield unless(true, "Φ is not stochastic.", {"P": p, "R": radius, "ℓ": payoff, "Φ": phi})
 
 
-ASSERTIONS = (
-    Assertion(
-        "transition",
-        "Theorem III.1",
+def _lemma(seed: int) -> Trials:
+    for draw in samples.draws(seed, "lemma"):
+        size = draw.integer(3, 6)
+        p = distribution(draw.weights(size))
+        payoff = rationals(draw.groups(size, draw.integer(2, size)) + 1)
+        # A random row seldom meets the conditions for equality; a water-filled one does.
+        filled = water_filling.proportional_split(p, draw.integer(0, 20) / 10, payoff)
+        for phi in (samples.tenths(draw, size), filled):
+            for part, smaller, larger, tight in lemma.bounds(p, phi, payoff):
+                values = {"P_i": p, "Φ_i": phi, "ℓ": payoff, "two sides": (smaller, larger)}
+                true = smaller == larger if tight else smaller <= larger
+                yield unless(true, f"Part {part} fails.", values)
+
+
+def _distance_spent(seed: int) -> Trials:
+    for p, draw in zip(samples.chains(seed), samples.draws(seed, "spent"), strict=False):
+        payoff, mu = draw.permutation(len(p)), stationary(p)
+        first_full = theorem.largest_radii(p, payoff).min()
+        for radius in (first_full / 2, first_full, (first_full + 2) / 2):
+            spent = mu @ abs(theorem.phi_dagger(p, radius, payoff) - p).sum(axis=1)
+            values = {"P": p, "R": radius, "ℓ": payoff, "distance": spent}
+            true = spent == radius if radius <= first_full else spent < radius
+            yield unless(true, "The distance is not as stated.", values)
+
+
+ASSERTIONS = {
+    ("transition", "Theorem III.1"): Assertion(
         "Φ† solves Problem II.1.",
         _audited(theorem.phi_dagger, "transition", where=_distinct),
         f"{_DISTINCT} {theorem.READING}",
@@ -61,69 +85,62 @@ ASSERTIONS = (
         "Empty the columns of P in ascending order of ℓ until R/2 of μ-weighted mass has moved to "
         "X⁰. The optimal value is then that of Section IV's water-filling for the same μ, R and ℓ.",
     ),
-    Assertion(
-        "transition-rowwise",
-        "Theorem III.1",
+    ("transition-rowwise", "Theorem III.1"): Assertion(
         "Φ† is optimal if each row has a ball of radius R of its own.",
         _audited(theorem.phi_dagger, "transition-rowwise", where=_distinct),
         _DISTINCT,
         amended=True,
     ),
-    Assertion(
-        "transition-in-step",
-        "Theorem III.1",
+    ("transition-in-step", "Theorem III.1"): Assertion(
         "Φ† solves Problem II.1 while all rows drain the same column, or all are full.",
         _audited(theorem.phi_dagger, "transition", where=_in_step),
         _DISTINCT,
         amended=True,
     ),
-    Assertion(
-        "transition-divisor",
-        "Theorem III.1",
+    ("transition-divisor", "Theorem III.1"): Assertion(
         "The rows of Φ† sum to 1 when tied states all hold their share of the loss.",
-        audited(
-            theorem.phi_dagger,
-            "transition-rowwise",
-            where=_shares_fit,
-            instances=_middle_ties,
-            constraint="total",
-        ),
+        _rows_sum_to_1(theorem.phi_dagger, where=_shares_fit, instances=_middle_ties),
         _TIES,
         kind="typo",
         correction="The formula for k ≥ 1 divides α_i/2 by |X_k|, but not the mass that lower sets "
         "have already given. Divide both, as the proof's equation for the total of X_k requires.",
     ),
-    Assertion(
-        "transition-ties",
-        "Theorem III.1",
+    ("transition-ties", "Theorem III.1"): Assertion(
         "The rows of Φ† sum to 1 when payoffs are tied.",
-        _tied(_mended, where=lambda case: not _distinct(case)),
+        _rows_sum_to_1(_divided, where=lambda case: not _distinct(case), min_states=2),
         f"{_TIES} The divisor is mended, to keep the two faults apart.",
         correction="Work out what a set X_k loses as a whole, and share that loss in proportion "
         "to P_ij. An equal share can be more than an entry holds.",
     ),
-    Assertion(
-        "transition-reduced",
-        "Theorem III.1",
+    ("transition-reduced", "Theorem III.1"): Assertion(
         "Removing the zero columns of Φ† and their rows leaves a stochastic matrix.",
         tried(_reduces_to_a_chain),
         _DISTINCT,
     ),
-    Assertion(
-        "minimum",
-        "Section III",
+    ("minimum", "Section III"): Assertion(
         "With the sets in reverse order, Φ† minimises the payoff of Problem II.1.",
         _audited(theorem.minimising, "transition", where=_distinct, sense="min"),
         _DISTINCT,
         follows="transition",
         correction="Reversing the order is right. Apply it to the corrected Theorem III.1.",
     ),
-    Assertion(
-        "minimum-rowwise",
-        "Section III",
+    ("minimum-rowwise", "Section III"): Assertion(
         "With the sets in reverse order, Φ† is a minimum if each row has a ball of its own.",
         _audited(theorem.minimising, "transition-rowwise", where=_distinct, sense="min"),
         _DISTINCT,
         amended=True,
     ),
-)
+}
+
+APPENDIX = {
+    ("lemma", "Appendix lemma"): Assertion(
+        "The three bounds are valid, and are met under the stated conditions.",
+        tried(_lemma),
+        "Φ_i is a distribution, so no entry loses more than it holds.",
+    ),
+    ("distance-spent", "Appendix"): Assertion(
+        "Φ† spends exactly R until some row is full, and less than R from then on.",
+        tried(_distance_spent),
+        "The payoffs are distinct.",
+    ),
+}

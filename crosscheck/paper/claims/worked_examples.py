@@ -8,9 +8,9 @@ import numpy as np
 
 from closedform.arrays import Floats
 from crosscheck.instance import Instance
-from crosscheck.paper import partitions, samples
+from crosscheck.paper import checks, samples
 from crosscheck.paper.checks import Assertion, Trials, audited, counterexample, tried, unless
-from crosscheck.paper.claims import entropy, occupancy
+from crosscheck.paper.claims.reduction import STRICT
 from crosscheck.paper.exact import Rationals, rational, rationals, stationary
 from crosscheck.paper.printed import (
     algorithm_iv_2,
@@ -30,6 +30,7 @@ _ROUNDED = "An entry of three or more digits may be rounded; a shorter one must 
 
 
 def _matches(numeral: str, value: Any) -> bool:
+    """Whether a printed numeral is `value`, by the rule in `_ROUNDED`."""
     whole, _, decimals = numeral.lstrip("-0").partition(".")
     may_be_rounded = len(whole + decimals) >= 3
     return bool(rational(numeral) == (round(value, len(decimals)) if may_be_rounded else value))
@@ -50,6 +51,7 @@ def _entries(printed: Mapping[str, str], computed: Mapping[str, Any], **given: A
 def _table(
     table: Mapping[str, Mapping[str, str]], row: Callable[[Fraction], dict[str, Any]], *only: str
 ) -> Trials:
+    """Compare each row of a table, or `only` those at some radii, with what `row` computes."""
     for radius in only or table:
         yield from _entries(table[radius], row(rational(radius)), R=rational(radius))
 
@@ -110,94 +112,72 @@ def _support_sets(seed: int) -> Trials:
         yield unless(count == 1, f"State {state} is in {count} of the sets.", {"state": state})
 
 
-ASSERTIONS = (
-    Assertion(
-        "example-text",
-        "Section V-A",
+ASSERTIONS = {
+    ("example-text", "Section V-A"): Assertion(
         "μ, each R_max,i and the six breakpoints are as stated.",
         tried(_in_the_text, _ENTRIES),
         kind="typo",
     ),
-    Assertion(
-        "table-i",
-        "Table I",
+    ("table-i", "Table I"): Assertion(
         "The rows for R = 0, 0.2 and 1 follow from Theorem III.1.",
         tried(lambda seed: _table(tables.TABLE_I, _row_i, "0", ".2", "1"), _ENTRIES),
         kind="typo",
     ),
-    Assertion(
-        "table-i-last-row",
-        "Table I",
+    ("table-i-last-row", "Table I"): Assertion(
         "The row for R = 1.4 follows from Theorem III.1.",
         tried(lambda seed: _table(tables.TABLE_I, _row_i, "1.4"), _ENTRIES),
         kind="typo",
         correction="The theorem gives the printed matrices from R = 1.6, which is the paper's own "
         "R_max,3. At R = 1.4 they are nevertheless a true optimum of Problem II.1.",
     ),
-    Assertion(
-        "table-i-optimal",
-        "Table I",
+    ("table-i-optimal", "Table I"): Assertion(
         "Each Φ† in it solves Problem II.1.",
         audited(_table_i_answer, "transition", instances=_table_i_cases),
         "The example fixes only the order of ℓ, so ℓ = (4, 3, 2, 1) is used.",
         follows="transition",
         correction="Only the row for R = 1 falls short. It does so for every ℓ in that order.",
     ),
-    Assertion(
-        "table-ii",
-        "Table II",
+    ("table-ii", "Table II"): Assertion(
         "Every ν̄, Q, φ and Φ follows from the occupancy method, with Algorithm IV.2 as amended.",
         tried(lambda seed: _table(tables.TABLE_II, _row_ii), _ENTRIES),
-        f"{_ROUNDED} {occupancy.STRICT}",
+        f"{_ROUNDED} {STRICT}",
         kind="typo",
     ),
-    Assertion(
-        "table-ii-partitions",
-        "Table II",
+    ("table-ii-partitions", "Table II"): Assertion(
         "Each φ is an optimal partition for its ν̄.",
-        partitions.check(lambda seed: samples.lumpings(occupancy.steps, [_P])),
-        partitions.READING,
+        checks.partitions(lambda seed: samples.lumpings("occupancy", [_P])),
+        checks.PARTITION_READING,
         follows="definition-iv-4",
     ),
-    Assertion(
-        "table-iii",
-        "Table III",
+    ("table-iii", "Table III"): Assertion(
         "Every ν̄, Q, φ and Φ follows from the entropy method, with Algorithm IV.7 as amended.",
         tried(lambda seed: _table(tables.TABLE_III, _row_iii), _ENTRIES),
         "Algorithm IV.7 is taken as Example IV.8 applies it.",
         kind="typo",
     ),
-    Assertion(
-        "table-iii-invariance",
-        "Table III",
+    ("table-iii-invariance", "Table III"): Assertion(
         "Each Φ keeps ν̄ = ν̄Φ, as Problem II.6 requires.",
         tried(_table_iii_invariance),
         follows="theorem-iv-10",
         correction="At R = 0.04 and R = 0.28, Φ should be the optimum given for Theorem IV.10.",
     ),
-    Assertion(
-        "table-iii-partitions",
-        "Table III",
+    ("table-iii-partitions", "Table III"): Assertion(
         "Each φ is an optimal partition for its ν̄.",
-        partitions.check(lambda seed: samples.lumpings(entropy.steps, [_P])),
-        partitions.READING,
+        checks.partitions(lambda seed: samples.lumpings("entropy", [_P])),
+        checks.PARTITION_READING,
         follows="definition-iv-9",
         correction="These are the partitions of a heuristic. Only the row for R = 0.28 is beaten.",
     ),
-    Assertion(
-        "final-invariant",
-        "Section V-A",
+    ("final-invariant", "Section V-A"): Assertion(
         "ν̄₁ = 1/4 once the entropy method has merged all states.",
         tried(_final_invariant),
         kind="typo",
         correction="ν̄₁ = 1, as Table III has it. It is each ν*_i that is 1/4.",
     ),
-    Assertion(
-        "support-sets",
-        "Section V-B",
+    ("support-sets", "Section V-B"): Assertion(
         "The 16 listed sets partition the 25 states.",
         tried(_support_sets, _ENTRIES),
         kind="typo",
         correction="X₅ is presumably {18, 17, 16}, since the states are in descending order of μ.",
     ),
-)
+}

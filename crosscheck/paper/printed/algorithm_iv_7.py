@@ -25,8 +25,8 @@ TIED_READING = (
 def _sides(mu: Rationals, swapped: bool) -> Iterator[tuple[list[Indices], list[Fraction]]]:
     """Step 1, solved for R.
 
-    Yields the sets that fall, from X₀ on, with the radius from which each I₋ is 1. Then the same
-    for those that rise, from X⁰ on.
+    Yields the sets that lose mass, from X₀ on, with the radius from which each I₋ is 1. Then the
+    same for those that gain mass, from X⁰ on.
     """
     top, rest = support_sets(-mu)
     sets, uniform = [*rest, top], Fraction(1, len(mu))

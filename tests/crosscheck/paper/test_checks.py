@@ -9,7 +9,7 @@ import pytest
 import closedform as cf
 from crosscheck import Instance
 from crosscheck.auditing.problems import BUILT_IN
-from crosscheck.paper import checks, partitions, review, samples
+from crosscheck.paper import checks, review, samples
 from crosscheck.paper.claims import preliminaries
 from crosscheck.paper.printed import (
     algorithm_iv_7,
@@ -162,7 +162,7 @@ def test_without_a_case_there_is_no_status(monkeypatch, key):
 def test_a_best_partition_is_recognised():
     matrix = [[0.6, 0.3, 0.1], [0.6, 0.3, 0.1], [0.1, 0.3, 0.6]]
     best = Instance(matrix=matrix, radius=0.2, partition=[0, 0, 1], invariant=[0.8, 0.2])
-    upheld, refuted = partitions.best_partition([best, best.replace(partition=[0, 1, 0])])
+    upheld, refuted = checks.best_partition([best, best.replace(partition=[0, 1, 0])])
     assert upheld is None
     assert refuted.values["better φ"].tolist() == [1, 1, 2]
 
@@ -170,7 +170,7 @@ def test_a_best_partition_is_recognised():
 def test_a_rival_outside_the_ball_refutes_nothing():
     matrix = np.array(tables.cells(tables.P), dtype=float)
     case = Instance(matrix=matrix, partition=[0, 0, 1, 2], invariant=[0.64, 0.24, 0.12])
-    found = partitions.best_partition(case.replace(radius=r) for r in (0.04, 0.159, 0.16))
+    found = checks.best_partition(case.replace(radius=r) for r in (0.04, 0.159, 0.16))
     assert [failure is None for failure in found] == [True, True, False]
 
 

@@ -8,7 +8,6 @@ import pytest
 
 import closedform as cf
 from crosscheck.paper import samples
-from crosscheck.paper.claims import entropy, occupancy
 from crosscheck.paper.exact import distribution, rationals, stationary
 from crosscheck.paper.printed import algorithm_iv_2, algorithm_iv_7, tables, theorem_iii_1
 
@@ -77,9 +76,9 @@ def test_algorithm_iv_7_is_the_printed_one(weights):
         assert np.array_equal(found, literal_iv_7(mu, radius, *counts))
 
 
-@pytest.mark.parametrize(("method", "claims"), [("occupancy", occupancy), ("entropy", entropy)])
-def test_breakpoints_and_partitions_agree_with_closedform(method, claims):
-    cases = list(samples.lumpings(claims.steps, samples.chains(0)[::5]))
+@pytest.mark.parametrize("method", ["occupancy", "entropy"])
+def test_breakpoints_and_partitions_agree_with_closedform(method):
+    cases = list(samples.lumpings(method, samples.chains(0)[::5]))
     assert len(cases) > 20
     for case in cases:
         ours = cf.reduce(case.matrix, method=method, states=len(case.invariant))
