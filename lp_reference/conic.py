@@ -27,8 +27,8 @@ class Conic:
         self.sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
         self.cones: Any = program.cone_dims
         self._parameters = sorted(program.parameters, key=lambda p: program.param_id_to_col[p.id])
-        # Each tensor maps the parameters, and then 1, to entries: of (c, d), and of (−A, b) by
-        # column. The first has two names, in different releases.
+        # CVXPY gives two matrices, which map (parameters, 1) to the entries of (c, d) and to those
+        # of (−A, b), by column. The first is named q or c, depending on the release.
         self._objective = sparse.csr_array(program.q if hasattr(program, "q") else program.c)
         terms = sparse.coo_array(program.A)
         places, entry = np.unique(terms.row, return_inverse=True)

@@ -42,20 +42,21 @@ def same_order(**named: Any) -> None:
     A default index counts as labels only beside the same numbers, if the first argument has labels.
     """
     (_, first), *others = named.items()
-    states, chosen, unlabelled = _labels(first), not _is_default(first), not _labels(first)
+    # The labels to match. If they are only a default index, a later argument's labels replace them.
+    states, explicit, unlabelled = _labels(first), not _is_default(first), not _labels(first)
     for name, values in others:
         labels, default = _labels(values), _is_default(values)
         if not labels or (default and unlabelled):
             continue
         expected = states or [str(i) for i in range(len(labels))]
-        by_position = not states or ((default or not chosen) and set(labels) != set(states))
+        by_position = not states or ((default or not explicit) and set(labels) != set(states))
         if _stems(labels) != _stems(expected) and (isinstance(values, Mapping) or not by_position):
             raise InputError(
                 f"{name} must have the labels {expected[:6]}, in that order, but has "
                 f"{labels[:6]}; reindex it, or pass a plain array"
             )
-        if not (states and chosen):
-            states, chosen = labels, not default
+        if not (states and explicit):
+            states, explicit = labels, not default
 
 
 def distribution(values: ArrayLike, name: str = "mu", size: int | None = None) -> Floats:
@@ -84,7 +85,7 @@ def chain(values: MatrixLike, mu: ArrayLike | None, **by_state: Any) -> tuple[Fl
 
 
 def radius(value: float) -> float:
-    """Return the radius of an L1 ball. Any past 2 is the whole simplex, and 2 suits a solver."""
+    """Return the radius of an L1 ball, capped at 2, where the ball is the whole simplex."""
     if (number := numbers(value, "radius")).ndim:
         raise InputError("radius must be one number; only the box ball takes one for each state")
     if number < 0:
@@ -93,7 +94,7 @@ def radius(value: float) -> float:
 
 
 def payoff(values: ArrayLike | None, mu: Floats) -> tuple[Floats, float]:
-    """Return the payoff, μ by default, and its size."""
+    """Return the payoff, μ by default, and its largest magnitude, or 1 if that is 0."""
     vector = mu if values is None else numbers(values, "payoff", mu.shape)
     return vector, float(np.abs(vector).max()) or 1.0
 
@@ -127,8 +128,8 @@ def _is_default(values: Any) -> bool:
 
 
 def _stems(labels: list[str]) -> list[str]:
-    """Drop the start and the end that all labels share, as in from_a, from_b, but no digits."""
-    for _ in "start", "end":
+    """Drop the prefix and suffix that all labels share, as in from_a, from_b. Digits are kept."""
+    for _ in "prefix", "suffix":  # each pass reverses the labels
         alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
         shared = len("".join(letters[0] for letters in alike).rstrip("0123456789"))
         labels = [label[shared:][::-1] for label in labels]

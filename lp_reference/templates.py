@@ -40,7 +40,11 @@ def solve(
         result = formulate(*options, **data).solve(solver, time_limit=time_limit)
     else:
         shapes = tuple((name, np.shape(value)) for name, value in data.items())
-        result = _template(formulate, shapes, options)(data, solver, time_limit)
+        model, parameters, conic, lock = _template(formulate, shapes, options)
+        with lock:
+            for name, value in data.items():
+                parameters[name].save_value(np.asarray(value))  # already validated
+            result = model._solve(solver, time_limit, conic)
     # These points are probabilities, and a -1e-12 in one would make a caller's logarithm NaN.
     if result.x is not None:
         np.maximum(result.x, 0, out=result.x)
@@ -52,19 +56,12 @@ def _template(
     formulate: Callable[..., Model],
     shapes: tuple[tuple[str, tuple[int, ...]], ...],
     options: tuple[Hashable, ...],
-) -> Callable[[Values, str | None, float | None], Result]:
-    """Put parameters in place of a formulation's data. The result serves one thread at a time."""
-    parameters = {name: cp.Parameter(at, nonneg=name not in _SIGNED) for name, at in shapes}
-    model, lock, conic = formulate(*options, **parameters), threading.Lock(), None
-
-    def fill_and_solve(data: Values, solver: str | None, time_limit: float | None) -> Result:
-        nonlocal conic
-        with lock:
-            for name, value in data.items():
-                parameters[name].save_value(np.asarray(value))  # already validated
-            if conic is None:
-                with _COMPILING, quiet():
-                    conic = Conic(model.problem)
-            return model._solve(solver, time_limit, conic)
-
-    return fill_and_solve
+) -> tuple[Model, dict[str, cp.Parameter], Conic, threading.Lock]:
+    """Compile a formulation with parameters as its data. Hold the lock while you use it."""
+    parameters = {
+        name: cp.Parameter(shape, nonneg=name not in _SIGNED, value=np.ones(shape))
+        for name, shape in shapes
+    }
+    model = formulate(*options, **parameters)
+    with _COMPILING, quiet():
+        return model, parameters, Conic(model.problem), threading.Lock()
