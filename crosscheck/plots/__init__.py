@@ -5,9 +5,7 @@ open a pyplot figure. Legends go under the axes, so make your own with ``layout=
 """
 
 from crosscheck.plots.accuracy import errors
-from crosscheck.plots.filling import water_filling
-from crosscheck.plots.loss import kl_rate
-from crosscheck.plots.matrices import heat_maps
-from crosscheck.plots.optima import distance_spent, optimal_value
+from crosscheck.plots.optima import distance_spent, optimal_value, water_filling
+from crosscheck.plots.reductions import heat_maps, kl_rate
 
 __all__ = ["distance_spent", "errors", "heat_maps", "kl_rate", "optimal_value", "water_filling"]

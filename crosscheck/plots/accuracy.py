@@ -32,16 +32,16 @@ def errors(report: Report, *, kind: str = "gap", ax: Axes | None = None) -> Axes
     looks: dict[str, dict[str, Any]] = {"candidate": {"color": style.BLUE, "marker": "o"}}
     looks |= {name: style.SOLVERS[name] for name in report.solvers}
     height = 0.8 / len(looks)
-    for lane, (name, look) in enumerate(looks.items()):
+    for place, (name, look) in enumerate(looks.items()):
         ax.plot([], [], linestyle="", markeredgecolor="black", label=name, **look)
         for row, result in enumerate(report.problems):
-            seen = result.tally.solvers.get(name) if lane else result.tally.candidate
-            middle = row - 0.4 + (lane + 0.5) * height
+            seen = result.tally.solvers.get(name) if place else result.tally.candidate
+            middle = row - 0.4 + (place + 0.5) * height
             if seen is None or (worst := getattr(seen, kind)) is None:
                 words = f"{name}: nothing to measure"
                 ax.text(_FLOOR, middle, words, color=style.GREY, size=7.5, va="center")
             else:
-                _lane(ax, getattr(seen, f"{kind}_decades"), worst, middle, height, look)
+                _bars(ax, getattr(seen, f"{kind}_decades"), worst, middle, height, look)
     proven = [result.proven for result in report.problems]
     if any(proven):
         ax.axvline(report.tol, color=style.RED, linestyle="--", label=f"tol, {report.tol:g}")
@@ -52,7 +52,7 @@ def errors(report: Report, *, kind: str = "gap", ax: Axes | None = None) -> Axes
     return style.legend(ax, 3)
 
 
-def _lane(
+def _bars(
     ax: Axes, counts: Counter[int], worst: float, y: float, height: float, look: dict[str, Any]
 ) -> None:
     tops = 10.0 ** np.array(list(counts))

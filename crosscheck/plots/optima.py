@@ -1,24 +1,75 @@
-"""The optimal value and the distance spent, against the radius."""
+"""The optimum against the radius: its distribution, its value and the distance that it spends."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 from typing import cast
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 import closedform as cf
 from closedform.arrays import Floats, Matrix
 from closedform.chain import ChainLike, as_chain, by_state
 from closedform.labels import ByState
+from closedform.reduction.recurrent import recurrent
 from closedform.ties import rank
 from closedform.validation import check_choice
 from crosscheck.auditing.cases.families import spaced
 from crosscheck.plots import style
 
+_SERIES = 6  # the most that a legend and a colour ramp can tell apart
+_RULED = 12  # breakpoints that get a line each; more become ticks
+_SAMPLED = 60  # breakpoints at which ν* is computed
 _POINTS = 6  # for each solver
-_MATRIX_STATES = 40  # above this, a linear program with n² variables keeps a plot waiting
+_MATRIX_STATES = 40  # above this, a linear program with n² variables is too slow for a plot
 _TIME_LIMIT = 5.0
+
+
+def water_filling(
+    chain: ChainLike,
+    payoff: ByState | None = None,
+    *,
+    method: str = "occupancy",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw ν* against R on the closed class of a chain, with the breakpoints.
+
+    For "occupancy" the states are stacked by payoff, in bands if there are more than six. For
+    "entropy" each line is a state; of a larger chain, six are taken evenly in order of μ.
+    """
+    check_choice(method, "method", ("occupancy", "entropy"))
+    chain = as_chain(chain)
+    breakpoints = cf.reduction_path(chain, method=method, payoff=payoff).radii[1:]
+    core = recurrent(chain, payoff)
+    order = np.argsort(-(core.mu if core.payoff is None else core.payoff), kind="stable")
+    labels = [chain.states[i] for i in core.places[order]]
+    end = min(2.0, 1.15 * breakpoints[-1]) if breakpoints.any() else 2.0
+    kinks = breakpoints[spaced(len(breakpoints), _SAMPLED)]
+    radii = np.union1d(np.linspace(0, end, 41), kinks)
+    ax = style.prepare(ax, f"Water-filling for {method}", style.RADIUS, "probability ν*")
+    if method == "entropy":
+        optima = (cf.solve_entropy(core.mu, radius).x[order] for radius in radii)
+        _lines(ax, radii, optima, labels, core.mu)
+    else:
+        optima = (cf.solve_occupancy(core.mu, radius, core.payoff).x[order] for radius in radii)
+        _stack(ax, radii, optima, labels)
+    if len(breakpoints):
+        # Ticks that would fall on the same pixel are drawn once.
+        places = breakpoints[np.unique(np.round(breakpoints / end, 3), return_index=True)[1]]
+        ruled = len(breakpoints) <= _RULED
+        ax.vlines(
+            places,
+            0 if ruled else 0.97,
+            1,
+            transform=ax.get_xaxis_transform(),
+            color=style.RED,
+            linestyle=":" if ruled else "-",
+            linewidth=1.2 if ruled else 0.6,
+            label="breakpoints",
+        )
+    ax.set_xlim(0, end)
+    return style.legend(ax, 3)
 
 
 def optimal_value(
@@ -54,10 +105,10 @@ def optimal_value(
     ax.fill_between(
         radii, rows, best, color=style.RED, alpha=0.25, linewidth=0, label=f"shortfall: {words}"
     )
-    # The solvers take turns, so that no point hides another.
-    turns = np.linspace(0, 2, _POINTS * len(solvers) + 2)[1:-1]
-    for turn, solver in enumerate(solvers):
-        _solver_points(ax, chain, values, solver, turns[turn :: len(solvers)])
+    # Each solver gets different radii, so that no point hides another.
+    spread = np.linspace(0, 2, _POINTS * len(solvers) + 2)[1:-1]
+    for first, solver in enumerate(solvers):
+        _solver_points(ax, chain, values, solver, spread[first :: len(solvers)])
     ax.set_xlim(0, 2)
     return style.legend(ax)
 
@@ -89,6 +140,46 @@ def distance_spent(
     return style.legend(ax)
 
 
+def _stack(ax: Axes, radii: Floats, optima: Iterable[Floats], labels: list[Hashable]) -> None:
+    """Stack each ν*, whose entries come best first: the best state, and then bands of the rest."""
+    ranks = np.arange(len(labels))
+    bands = [ranks[:1], *filter(len, np.array_split(ranks[1:], _SERIES - 1))]
+    names = _state_names(labels) or [_ranks(band[0] + 1, band[-1] + 1) for band in bands]
+    mass = np.transpose([[nu[band].sum() for band in bands] for nu in optima])
+    colours = colormaps["Blues"](np.linspace(0.95, 0.25, len(bands)))
+    ax.stackplot(radii, mass, labels=names, colors=colours, edgecolor="white", linewidth=0.6)
+    ax.set(ylim=(0, 1.06), ylabel="ν*, stacked from the best payoff up")
+
+
+def _lines(
+    ax: Axes, radii: Floats, optima: Iterable[Floats], labels: list[Hashable], mu: Floats
+) -> None:
+    """Draw a few entries of ν*, evenly spaced in rank."""
+    shown = spaced(len(mu), _SERIES)
+    names = _state_names(labels) or [_ranks(rank, rank) for rank in shown + 1]
+    heights = np.transpose([nu[shown] for nu in optima])
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown)))
+    for height, name, colour in zip(heights, names, colours, strict=True):
+        ax.plot(radii, height, color=colour, linewidth=2, label=name)
+    if mu.max() > 100 * mu.min():
+        ax.set_yscale("log")
+        ax.set_ylim(max(mu.min(), 1e-12) / 2, mu.max() * 2)
+    else:
+        ax.set_ylim(0, 1.1 * mu.max())
+
+
+def _state_names(labels: list[Hashable]) -> list[str]:
+    """Return a name for each state, or none if the legend cannot show them all."""
+    names = style.short_names(labels, 10) if len(labels) <= _SERIES else None
+    return [f"state {name}" for name in names or ()]
+
+
+def _ranks(first: int, last: int) -> str:
+    if first == last:
+        return f"rank {first:,}"
+    return f"ranks {first:,}–{last:,}" if last < 10_000 else f"to rank {last:,}"
+
+
 def _moved(chain: cf.MarkovChain, phi: Matrix) -> float:
     """Return Σ μ_i ‖Φ_i − P_i‖₁."""
     change = cast(Matrix, abs(phi - chain.matrix))
@@ -96,7 +187,7 @@ def _moved(chain: cf.MarkovChain, phi: Matrix) -> float:
 
 
 def _radii(chain: cf.MarkovChain, payoff: ByState | None) -> Floats:
-    """Return an even grid, and the kinks that would show if it stepped over them."""
+    """Return an even grid, with a few breakpoints, so that the corners of a curve are sharp."""
     paths = [
         cf.reduction_path(chain, method="transition", payoff=payoff),
         cf.reduction_path(chain, method="entropy"),
