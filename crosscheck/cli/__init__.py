@@ -6,36 +6,61 @@ import signal
 import sys
 import traceback
 import warnings
-from contextlib import suppress
-from typing import Annotated
+from contextlib import nullcontext, suppress
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from closedform import AccuracyError, InputError
 from crosscheck.auditing.candidates.workers import collect_seldom
-from crosscheck.cli import audit, certify, inspect, paper, prove, reduce, verify
-from crosscheck.cli.help import Command, Group
+from crosscheck.cli.chains import inspect, reduce
+from crosscheck.cli.judging import audit, paper, prove, verify
+from crosscheck.cli.models import certify
 from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note
-from crosscheck.cli.streams import Stream
+from crosscheck.cli.streams import Stream, stdout_reserved
+
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Remove the type that some releases of Typer show beside a flag in ``--help``."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    """A subcommand, whose help looks the same in each release of Typer."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+    def invoke(self, ctx: Any) -> Any:
+        """With ``--json``, only `print_json` reaches stdout."""
+        with stdout_reserved() if ctx.params.get("as_json") else nullcontext():
+            return super().invoke(ctx)
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.params if each.param_type_name == "argument"]
+        shown = {each.metavar or str(each.name).upper(): each.required for each in arguments}
+        return ["[OPTIONS]", *(name if needed else f"[{name}]" for name, needed in shown.items())]
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
 
 app = typer.Typer(
-    cls=Group,
+    cls=_Group,
     help="Solve, cross-check and prove total-variation reductions of Markov chains.",
     epilog="Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 inconclusive.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for _command in (
-    audit.audit,
-    verify.verify,
-    certify.certify,
-    prove.prove,
-    reduce.reduce,
-    inspect.inspect,
-    paper.paper,
-):
-    app.command(cls=Command)(_command)
+for _command in (audit, verify, certify, prove, reduce, inspect, paper):
+    app.command(cls=_Command)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,27 +1,25 @@
-"""A command's output: results to stdout, notes and progress to stderr."""
+"""A command's output: results to stdout, notes and progress to stderr, and pages to files."""
 
 import json
+import os
+import shlex
 import sys
+import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
-from typing import Annotated, Any
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any
 
-import typer
 from rich.console import Console
 
+from closedform.progress import Progress
 from crosscheck.cli.streams import real_stdout
+from crosscheck.output.atomic import write_text
 from crosscheck.output.text import printable
 
 BAD_INPUT = 2
 INCONCLUSIVE = 3
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": INCONCLUSIVE}
-
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-
-
-def option(metavar: str, text: str) -> Any:
-    """Declare an option, with the name of its value and its line in ``--help``."""
-    return typer.Option(metavar=metavar, help=text)
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -47,3 +45,52 @@ def working(task: str) -> Iterator[None]:
     screen = console(stderr=True)
     with screen.status(task) if screen.is_terminal else nullcontext():
         yield
+
+
+@contextmanager
+def auditing(seed: int | None = None) -> Iterator[Progress]:
+    """Yield a progress callback. Meanwhile nothing reaches stdout or lands in the user's folder.
+
+    After Ctrl-C, a note says how far the work got, and which `seed` repeats it.
+    """
+    from rich import progress
+
+    screen, reached = console(stderr=True), dict[str, str]()
+    title = progress.TextColumn("{task.description}", markup=False)
+    columns = title, progress.BarColumn(), progress.MofNCompleteColumn()
+    bar = progress.Progress(*columns, console=screen, transient=True)
+    task = bar.add_task("preparing", total=None)
+
+    def show(name: str, done: int, total: int) -> None:
+        reached[name] = f"{done:,} of {total:,} cases of {name}"
+        bar.update(task, description=name, completed=done, total=total)
+
+    try:
+        with ExitStack() as stack, redirect_stdout(sys.stderr):
+            caches = os.devnull  # Hypothesis does without its caches if it cannot write them
+            with suppress(OSError):
+                caches = stack.enter_context(tempfile.TemporaryDirectory())
+            os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = caches
+            os.environ["PYTHONDONTWRITEBYTECODE"] = "1"  # for workers
+            with bar if screen.is_terminal else nullcontext():
+                yield show
+    except KeyboardInterrupt:
+        if seed is not None:
+            done = ", ".join(reached.values()) or "0 cases"
+            note(f"interrupted after {done}, with no verdict; repeat it with --seed {seed}")
+        raise
+
+
+def command_line(seed: int | None) -> str:
+    """Return the running command, quoted for a POSIX shell, with the seed that it used."""
+    words = sys.argv[1:]
+    if seed is not None and not any(word.partition("=")[0] == "--seed" for word in words):
+        end = words.index("--") if "--" in words else len(words)
+        words[end:end] = ["--seed", str(seed)]
+    return shlex.join(["crosscheck", *words])
+
+
+def write_page(path: Path, page: str) -> None:
+    """Write a page atomically, and say so."""
+    write_text(path, page)
+    note(f"wrote {path}")

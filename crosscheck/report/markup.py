@@ -1,6 +1,5 @@
 """Reports as HTML, from the templates beside this file. Nothing here needs matplotlib."""
 
-from functools import cache
 from typing import Any
 
 import jinja2
@@ -9,24 +8,22 @@ from markupsafe import Markup
 from crosscheck.output.text import printable
 
 
-def render(template: str, **values: Any) -> str:
-    """Fill in a template. Every value is escaped, and its control characters are spelled out."""
-    return _environment().get_template(template).render(values)
-
-
-@cache
-def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
-        loader=jinja2.PackageLoader("crosscheck.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=_visible,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-
-
 def _visible(value: object) -> str:
-    if isinstance(value, Markup):  # what a macro returns, which has been through here already
+    if isinstance(value, Markup):  # what a macro returns, whose values are escaped already
         return value
     return "\n".join(map(printable, str(value).split("\n")))
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("crosscheck.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    finalize=_visible,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill in a template. Every value is escaped, and its control characters are spelled out."""
+    return _TEMPLATES.get_template(template).render(values)

@@ -2,15 +2,15 @@
 
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rich.console import Group, RenderableType
-from rich.table import Table
+from rich.table import Column, Table
 from scipy import sparse
 
 from closedform import Reduction, reduce
+from closedform.arrays import Floats
 from closedform.balancing import GAP
 from closedform.information import block_sums
 from closedform.reduction.result import NOT_CONVERGED
@@ -18,20 +18,19 @@ from closedform.reduction.search import MOST_BLOCKS
 from crosscheck.files.notes import listed, plural
 from crosscheck.output.text import json_number
 
+MOST_ROWS = 30  # of a table, which fill one screen
+_HEAVIEST = 10  # rows shown of a longer table
 _LITTLE = 0.5  # a paper method that keeps less than this share gets a pointer to method "kl"
 _FAR_LESS = 0.2  # and so does one that keeps this much less than "kl" is known to
 # The work of a search that takes a second or two, and of one that takes a minute or so.
 _CHEAP, _AFFORDABLE = 1e6, 1e8
 _WORST = 5  # states named in the text
-_GROUPS_SHOWN = 30  # which fill one screen
-_HEAVIEST = 10  # groups shown of a larger result
 _MEMBERS_SHOWN = 24  # of a group
 _MATRIX_SHOWN = 10  # states, whose columns fit in 100 characters
 _MATRIX_IN_FULL = 1000  # states; above this, a sparse Φ goes into JSON entry by entry
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """A table of plain text, for any medium."""
 
     heading: list[str]
@@ -51,9 +50,7 @@ def searched(result: Reduction, seed: int) -> Reduction | None:
     return reduce(chain, method="kl", states=size, seed=seed, start=result.start)
 
 
-def document(
-    result: Reduction, fit: str, refined: bool, best: Reduction | None = None
-) -> dict[str, Any]:
+def document(result: Reduction, fit: str, refined: bool, best: Reduction | None) -> dict[str, Any]:
     """Return the strict JSON object that ``crosscheck reduce --json`` prints."""
     chain, entries, rows = result.chain, None, None
     stored = sparse.coo_array(chain.matrix)
@@ -116,7 +113,7 @@ def facts(
 
 def endings(result: Reduction) -> Grid | None:
     """Return the chance of the likeliest endings and the time to each, before and after."""
-    likeliest = sorted(result.endings, key=lambda ending: -ending.chance[0])[:_GROUPS_SHOWN]
+    likeliest = sorted(result.endings, key=lambda ending: -ending.chance[0])[:MOST_ROWS]
     rows = [[listed([name]), _change(p), _change(steps)] for name, p, steps in likeliest]
     return Grid(["ending", "chance", "mean steps to it"], rows) if rows else None
 
@@ -137,18 +134,22 @@ def group_name(result: Reduction, block: int) -> str:
     return listed([result.chain.states[block]]) if result.method == "groups" else f"#{block}"
 
 
+def rows_to_show(weights: Floats) -> list[int]:
+    """Return every index in order or, if they are too many, those of the largest weights."""
+    if len(weights) <= MOST_ROWS:
+        return list(range(len(weights)))
+    return [int(i) for i in np.argsort(-weights, kind="stable")[:_HEAVIEST]]
+
+
 def groups(result: Reduction) -> Grid:
     """Return each group's share of the time and its members; of a large result, the heaviest."""
     ends = result.start is not None
     stationary = block_sums(result.weights, result.partition) if ends else result.chain.stationary
-    shown = np.arange(len(stationary))
-    if len(shown) > _GROUPS_SHOWN:
-        shown = np.argsort(-stationary, kind="stable")[:_HEAVIEST]
     rows = []
-    for k in shown:
+    for k in rows_to_show(stationary):
         members = [result.original.states[i] for i in np.flatnonzero(result.partition == k)]
         size, labels = f"{len(members):,}", listed(members, _MEMBERS_SHOWN)
-        rows.append([group_name(result, int(k)), f"{stationary[k]:.6g}", size, labels])
+        rows.append([group_name(result, k), f"{stationary[k]:.6g}", size, labels])
     return Grid(["group", "share of visits" if ends else "stationary", "size", "states"], rows)
 
 
@@ -165,7 +166,7 @@ def remarks(result: Reduction, best: Reduction | None) -> list[str]:
     """Return what a reader should know beyond the figures, a sentence or two each."""
     size, said = len(result.chain), []
     if size > _MATRIX_SHOWN:
-        hidden = f"These are the {_HEAVIEST} most likely groups. " if size > _GROUPS_SHOWN else ""
+        hidden = f"These are the {_HEAVIEST} most likely groups. " if size > MOST_ROWS else ""
         said.append(f"{hidden}Φ is too large to show; --output or --json gives all of it.")
     elif np.bincount(result.partition).max() > _MEMBERS_SHOWN + 1:
         said.append("--json gives the group of every state.")
@@ -187,18 +188,15 @@ def remarks(result: Reduction, best: Reduction | None) -> list[str]:
     return said
 
 
-def text(
-    result: Reduction, fit: str, refined: bool, best: Reduction | None = None
-) -> RenderableType:
+def text(result: Reduction, fit: str, refined: bool, best: Reduction | None) -> RenderableType:
     """Return the report for a terminal."""
     head = Table.grid(padding=(0, 2))
     for line in facts(result, fit, refined, best):
         head.add_row(*line)
     parts: list[RenderableType] = [head]
     for grid in filter(None, (groups(result), matrix(result), endings(result), worst(result))):
-        table = Table(box=None, pad_edge=False)
-        for name in grid.heading:
-            table.add_column(name, overflow="fold")
+        columns = (Column(name, overflow="fold") for name in grid.heading)
+        table = Table(*columns, box=None, pad_edge=False)
         for row in grid.rows:
             table.add_row(*row)
         parts += ["", table]
@@ -208,11 +206,14 @@ def text(
 
 
 def _change(pair: tuple[float | None, float | None], missing: str = "none") -> str:
-    """Return ``before → after``, to four digits."""
-    words = {None: missing, math.inf: "infinite"}
-    return " → ".join(
-        words.get(x) or f"{x:{',.0f' if 1e3 <= (x or 0) < 1e9 else '.4g'}}" for x in pair
-    )
+    """Return ``before → after``, to four digits or more."""
+    return " → ".join(missing if value is None else _number(value) for value in pair)
+
+
+def _number(value: float) -> str:
+    if value == math.inf:
+        return "infinite"
+    return f"{value:,.0f}" if 1e3 <= value < 1e9 else f"{value:.4g}"
 
 
 def _probability(value: float) -> str:

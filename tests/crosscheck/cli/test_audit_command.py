@@ -198,7 +198,7 @@ def test_a_file_that_cannot_be_written_at_the_end_loses_nothing_else(
     Path("gone").mkdir()
     real = api.audit
     monkeypatch.setattr(api, "audit", lambda **how: (real(**how), Path("gone").rmdir())[0])
-    monkeypatch.setattr("crosscheck.cli.pages.audit.audit_page", lambda *_: "page")
+    monkeypatch.setattr("crosscheck.cli.pages.audit_page", lambda *_: "page")
     files = ("--junit", "gone/j.xml", "--html", "page.html")
     done = run("audit", *QUICK, "--candidate", f"mine.py:{candidate}", *files, "--json")
     assert (done.returncode, json.loads(done.stdout)["verdict"]) == (status, verdict)

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from closedform import MarkovChain
 from crosscheck.cli import app
-from crosscheck.cli.chain_options import ChainReader, payoff_file, reads_chain
+from crosscheck.cli.options import ChainReader, payoff_file, reads_chain
 from crosscheck.files import save_chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::crosscheck.files.ReadingNote")

@@ -15,8 +15,7 @@ from scipy import sparse
 import closedform as cf
 import crosscheck
 from crosscheck import paper
-from crosscheck.cli.pages.audit import audit_page
-from crosscheck.cli.pages.reduction import reduce_page
+from crosscheck.cli.pages import audit_page, reduce_page
 from tests import forked
 
 pytestmark = pytest.mark.xdist_group("pages")  # one worker makes each page and starts the browser
