@@ -17,8 +17,7 @@ from crosscheck.auditing.candidates.workers import collect_seldom
 from crosscheck.cli.chains import inspect, reduce
 from crosscheck.cli.judging import audit, paper, prove, verify
 from crosscheck.cli.models import certify
-from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, note
-from crosscheck.cli.streams import Stream, stdout_reserved
+from crosscheck.cli.output import BAD_INPUT, INCONCLUSIVE, Stream, note, stdout_reserved
 
 
 def _with_bare_flags(parameters: list[Any]) -> list[Any]:

@@ -9,8 +9,7 @@ import typer
 
 from closedform import InputError
 from crosscheck.cli.options import AtolOption, JsonFlag, option
-from crosscheck.cli.output import EXIT_STATUS, console, note, print_json, working
-from crosscheck.cli.streams import stdout_reserved
+from crosscheck.cli.output import EXIT_STATUS, console, note, print_json, stdout_reserved, working
 from crosscheck.output.atomic import check_outputs
 from crosscheck.output.text import printable
 

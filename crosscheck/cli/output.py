@@ -1,25 +1,85 @@
 """A command's output: results to stdout, notes and progress to stderr, and pages to files."""
 
+import ctypes
+import io
 import json
 import os
+import re
 import shlex
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from rich.console import Console
 
 from closedform.progress import Progress
-from crosscheck.cli.streams import real_stdout
 from crosscheck.output.atomic import write_text
 from crosscheck.output.text import printable
 
 BAD_INPUT = 2
 INCONCLUSIVE = 3
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": INCONCLUSIVE}
+
+_reserved: list[TextIO] = []  # what `sys.stdout` was before each open `stdout_reserved`
+
+
+class Stream:
+    """A standard stream that keeps its first failure, instead of raising it, and then drops text.
+
+    What is not a terminal gets no spaces at the ends of lines, where tables are padded.
+    """
+
+    def __init__(self, standard: TextIO | None) -> None:
+        self._stream = standard or io.StringIO()  # None if it was closed when Python started
+        if isinstance(standard, io.TextIOWrapper):  # not every console can show "μ"
+            standard.reconfigure(errors="backslashreplace")
+        self.failure: OSError | None = None
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text if self.isatty() else re.sub(r"(?<! ) +\n", "\n", text))
+            self._stream.flush()
+        except OSError as error:
+            self.failure = self.failure or error
+            with open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), self.fileno())
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextmanager
+    def on_private_descriptor(self) -> Iterator[None]:
+        """Write through a copy of the file descriptor, and point the original at stderr."""
+        standard, number = self._stream, self.fileno()
+        # If stderr is closed, the null device takes its number.
+        with open(os.devnull, "w"), open(os.dup(number), "w", encoding=self.encoding) as private:
+            os.dup2(2, number)
+            self._stream = private
+            try:
+                yield
+            finally:
+                with suppress(OSError, TypeError):  # Windows has no such library
+                    standard.flush()
+                    ctypes.CDLL(None).fflush(None)  # what C code has printed may still be buffered
+                os.dup2(private.fileno(), number)
+                self._stream = standard
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send to stderr whatever Python, C code or a child process prints, but for `print_json`."""
+    with ExitStack() as stack:
+        if isinstance(sys.stdout, Stream):
+            with suppress(OSError):  # it has no file descriptor
+                stack.enter_context(sys.stdout.on_private_descriptor())
+        _reserved.append(sys.stdout)
+        stack.callback(_reserved.pop)
+        with redirect_stdout(sys.stderr):
+            yield
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -36,7 +96,7 @@ def note(message: str) -> None:
 
 def print_json(document: Mapping[str, Any]) -> None:
     """Print strict JSON. Callers write an infinite or missing number as None."""
-    print(json.dumps(document, allow_nan=False), file=real_stdout())
+    print(json.dumps(document, allow_nan=False), file=_reserved[0] if _reserved else sys.stdout)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""`certify_model`."""
+"""`certify_model`: bounds on the optimum of a model, and a verdict on an answer to it."""
 
 import math
 import time
@@ -47,7 +47,7 @@ def certify_model(
     answer
         ``{variable: value}``, or an array if there is one variable. Variables that are left out
         are solved for. By default, what the last solve left: a point, or a status. For an
-        unsolved model, the verdict says whether the model was settled to `tol`.
+        unsolved model, a pass means that the optimum is bracketed to `tol`, or proven not to exist.
     tol
         A constraint may be missed by this times the sum of the sizes of its terms, and the optimum
         by this times its size. docs/certifying.md has the whole rule.
@@ -68,7 +68,7 @@ def certify_model(
         return certifier.judge(certifier.last_claim() if answer is None else answer)
 
 
-class Status(str):
+class SolverStatus(str):
     """How a solve ended that left no point."""
 
 
@@ -90,14 +90,16 @@ class Certifier:
         if not isinstance(time_limit, Real) or not time_limit > 0:
             raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
         began, limit = time.monotonic(), min(float(time_limit), 1e9)
-        exact = model.program if isinstance(model, FileModel) else None
-        self.model: cp.Problem | lp.Model = model.model if isinstance(model, FileModel) else model
-        self.statement: Statement = Statement.of(self.model)
+        exact, columns = None, tuple[str, ...]()
         if isinstance(model, FileModel):
-            self.statement = replace(self.statement, columns=model.columns)
+            exact, model, columns = model
+        self.model: cp.Problem | lp.Model = model
+        self.statement: Statement = replace(Statement.of(model), columns=columns)
         with precision(BITS):
             self.program: Program = exact or self.statement.read(began + limit)
-            spent = time.monotonic() - began  # the last check takes a few times as long as that
+            spent = time.monotonic() - began
+            # The last check takes about three times as long as reading did. The search stops
+            # early by what that would overrun, beyond a tenth of the limit and a second.
             limit -= min(max(3 * spent - limit / 10 - 1, 0), (limit - spent) / 2)
             self.prover: Prover = Prover(self.program, float(tol), float(atol or 0), began + limit)
 
@@ -109,17 +111,17 @@ class Certifier:
             scaled = vars(model).get("_scaled")
             said = said or getattr(scaled, "status", None) or model.problem.status
         if said is None or said in cp.settings.INF_OR_UNB:
-            return said and Status(said.removesuffix("_inaccurate"))
+            return said and SolverStatus(said.removesuffix("_inaccurate"))
         point = {v: value for v, value in self.statement.values().items() if value is not None}
         if not problem.variables():  # then the value is all that was claimed
             return float(problem.value) if np.isfinite(problem.value) else None
         usable = all(np.isfinite(dense(x)).all() for x in point.values())
-        return point if point and usable else Status(said)
+        return point if point and usable else SolverStatus(said)
 
     def ask(self, claim: Any, as_value: bool = False) -> Question:
-        """Return the question that a point, a claimed value, a status or None puts."""
+        """Return the question for the checker about a point, a value, a status or None."""
         question, program = self.prover.question, self.program
-        if claim is None or isinstance(claim, Status):
+        if claim is None or isinstance(claim, SolverStatus):
             said = claim.split("_or_") if claim in cp.settings.INF_OR_UNB else ()
             return question._replace(said=tuple(said))
         if isinstance(claim, Real) and (as_value or not self.statement.takes_number):
@@ -144,8 +146,10 @@ class Certifier:
             account = Account(self.statement, self.prover, self.prover.prove(question))
             found = account.found
             # A solve that left nothing to judge must not look as if it had passed.
-            empty = isinstance(claim, Status) and not question.said
-            lost = trouble(self.prover.exact) * (found.verdict == "inconclusive")
+            empty = isinstance(claim, SolverStatus) and not question.said
+            lost = trouble(self.prover.exact) if found.verdict == "inconclusive" else ""
+            reason = f"{_reason(account, claim)} {lost}".rstrip()
+            conflict = account.conflict
             return ModelCertificate(
                 "inconclusive" if empty else found.verdict,
                 account.value,
@@ -154,8 +158,8 @@ class Certifier:
                 account.gap,
                 account.better,
                 status=found.status,
-                reason=f"{_reason(account, claim)} {lost}".rstrip(),
-                conflict=account.conflict,
+                reason=reason + conflict.words,
+                conflict=tuple(conflict),
                 record=account.record,
             )
 
@@ -164,9 +168,9 @@ def _reason(account: Account, claim: Any) -> str:
     known, said, verdict = account.about_model(), account.question.said, account.found.verdict
     if said:
         links = {"pass": "rightly:", "fail": "but", "inconclusive": "which was not settled:"}
-        who = "The solver" if isinstance(claim, Status) else "The answer"
+        who = "The solver" if isinstance(claim, SolverStatus) else "The answer"
         return f"{who} called the model {' or '.join(said)}, {links[verdict]} {known}."
-    if isinstance(claim, Status):
+    if isinstance(claim, SolverStatus):
         return f"The last solve ended with the status {claim}, and left no point to judge; {known}."
     if claim is not None:
         return f"The answer {account.about_answer()}."

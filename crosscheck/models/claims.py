@@ -3,8 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 from cvxpy.reductions.solution import Solution
@@ -25,8 +24,7 @@ FORMAT_VERSION = 1
 _TRUTH = {"pass": "true", "fail": "false", "inconclusive": "undecided"}
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(NamedTuple):
     """`proof` is None for a solver that claimed nothing."""
 
     solver: str
@@ -39,8 +37,7 @@ class Claim:
         return "inconclusive" if self.proof is None else self.proof.verdict
 
 
-@dataclass(frozen=True)
-class SolverReport:
+class SolverReport(NamedTuple):
     """The model's bounds and the solvers' claims. Only solvers that were `named` can fail it."""
 
     model: str
@@ -89,9 +86,9 @@ class SolverReport:
         if self.proof.status not in ("infeasible", "unbounded"):
             lines.append("optimum   in [{!r}, {!r}]".format(*self.proof.optimum))
         for claim in self.claims:
-            said = claim.status + f" at {claim.value:.12g}" * math.isfinite(claim.value)
+            at = f" at {claim.value:.12g}" if math.isfinite(claim.value) else ""
             truth = "no claim" if claim.proof is None else _TRUTH[claim.verdict]
-            lines.append(f"{claim.solver:<9} {said}: {truth}")
+            lines.append(f"{claim.solver:<9} {claim.status}{at}: {truth}")
             if claim.proof is not None and claim.verdict != "pass":
                 lines.append(f"{'':<10}{claim.proof.reason}")
         names = " and ".join(c.solver for c in self.claims if c.verdict == self.verdict)
@@ -115,7 +112,7 @@ def judge_solvers(
     atol: float | None,
     time_limit: float,
 ) -> SolverReport:
-    """Settle a model, and judge these solvers: by default, each of ours that can take it."""
+    """Bracket the optimum, and judge these solvers: by default, ours that can take the model."""
     asked = list(dict.fromkeys(solver.lower() for solver in solvers))
     installed = [solver.lower() for solver in cp.installed_solvers()] if asked else []
     if unknown := [solver for solver in asked if solver not in installed and asked != ["none"]]:

@@ -1,9 +1,7 @@
 """`certify_duals`: multipliers are judged as an answer to the model's Lagrangian dual."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import cvxpy as cp
 
@@ -41,60 +39,87 @@ def certify_duals(
 
 def judge_duals(certifier: Certifier, duals: Mapping[Any, Any] | None) -> ModelCertificate:
     """Judge multipliers, or given None the last solve's. Unusable ones raise an InputError."""
-    statement, primal, program = certifier.statement, certifier.prover, certifier.program
-    if program.integers or program.geometric:
+    statement, primal = certifier.statement, certifier.prover
+    if primal.program.integers or primal.program.geometric:
         raise InputError("the multipliers of an integer or a geometric program cannot be judged")
-    given, values, others = [], dict[cp.Variable, Any](), dict(statement.constraints)
+    given, others = [], dict(statement.constraints)
+    values: dict[cp.Variable, Any] = {}
     for name, value in _by_name(certifier, duals).items():
         given.append(multiplier := Multiplier(title(statement, name), others.pop(name)))
-        parts = value if (count := len(multiplier.variables)) > 1 else [value]
+        count = len(multiplier.variables)
+        parts = value if count > 1 else [value]
         if not (isinstance(parts, list | tuple) and len(parts) == count):
             raise InputError(f"the multiplier of {name} must be a list of {count} arrays")
         for y, x in zip(multiplier.variables, parts, strict=True):  # CVXPY may give a column
             values[y] = x.ravel() if getattr(x, "shape", ()) == (*y.shape, 1) else x
-    with precision(BITS), CHILDREN[primal.exact], ExitStack() as children:
-        moved = primal.prove(primal.question._replace(value=ZERO)).record.evidence.shifted
-        reader, at = DualReader([*values], deadline := primal.deadline), moved and moved.anchor
-        dual = Program([*reader.blocks], (), (), {}, -program.sign, (), program.unproven)
-        try:
-            dual = dual if dual.unproven else reader.dual(statement.problem, given, others, at)
-        except (ModelError, NoProofError) as error:
-            dual = replace(dual, unproven=str(error))
+    with precision(BITS), CHILDREN[primal.exact]:
+        dual = _dual_program(certifier, given, others)
         unknowns = Statement.of(cp.Problem(cp.Minimize(0), [y == 0 for y in values]))
-        prover = Prover(dual, float(primal.question.tol), float(primal.question.atol), deadline)
-        children.enter_context(CHILDREN[prover.exact])
-        question = prover.question._replace(answer=unknowns.entries(dual, values))
-        prover.start_from(question)
-        account = Account(statement, prover, prover.prove(question))
-        found, reason = account.found, f"The dual solution {account.about_answer()}."
-        # The dual's optimum bounds the model's, but only the model's own proof shows them equal.
-        claim = primal.question._replace(value=-(found.judged.high or ZERO))
-        own = Account(statement, primal, primal.prove(claim))
-        empty, verdict = found.cause == "no optimum" and not own.hopeless, cast(Any, found.verdict)
-        if (apart := empty or verdict == "pass" != own.found.verdict) or own.hopeless:
-            reason = f"The multipliers were not shown to prove an optimum: {own.about_model()}."
-        facts = account.value, own.optimum(own.found.exact), account.violations(False), account.gap
-        more: Any = {"status": own.found.status, "reason": reason, "record": account.record}
-        return ModelCertificate("inconclusive" if apart else verdict, *facts, **more)
+        tol, atol = primal.question[:2]
+        prover = Prover(dual, float(tol), float(atol), primal.deadline)
+        with CHILDREN[prover.exact]:
+            question = prover.question._replace(answer=unknowns.entries(dual, values))
+            prover.start_from(question)
+            return _certificate(Account(statement, prover, prover.prove(question)), primal)
+
+
+def _dual_program(
+    certifier: Certifier, given: list[Multiplier], others: Mapping[str, cp.Constraint]
+) -> Program:
+    """Return the dual. If it cannot be formed, return only its variables, and the reason."""
+    primal, problem = certifier.prover, certifier.statement.problem
+    # Judging any value finds the shifts for a model that only rounding makes infeasible.
+    shifted = primal.prove(primal.question._replace(value=ZERO)).record.evidence.shifted
+    reader = DualReader([y for each in given for y in each.variables], primal.deadline)
+    blocks, unproven = [*reader.blocks], primal.program.unproven
+    if not unproven:
+        try:
+            return reader.dual(problem, given, others, shifted and shifted.anchor)
+        except (ModelError, NoProofError) as error:
+            unproven = str(error)
+    return Program(blocks, (), (), {}, -primal.program.sign, (), unproven)
+
+
+def _certificate(dual: Account, primal: Prover) -> ModelCertificate:
+    """The dual's optimum bounds the model's, but only the model's own proof shows them equal."""
+    verdict, reason = dual.found.verdict, f"The dual solution {dual.about_answer()}."
+    claim = primal.question._replace(value=-(dual.found.judged.high or ZERO))
+    own = Account(dual.statement, primal, primal.prove(claim))
+    only_dual_lacks_optimum = dual.found.cause == "no optimum" and not own.hopeless
+    gap_is_open = only_dual_lacks_optimum or (verdict == "pass" and own.found.verdict != "pass")
+    if gap_is_open or own.hopeless:
+        reason = f"The multipliers were not shown to prove an optimum: {own.about_model()}."
+    return ModelCertificate(
+        "inconclusive" if gap_is_open else verdict,
+        dual.value,
+        own.optimum(own.found.exact),
+        dual.violations(relative=False),
+        dual.gap,
+        status=own.found.status,
+        reason=reason,
+        record=dual.record,
+    )
 
 
 def _by_name(certifier: Certifier, duals: Mapping[Any, Any] | None) -> Mapping[str, Any]:
+    """Return the multipliers by the names of their constraints; given None, the last solve's."""
     statement, model, names = certifier.statement, certifier.model, dict[Any, list[str]]()
     for name, constraint in statement.constraints.items():
         for key in {name, title(statement, name), constraint}:
             names.setdefault(key, []).append(name)
-    if duals is None:
+    # CVXPY keeps only one multiplier of a constraint that is listed twice, so that is no key.
+    name_of = {key: found[0] for key, found in names.items() if len(found) == 1}
+    if duals is None and isinstance(certifier.last_claim(), Mapping):
         scale = model.scale if isinstance(model, lp.Model) and not model.problem.status else 1
-        duals, solved = {}, isinstance(certifier.last_claim(), Mapping)
-        for c in statement.constraints.values() if solved else ():
-            # CVXPY keeps only one of the multipliers of a constraint that is listed twice.
-            if c.size and not names[c][1:] and c.dual_variables[0].value is not None:
+        duals = {}
+        for c in statement.constraints.values():
+            if c.size and c in name_of and c.dual_variables[0].value is not None:
                 parts = [scale * y.value for y in c.dual_variables]
-                duals[c] = parts if parts[1:] else parts[0]
+                duals[c] = parts if len(parts) > 1 else parts[0]
     if not (isinstance(duals, Mapping) and duals):
         raise InputError("there are no multipliers: solve the model, or give {constraint: value}")
-    named = {names[key][0]: y for key, y in duals.items() if len(names.get(key, ())) == 1}
+    named = {name_of[key]: y for key, y in duals.items() if key in name_of}
     if len(named) < len(duals):
-        key = next((repr(str(k)[:60]) for k in duals if len(names.get(k, ())) != 1), "each key")
+        key = next((repr(str(k)[:60]) for k in duals if k not in name_of), "each key")
         raise InputError(f"in duals, {key} must name one constraint of the model, and only once")
     return named

@@ -1,4 +1,4 @@
-"""A user's model and answer, checked at the door and handed to the reader."""
+"""A user's model and answer, validated and translated to a program and its slots."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ from crosscheck.certificate.model.program import Block, Program
 from crosscheck.certificate.model.reading import Reader
 
 MOST_ENTRIES = 500_000
-"""Of all subexpressions together; a sparse constant counts its nonzeros. That is some seconds."""
+"""In all subexpressions; a sparse constant counts its nonzeros. Reading so many takes seconds."""
 
 _LONGEST_TEXT = 60  # characters of a constraint that a message shows
 
@@ -101,7 +101,7 @@ class Statement:
             geometric = positive and _breaking(parts, "is_dcp") and not _breaking(parts, "is_dgp")
             reader = (GeometricReader if geometric else Reader)(problem.variables(), deadline)
             program = reader.program(problem.objective, self.constraints)
-            # This only picks the message. A model that hides its shape gets no false bound.
+            # This only picks the message. A nonconvex model that passes it gets no false bound.
             curved = not geometric and (program.atoms or program.unproven)
             if curved and (name := _breaking(parts, "is_dcp")):
                 kind = "" if _breaking(parts, "is_dqcp") else "; a quasiconvex model has no proof"
@@ -126,10 +126,12 @@ class Statement:
         given: dict[int, fmpq] = {}
         for key, value in answer.items():
             block = _block(blocks, key)
-            numbers = map(rational, (floats := _floats(block, value)).tolist())
-            if program.geometric and floats.min() <= 0:
-                raise OutsideDomain(block.name, floats.min())
-            numbers = map(logarithm, numbers) if program.geometric else numbers
+            floats = _floats(block, value)
+            numbers = map(rational, floats.tolist())
+            if program.geometric:
+                if floats.min() <= 0:
+                    raise OutsideDomain(block.name, floats.min())
+                numbers = map(logarithm, numbers)
             given |= zip(block.slots, numbers, strict=True)
         return given
 
@@ -220,30 +222,30 @@ def _check_size(nodes: list[Any]) -> None:
 
 
 def _block(every: list[Block], key: object) -> Block:
-    for block in (blocks := [b for b in every if _names(key, b.variable)])[:1]:
-        if len(blocks) > 1:
-            raise InputError(f"the model has {len(blocks)} variables named {key!r}")
-        return block
-    names = ", ".join(block.variable.name() for block in every)
-    raise InputError(f"the answer gives {key!s}, but the model's variables are {names}")
+    """Return the block of a variable, which is given as itself or by its name."""
+    named = isinstance(key, str)
+    blocks = [b for b in every if (key == b.variable.name() if named else key is b.variable)]
+    if len(blocks) > 1:
+        raise InputError(f"the model has {len(blocks)} variables named {key!r}")
+    if not blocks:
+        names = ", ".join(block.variable.name() for block in every)
+        raise InputError(f"the answer gives {key!s}, but the model's variables are {names}")
+    return blocks[0]
 
 
-def _names(key: object, variable: cp.Variable) -> bool:
-    return key == variable.name() if isinstance(key, str) else key is variable
-
-
-def _floats(block: Block, value: Any) -> Any:
-    shape, twice = block.variable.shape, len(block.slots) > block.variable.size
+def _floats(block: Block, value: Any) -> NDArray[np.float64]:
+    """Return a float for each slot. Imaginary parts come after all the real parts."""
+    shape, is_complex = block.variable.shape, len(block.slots) > block.variable.size
     try:
         array = dense(value)
-        if array.dtype.kind not in ("biufOc" if twice else "biufO") or value is None:
+        if array.dtype.kind not in ("biufOc" if is_complex else "biufO") or value is None:
             raise TypeError
-        array = array.astype(np.complex128 if twice else np.float64)
+        array = array.astype(np.complex128 if is_complex else np.float64)
     except (TypeError, ValueError, OverflowError):
-        kind = "numbers" if twice else "real numbers"
+        kind = "numbers" if is_complex else "real numbers"
         raise InputError(f"the answer for {block.name} is not an array of {kind}") from None
     if array.shape != shape and not array.size == 1 == block.variable.size:
         raise ShapeError(block.name, array.shape, shape)
     if not np.isfinite(array).all():
         raise InputError(f"the answer for {block.name} holds NaN or infinity")
-    return np.append(array.real, array.imag) if twice else array.ravel()
+    return np.append(array.real, array.imag) if is_complex else array.ravel()

@@ -1,7 +1,7 @@
 """A model from FILE.py:NAME, or from an MPS or LP file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -17,13 +17,12 @@ from crosscheck.certificate.model.program import Program
 from crosscheck.loading import describe, load
 
 
-@dataclass(frozen=True)
-class FileModel:
+class FileModel(NamedTuple):
     """A file's model: exact for proofs, and rounded to floats for solvers, on the same variable."""
 
     program: Program
     model: lp.Model
-    columns: Sequence[str]
+    columns: tuple[str, ...]
     """The name of each entry of the variable. Entry j is in slot j + 1 of the program."""
 
 

@@ -4,7 +4,6 @@ import json
 from dataclasses import InitVar, dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Literal, TypeAlias
 
 from closedform import InputError
 from crosscheck import checker
@@ -14,11 +13,9 @@ from crosscheck.certificate.model.record import Record
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.output.atomic import check_outputs, write_text
 
-Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "unknown"]
-
 
 class Conflict(tuple[str, ...]):
-    words = ""  # a sentence about it, which a `ModelCertificate` adds to its reason
+    words = ""  # a sentence about it, which `certify_model` adds to its reason
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,15 +26,13 @@ class ModelCertificate(Certificate):
     says what the verdict rests on. `conflict` names constraints that cannot hold together.
     """
 
-    status: Status
+    status: checker.Status
     reason: str
     conflict: tuple[str, ...] = ()
     record: InitVar[Record | None] = None
 
     def __post_init__(self, record: Record | None) -> None:
         vars(self)["record"] = record  # not a field, so that `dataclasses.asdict` gives plain data
-        reason = self.reason + getattr(self.conflict, "words", "")
-        vars(self).update(reason=reason, conflict=tuple(self.conflict))
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}"
