@@ -116,7 +116,7 @@ def audit(
     with options.reading_notes() as read_as:
         chain = None if path is None else reader.chain(path)
         values = None if chain is None or payoff is None else load_payoff(payoff, chain)
-    given = _given(candidate=_candidate(candidate, command), solvers=solver)
+    given = _given(candidate=_candidate(candidate, command), solvers=solver, sense=sense)
     # A user's code may be unsafe to run in parallel, and copies of a chain may fill the memory.
     alone = candidate not in (None, "closedform") or command or path or scheduler is not None
     helpers = 0 if alone or workers is not None else _cores() - 1
@@ -129,7 +129,6 @@ def audit(
             problem=problem,
             tol=tol,
             atol=atol,
-            sense=sense,
             examples=examples,
             seed=seed,
             min_states=min_states,
