@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from closedform import InputError, MarkovChain
 from closedform.arrays import Floats, Sense
 from closedform.validation import as_distribution, as_floats, check_choice
-from crosscheck.auditing.cases import chains, vectors
+from crosscheck.auditing.cases import draws
 from crosscheck.auditing.cases.choices import Choices
 from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.cases.families import fixed_cases
@@ -36,7 +36,7 @@ __all__ = [
 
 T = TypeVar("T")
 
-CHAIN_KINDS = tuple(chains.KINDS)
+CHAIN_KINDS = draws.CHAINS
 """Dense, sparse, periodic, reversible, doubly stochastic, nearly decomposable, tied and tiny."""
 
 MOST_ENTRIES = 4000
@@ -111,9 +111,8 @@ def irreducible_chains(
     kinds = (kinds,) if isinstance(kinds, str) else tuple(kinds)
     for kind in kinds or ("",):
         check_choice(kind, "kinds", CHAIN_KINDS)
-    return _built(
-        lambda c: chains.draw_chain(c, chains.draw_size(c, domain), domain, kinds)[0]
-    ).map(MarkovChain)
+    matrices = _built(lambda c: draws.draw_chain(c, draws.draw_size(c, domain), domain, kinds)[0])
+    return matrices.map(MarkovChain)
 
 
 def distributions(
@@ -121,20 +120,19 @@ def distributions(
 ) -> st.SearchStrategy[Floats]:
     """Return probability vectors: stationary, tied, nearly tied, uniform, tiny or dominant."""
     domain = Domain(min_states=min_states, max_states=max_states, zeros=zeros)
-    return _built(lambda c: vectors.draw_distribution(c, chains.draw_size(c, domain), domain)[0])
+    return _built(lambda c: draws.draw_distribution(c, draws.draw_size(c, domain), domain)[0])
 
 
 def payoffs(mu: ArrayLike, *, negative: bool = False) -> st.SearchStrategy[Floats]:
     """Return payoffs for the states of `mu`: ties, near ties, zeros, constants, extreme scales."""
     centre, domain = as_distribution(mu), Domain(negative_payoffs=negative)
-    return _built(lambda c: vectors.draw_payoff(c, centre, domain)[0].copy())
+    return _built(lambda c: draws.draw_payoff(c, centre, domain)[0].copy())
 
 
 def radii(breakpoints: ArrayLike = ()) -> st.SearchStrategy[float]:
-    """Return radii: 0, 2, tiny ones, each of `breakpoints`, a hair to either side, and between."""
-    points = as_floats(breakpoints, "breakpoints").ravel().copy()
-    points.sort()
-    return _built(lambda c: vectors.draw_radius(c, points, Domain())[0])
+    """Return radii: 0, 2, tiny ones, each of `breakpoints`, just to either side, and between."""
+    points = np.sort(as_floats(breakpoints, "breakpoints"), axis=None)
+    return _built(lambda c: draws.draw_radius(c, points, Domain())[0])
 
 
 def instances(problem: str, *, sense: Sense = "max", **domain: Any) -> st.SearchStrategy[Instance]:

@@ -4,9 +4,10 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import islice, permutations, product, takewhile, tee
+from functools import cache, partial
+from itertools import islice, permutations, product, repeat, takewhile, tee
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +33,9 @@ _RANKS = {
 }
 
 
-@dataclass(frozen=True)
-class _Reading:
+class _Reading(NamedTuple):
+    """An answer, with the problem and the case that it is taken to solve."""
+
     problem: Problem
     instance: Instance
     answer: Answer
@@ -104,13 +106,9 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
     mixes = [[c for c in mix if c] for mix in product(*groups)]
 
     def attempt(calls: Iterable[tuple[_Call, Answer]]) -> str:
-        options = [
-            (call, mix, each)
-            for call, answer in calls
-            for mix, each in zip(
-                mixes, tee(readings(call.of(job), answer), len(mixes)), strict=True
-            )
-        ]
+        options: list[tuple[_Call, list[_Convention], Iterator[_Reading]]] = []
+        for call, answer in calls:  # the mixes share the answers, so each case is asked once
+            options += zip(repeat(call), mixes, tee(readings(call.of(job), answer), len(mixes)))
         for call, mix, each in sorted(options, key=_simplicity):
             if (fit := _fit(job, mix, each, limit)) is None:
                 continue
@@ -210,8 +208,8 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     problem, arguments = job.problem, job.problem.signature.given(case)
     if "radius" in arguments and not isinstance(case.radius, str | None):
         moving = " (moving {} of probability, not R/2)" * problem.l1
-        double = _Convention("uses double the radius", _radius(2), {"radius": "radius / 2"})
-        half = _Convention("uses half the radius", _radius(0.5), {"radius": "radius * 2"})
+        double = _Convention("uses double the radius", partial(_scale, 2), {"radius": "radius / 2"})
+        half = _Convention("uses half the radius", partial(_scale, 0.5), {"radius": "radius * 2"})
         yield replace(double, gloss=moving.format("R")), replace(half, gloss=moving.format("R/4"))
     if problem.opposite(case):
         maximum = problem.maximises(case)
@@ -222,27 +220,21 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     if "invariant" in arguments:
         yield (_Convention("ignores the invariant distribution", _unconstrained),)
     yield tuple(
-        _Convention(each.words, _as(each), rank=2 if each.problem else 0)
+        _Convention(each.words, partial(_as_lookalike, each), rank=2 if each.problem else 0)
         for each in problem.lookalikes
     )
 
 
-def _as(other: Lookalike) -> Callable[[_Reading], _Reading | None]:
-    def reread(reading: _Reading) -> _Reading | None:
-        problem = reading.problem if other.problem is None else built_in(other.problem)
-        case = other.change(reading.instance)
-        return None if case is None else _Reading(problem, case, reading.answer)
-
-    return reread
+def _as_lookalike(other: Lookalike, reading: _Reading) -> _Reading | None:
+    problem = reading.problem if other.problem is None else built_in(other.problem)
+    case = other.change(reading.instance)
+    return None if case is None else _Reading(problem, case, reading.answer)
 
 
-def _radius(factor: float) -> Callable[[_Reading], _Reading | None]:
-    def reread(reading: _Reading) -> _Reading | None:
-        if np.max(radius := reading.instance.radius * factor) > 2 and reading.answer.error:
-            return None  # it may rightly refuse a radius beyond its own range
-        return replace(reading, instance=reading.instance.replace(radius=radius))
-
-    return reread
+def _scale(factor: float, reading: _Reading) -> _Reading | None:
+    if np.max(radius := reading.instance.radius * factor) > 2 and reading.answer.error:
+        return None  # it may rightly refuse a radius beyond its own range
+    return reading._replace(instance=reading.instance.replace(radius=radius))
 
 
 def _flip(reading: _Reading) -> _Reading | None:
@@ -254,11 +246,11 @@ def _bits(reading: _Reading) -> _Reading:
     value = reading.answer.result
     if not isinstance(value, float):
         raise InputError("only a value has a unit")
-    return replace(reading, answer=Answer(value * math.log(2), as_value=True))
+    return reading._replace(answer=Answer(value * math.log(2), as_value=True))
 
 
 def _unconstrained(reading: _Reading) -> _Reading:
-    return replace(reading, instance=reading.instance.replace(invariant=None))
+    return reading._replace(instance=reading.instance.replace(invariant=None))
 
 
 def _other_calls(job: Job, case: Instance) -> Iterator[tuple[_Call, Answer]]:

@@ -1,19 +1,20 @@
-"""Warnings after a pass: empty passes, faults just outside the cases, and other ways to call."""
+"""Warnings after a pass: of too weak a test, of faults just outside it, and of other calls."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 
 from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.answer import Answer
-from crosscheck.auditing.cases.edges import Beyond, sample, telling
-from crosscheck.auditing.cases.shrinking import shrinker
+from crosscheck.auditing.cases.edges import beyond, sample, telling
+from crosscheck.auditing.cases.shrinking import shrink_generated
 from crosscheck.auditing.inquiry import simplest
 from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Plan
@@ -26,26 +27,24 @@ from crosscheck.report.results.tally import Tally
 _SHRINKS = 200  # the work of simplifying one warning; see `Job.cost`
 _SHARE = 0.1  # of the time of the pass, for the large cases
 _LEAST_SECONDS = 1.0  # so that a busy machine does not change what a quick audit reports
-_HISTORY = "Its answer depends on earlier calls."
 _ROUNDING = 1e-15  # relative; two optima that are no further apart may be one
 _EXACT = 1e-13  # a tolerance that only the optimum, rounded to floats, should meet
-
-_Guess: TypeAlias = Callable[[Instance, tuple[int, ...]], Floats]
-_GUESSES: dict[str, _Guess] = {
-    "the uniform vector": lambda _, shape: np.ones(shape) / max((1, *shape[-1:])),
-    "the point 0": lambda _, shape: np.zeros(shape),
+_GUESSES: dict[str, Callable[[tuple[int, ...]], Floats]] = {
+    "the uniform vector": lambda shape: np.ones(shape) / max((1, *shape[-1:])),
+    "the point 0": np.zeros,
 }
 
 
 @dataclass(frozen=True)
 class _Way:
-    """A way to call a function that should not matter. `call` is a template for the adaptor."""
+    """A way to call a function that should not matter, as templates for an adaptor."""
 
     kind: str
     words: str
     call: str = "f({})"
     argument: str = "{}"
-    concerns: Callable[[str, object], bool] = lambda name, value: True
+    concerns: Callable[[str, Any], bool] = lambda name, value: True
+    """Whether `argument` applies to the argument of that name and value."""
 
 
 def _is_whole_payoff(name: str, value: object) -> bool:
@@ -53,12 +52,8 @@ def _is_whole_payoff(name: str, value: object) -> bool:
 
 
 _WAYS = (
-    _Way("history", f"{_HISTORY} Asked the same case twice, it", "asked_twice(f, {})"),
-    _Way(
-        "history",
-        f"{_HISTORY} Given arrays that it has seen, refilled, it",
-        "in_used_arrays(f, {})",
-    ),
+    _Way("history", "Asked the same case twice, it", "asked_twice(f, {})"),
+    _Way("history", "Given arrays that it has seen, refilled, it", "in_used_arrays(f, {})"),
     _Way(
         "reused-buffer",
         "It returns a buffer that its next call overwrites. Read after that call, the answer",
@@ -74,7 +69,7 @@ _WAYS = (
         "fortran-order",
         "Given a matrix in Fortran order, it",
         argument="np.asfortranarray({})",
-        concerns=lambda name, value: np.ndim(value) == 2,  # type: ignore[arg-type]
+        concerns=lambda name, value: np.ndim(value) == 2,
     ),
 )
 
@@ -87,71 +82,69 @@ def find_warnings(
     On cases that the user chose, the candidate is called in other ways only if `strict`. If that
     is None, the one warning looked for is that of an empty pass.
     """
-    found = [*filter(None, [emptiness(job, plan)])]
+    found = list(_empty_pass(job, plan))
     if strict is None:
         return found
-    found += _changes(job, plan, tally)
-    if plan.domain is None and not strict:
-        return found
-    passed = _passed(plan)
-    if late := _forgets(job, passed):  # this also warms up a candidate that only workers have run
-        return [*found, late]
-    faults = [_remembers_nearby(job, plan, passed)]
-    faults += [_called(job, plan, passed, way) for way in _WAYS if job.adaptable]
-    faults += [_outside(job, plan, each, seconds) for each in plan.beyond()]
-    # If it now fails cases that it had passed, its state may explain every one of those faults.
-    if any(faults) and (late := _forgets(job, passed)):
-        return [*found, late]
-    return [*found, *{each.kind: each for each in faults if each}.values()]
-
-
-def _passed(plan: Plan) -> list[Instance]:
-    """Return some cases of the plan: if it has our corners, those that reveal most mistakes."""
-    if plan.family and plan.domain:
-        corners = telling(plan.family, plan.sense)
-        if cases := list(filter(plan.domain.allows, sample(corners, plan.extra_cases * 2))):
-            return cases
-    return sample(list(islice(plan, 200)), plan.extra_cases * 2)
-
-
-def _changes(job: Job, plan: Plan, tally: Tally) -> Iterator[Caveat]:
     if tally.meddled is not None:
-        found = simplest(
+        shown = simplest(
             job, plan.shrink, tally.meddled, lambda o: bool(o.answer.changed), _SHRINKS
         )
-        names = " and ".join(found.answer.changed)
+        names = " and ".join(shown.answer.changed)
         words = f"It changes {names} in place, so a second call on the same array may be wrong."
-        yield Caveat("changes-arguments", words, found)
+        found.append(Caveat("changes-arguments", words, shown))
+    if plan.domain is None and not strict:
+        return found
+    count = min(max(len(plan) // 36, 8), 24)  # cases for each check, so they add little time
+    passed = _passed(plan, 2 * count)
+    if late := _fails_again(job, passed):  # this also warms up a candidate that only workers ran
+        return found + late
+    faults = _caches_by_radius(job, plan, passed)
+    for way in _WAYS if job.adaptable else ():
+        faults += _called(job, plan, passed, way, 4 if way.argument == "{}" else count // 2)
+    faults += _outside(job, plan, count, seconds)
+    # If it now fails cases that it had passed, its state may explain every one of those faults.
+    if faults and (late := _fails_again(job, passed)):
+        return found + late
+    return [*found, *{each.kind: each for each in faults}.values()]
 
 
-def _forgets(job: Job, passed: Sequence[Instance]) -> Caveat | None:
+def _warning(kind: str, words: str, failed: Outcome, option: str = "") -> Caveat:
+    cause = "Its answer depends on earlier calls. " if kind == "history" else ""
+    return Caveat(kind, f"{cause}{words} {failed.reason}.", failed, option)
+
+
+def _passed(plan: Plan, count: int) -> list[Instance]:
+    """Return some cases of the plan: if it has our corners, those that reveal most mistakes."""
+    if plan.family and plan.domain:
+        corners = sample(telling(plan.family, plan.sense), count)
+        if cases := list(filter(plan.domain.allows, corners)):
+            return cases
+    return sample(list(islice(plan, 200)), count)
+
+
+def _fails_again(job: Job, passed: Sequence[Instance]) -> list[Caveat]:
     failed = _first_failure(job, sample(passed, 3))
-    words = f"{_HISTORY} Asked again a case that it had passed, it"
-    return Caveat("history", f"{words} {failed.reason}.", failed) if failed else None
+    words = "Asked again a case that it had passed, it"
+    return [_warning("history", words, failed)] if failed else []
 
 
-def _remembers_nearby(job: Job, plan: Plan, passed: Sequence[Instance]) -> Caveat | None:
+def _caches_by_radius(job: Job, plan: Plan, passed: Sequence[Instance]) -> list[Caveat]:
     """Detect a cache keyed on a rounded radius, by asking about two new and nearly equal radii."""
     for case in sample([c for c in passed if c.radius is not None], 3):
         first = case.replace(radius=case.radius * 0.9137)
         second = first.replace(radius=first.radius * (1 + min(300 * job.tol, 0.01)))
-        if not (plan.domain and plan.domain.allows(first) and plan.domain.allows(second)):
-            continue
-        if not _first_failure(job, [first]) and (failed := _first_failure(job, [second])):
-            words = f"{_HISTORY} Just after a case with almost the same radius, it"
-            return Caveat("history", f"{words} {failed.reason}.", failed)
-    return None
+        inside = plan.domain and plan.domain.allows(first) and plan.domain.allows(second)
+        if inside and not _first_failure(job, [first]) and (bad := _first_failure(job, [second])):
+            return [_warning("history", "Just after a case with almost the same radius, it", bad)]
+    return []
 
 
-def _called(job: Job, plan: Plan, passed: Sequence[Instance], way: _Way) -> Caveat | None:
+def _called(job: Job, plan: Plan, passed: list[Instance], way: _Way, count: int) -> list[Caveat]:
     def concerned(case: Instance) -> list[str]:
         return [k for k in job.problem.signature.given(case) if way.concerns(k, case.data().get(k))]
 
-    cases = sample(
-        list(filter(concerned, passed)), 4 if way.argument == "{}" else plan.extra_cases // 2
-    )
-    if not cases:
-        return None
+    if not (cases := sample(list(filter(concerned, passed)), count)):
+        return []
     names, changed = job.problem.signature.given(cases[0]), concerned(cases[0])
     given = ", ".join(way.argument.format(name) if name in changed else name for name in names)
     adapted = replace(job, adaptor=f"lambda {', '.join(names)}: {way.call.format(given)}")
@@ -161,34 +154,37 @@ def _called(job: Job, plan: Plan, passed: Sequence[Instance], way: _Way) -> Cave
         wrong = outcome.verdict == "fail" and concerned(case) == changed
         return wrong and (way.kind == "history" or job.run(case).verdict == "pass")
 
-    if (failed := next(filter(shows, map(adapted.run, cases)), None)) is None:
-        return None
-    if way.kind != "history":  # otherwise the candidate's state would mislead the shrinking
+    failed = next(filter(shows, map(adapted.run, cases)), None)
+    if failed and way.kind != "history":  # otherwise its state would mislead the shrinking
         failed = simplest(adapted, plan.shrink, failed, shows, _SHRINKS)
-    return Caveat(way.kind, f"{way.words} {failed.reason}.", failed)
+    return [_warning(way.kind, way.words, failed)] if failed else []
 
 
-def _outside(job: Job, plan: Plan, edge: Beyond, seconds: float) -> Caveat | None:
-    assert plan.family is not None
-    cases, large = edge.cases, edge.kind == "states"
-    if large:
-        job = replace(job, timeout=min(job.timeout, max(seconds, _LEAST_SECONDS)))
-        # The wall clock also sees another process, but a busy machine can stall it.
-        cases = _while_quick(cases, time.monotonic, max(_SHARE * seconds, 2 * _LEAST_SECONDS))
-        cases = _while_quick(cases, time.process_time, max(_SHARE * seconds, _LEAST_SECONDS / 4))
-    failed = _first_failure(job, cases)
-    if failed is None or (large and failed.answer.hung):  # slow is not wrong
-        return None
-    # The smaller sizes have passed, so shrinking into them would waste its budget.
-    least = {"min_states": plan.domain.largest + 1} if large and plan.domain else {}
-    shrink = shrinker(plan.family, replace(edge.domain, **least))  # type: ignore[arg-type]
-    case, flag = failed.instance, "--" + edge.option.replace("_", "-")
-    option = f"{edge.option}=True ({flag})"
-    if edge.option.startswith("max_"):
-        value = size_of(case) if large else float(np.max(case.radius))
-        option = f"{edge.option}={value:.15g} ({flag} {value:.15g})"
-    failed = simplest(job, shrink, failed, limit=_SHRINKS)
-    return Caveat(edge.kind, f"With {edge.words}, it {failed.reason}.", failed, option)
+def _outside(job: Job, plan: Plan, count: int, seconds: float) -> Iterator[Caveat]:
+    """Yield a warning for each option of the audit that would have let in a failing case."""
+    if not (plan.family and plan.domain):
+        return
+    arguments = job.problem.arguments
+    for option, wider, cases in beyond(plan.family, plan.domain, plan.sense, arguments, count):
+        asked, large = job, option == "max_states"
+        if large:
+            asked = replace(job, timeout=min(job.timeout, max(seconds, _LEAST_SECONDS)))
+            # The wall clock also sees another process, but a busy machine can stall it.
+            share = _SHARE * seconds
+            cases = _while_quick(cases, time.monotonic, max(share, 2 * _LEAST_SECONDS))
+            cases = _while_quick(cases, time.process_time, max(share, _LEAST_SECONDS / 4))
+        failed = _first_failure(asked, cases)
+        if failed is None or (large and failed.answer.hung):  # slow is not wrong
+            continue
+        flag = option.replace("_", "-")
+        remedy = f"{option}=True (--{flag})"
+        if option.startswith("max_"):
+            value = size_of(failed.instance) if large else float(np.max(failed.instance.radius))
+            remedy = f"{option}={value:.15g} (--{flag} {value:.15g})"
+        shrink = partial(shrink_generated, plan.family, wider)
+        words = f"With {plan.domain.left_out(arguments)[option]}, it"
+        shown = simplest(asked, shrink, failed, limit=_SHRINKS)
+        yield _warning(flag.removeprefix("max-"), words, shown, remedy)
 
 
 def _while_quick(
@@ -210,8 +206,8 @@ def _first_failure(job: Job, cases: Iterable[Instance]) -> Outcome | None:
         return None
 
 
-def emptiness(job: Job, plan: Plan) -> Caveat | None:
-    """Return a warning if the plan would have passed a poor answer too."""
+def _empty_pass(job: Job, plan: Plan) -> Iterator[Caveat]:
+    """Yield a warning if the plan would have passed a poor answer too."""
     case, option = next(iter(plan)), f"a smaller {'atol or ' * bool(job.atol)}tol, or other cases"
     if plan.shortfalls:
         words, option = " ".join(words for words, _ in plan.shortfalls[:2]), plan.shortfalls[0][1]
@@ -227,26 +223,26 @@ def emptiness(job: Job, plan: Plan) -> Caveat | None:
         name, case = guessed
         words = f"The tolerance is so wide that {name}, though not optimal, passes every case."
     else:
-        return None
+        return
     outcome = Outcome(case, Answer(error="was not put to the test"), "pass")
-    return Caveat("empty", words, outcome, option)
+    yield Caveat("empty", words, outcome, option)
 
 
 def _passing_guess(job: Job, plan: Plan) -> tuple[str, Instance] | None:
     """Return a guess that passes every case of a user's model, and a case on which it is wrong."""
 
-    def verdict(job: Job, guess: _Guess, case: Instance) -> str:
-        point = {name: guess(case, shape) for name, shape in job.problem.shapes(case).items()}
+    def verdict(job: Job, guess: str, case: Instance) -> str:
+        point = {name: _GUESSES[guess](size) for name, size in job.problem.shapes(case).items()}
         answer = Answer(point if len(point) > 1 else next(iter(point.values()), None))
         return job.judge(case, answer).verdict
 
     exact, first = replace(job, tol=_EXACT, atol=None), sample(plan.fixed, 5)[::-1]
-    for name, guess in _GUESSES.items() if job.problem.closed_form is None else ():
+    for guess in _GUESSES if job.problem.closed_form is None else ():
         with suppress(InputError):
             if all(verdict(job, guess, case) == "pass" for case in chain(first, plan)):
                 for case in chain(first, plan):
                     if verdict(exact, guess, case) == "fail":
-                        return name, case
+                        return guess, case
     return None
 
 

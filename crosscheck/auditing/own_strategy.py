@@ -2,10 +2,8 @@
 
 import random
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -16,40 +14,66 @@ from hypothesis.errors import FlakyFailure, StopTest
 from hypothesis.strategies import DrawFn, SearchStrategy, composite
 
 from closedform import InputError
-from crosscheck.auditing.problems import Problem
-from crosscheck.instance import FIELDS, Arguments, Instance
+from crosscheck.auditing.cases.shrinking import FEW_STATES, Fails, complexity
+from crosscheck.instance import Instance, size_of
 from crosscheck.report.results.case_files import encode_instance
 
 _FEW = 0.1  # a share of the cases: too few to be distinct, or too many to lose
 
 
-@dataclass
+class _FoundError(Exception):
+    """Tells Hypothesis to shrink this case."""
+
+
 class Draws:
-    """What happened while a strategy was drawn from."""
+    """The `cases` of a strategy. All are drawn here, so they do not depend on the workers."""
 
-    dropped: int = 0
-    """The number of draws that Hypothesis gave up as too large."""
-    seeds: Counter[tuple[str, int]] = field(default_factory=Counter)
-    """The number of draws that used each global generator, for each seed that it had."""
+    def __init__(
+        self, strategy: object, prepare: Callable[[Any], Instance | None], examples: int, seed: int
+    ) -> None:
+        if not isinstance(strategy, SearchStrategy):
+            kind = type(strategy).__name__
+            raise InputError(f"a strategy must come from Hypothesis, not be a {kind}")
+        self._strategy = composite(self._draw)(strategy).map(prepare).filter(bool)
+        self._examples, self._seed = examples, seed
+        self._dropped = 0  # draws that Hypothesis gave up as too large
+        self._seeds = Counter[tuple[str, int]]()  # draws that used a global generator, by its seed
+        self.cases: list[Instance] = []
+        self._explore(examples, seed, self.cases.append)
 
-    def shortfalls(self, cases: list[Instance]) -> Iterator[tuple[str, str]]:
-        """Yield each way in which `cases` test less than their number suggests.
+    def shrink(self, failed: Instance, fails: Fails) -> None:
+        """Call `fails` on ever simpler cases of the strategy."""
+        # Hypothesis knows nothing of round numbers, so first try the simplest of the draws.
+        simpler = [case for case in self.cases if complexity(case) < complexity(failed)]
+        found = next(filter(fails, sorted(simpler, key=complexity)), failed)
+        # It then draws the same cases again, of which only that one needs judging.
+        skipped = set(map(repr, self.cases)) - {repr(found)}
+        self._explore(self._examples, self._seed, lambda c: repr(c) not in skipped and fails(c))
+        if size_of(found) > FEW_STATES:  # a case made from a seed cannot shrink, so draw others
+            more = 5 * self._examples
+            self._explore(more, ~self._seed, lambda c: size_of(c) <= FEW_STATES and fails(c))
+
+    def shortfalls(self) -> Iterator[tuple[str, str]]:
+        """Yield each way in which the cases test less than their number suggests.
 
         Each is a sentence and, if it is serious enough for a warning, the remedy.
         """
-        total, distinct = len(cases), len({repr(encode_instance(case)) for case in cases})
-        for (module, _), count in self.seeds.most_common(1):
-            if 2 * count > max(self.seeds.total(), 2) or distinct == 1:
+        if self._examples == 1:
+            yield "With examples=0 or 1, only the strategy's simplest case ran.", "examples=200"
+            return
+        total, distinct = len(self.cases), len({repr(encode_instance(c)) for c in self.cases})
+        for (module, _), count in self._seeds.most_common(1):
+            if 2 * count > max(self._seeds.total(), 2) or distinct == 1:
                 yield (
                     f"The strategy uses {module}, which Hypothesis seeds alike for every case, so "
                     f"those numbers repeat (distinct cases: {distinct:,} of {total:,}).",
                     "np.random.default_rng(seed), with a seed drawn from st.integers(0, 2**32)",
                 )
-        if self.dropped:
+        if self._dropped:
             yield (
-                f"Hypothesis dropped {self.dropped:,} of {self.dropped + total:,} draws as too "
+                f"Hypothesis dropped {self._dropped:,} of {self._dropped + total:,} draws as too "
                 "large for its buffer, so the largest cases never ran.",
-                "drawing a seed, and making large arrays from it" * (self.dropped > _FEW * total),
+                "drawing a seed, and making large arrays from it" * (self._dropped > _FEW * total),
             )
         remedy = "a strategy that varies more, or instances= for fixed cases"
         if distinct == 1:
@@ -58,75 +82,53 @@ class Draws:
             words = f"Only {distinct:,} of the strategy's {total:,} cases are distinct."
             yield words, remedy * (distinct <= _FEW * total)
 
+    def _explore(self, examples: int, seed: int, fails: Callable[[Instance], object]) -> None:
+        """Call `fails` on up to `examples` cases and, once it is true, on ever simpler ones."""
 
-class _FoundError(Exception):
-    """Tells Hypothesis to shrink this case."""
-
-
-def explore(
-    strategy: SearchStrategy[Any],
-    prepare: Callable[[Any], Instance | None],
-    examples: int,
-    seed: int,
-    fails: Callable[[Instance], object],
-) -> Draws:
-    """Call `fails` on up to `examples` cases and, once it returns true, on ever simpler ones."""
-    if not isinstance(strategy, SearchStrategy):
-        raise InputError(
-            f"a strategy must come from Hypothesis, not be a {type(strategy).__name__}"
+        @seeded(seed)
+        @settings(
+            max_examples=examples,
+            phases=(Phase.generate, Phase.shrink),
+            database=None,
+            derandomize=False,
+            deadline=None,
+            report_multiple_bugs=False,
+            suppress_health_check=list(HealthCheck),
+            verbosity=Verbosity.quiet,
         )
+        @given(self._strategy)
+        def check(case: Instance) -> None:
+            if fails(case):
+                raise _FoundError
 
-    options = settings(
-        max_examples=examples,
-        phases=(Phase.generate, Phase.shrink),
-        database=None,
-        derandomize=False,
-        deadline=None,
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-        verbosity=Verbosity.quiet,
-    )
+        try:
+            if currently_in_test_context():
+                # Hypothesis refuses to run inside one of its own tests, which it knows by thread.
+                with ThreadPoolExecutor(1) as thread:
+                    thread.submit(check).result()
+            else:
+                check()
+        except (_FoundError, FlakyFailure):
+            pass
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"the strategy gave no cases: {cause}") from error
 
-    draws = Draws()
-
-    @composite
-    def watched(draw: DrawFn) -> Any:
+    def _draw(self, draw: DrawFn, strategy: SearchStrategy[Any]) -> Any:
+        """Draw once, and record whether that overflowed or used a global generator."""
         before, data = _generators(), current_build_context().data
         try:
             drawn = draw(strategy)
         except StopTest:
             # Hypothesis also cuts short, on purpose, some draws that are far from its limit.
             full = getattr(data, "length", 0) > 0.9 * getattr(data, "max_length", 0)
-            draws.dropped += full and data.status.name == "OVERRUN"
+            self._dropped += full and data.status.name == "OVERRUN"
             raise
         used = _generators().items() - before.items()
-        draws.seeds.update((module, words) for module, (words, _) in used)
+        self._seeds.update((module, words) for module, (words, _) in used)
         return drawn
-
-    def run() -> None:
-        @seeded(seed)
-        @options
-        @given(watched().map(prepare).filter(lambda case: case is not None))
-        def check(case: Instance) -> None:
-            if fails(case):
-                raise _FoundError
-
-        check()
-
-    try:
-        if currently_in_test_context():
-            # Hypothesis refuses to run inside one of its own tests, which it knows by the thread.
-            with ThreadPoolExecutor(1) as thread:
-                thread.submit(run).result()
-        else:
-            run()
-    except (_FoundError, FlakyFailure):
-        pass
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"the strategy gave no cases: {type(error).__name__}: {error}") from error
-    return draws
 
 
 def _generators() -> dict[str, tuple[int, int]]:
@@ -135,33 +137,3 @@ def _generators() -> dict[str, tuple[int, int]]:
     *words, place = random.getstate()[1]
     block = legacy["key"].tobytes() if "key" in legacy else repr(legacy)
     return {"np.random": (hash(block), legacy.get("pos", 0)), "random": (hash((*words,)), place)}
-
-
-def as_instance(drawn: Any, problem: Problem) -> Instance:
-    """Accept an Instance, a tuple of the candidate's arguments, or a dict of them."""
-    arguments, required = problem.arguments, problem.signature.required
-    if len(arguments) == 1 and not isinstance(drawn, Instance | Mapping | tuple):
-        drawn = (drawn,)
-    if isinstance(drawn, tuple | list) and len(required) <= len(drawn) <= len(arguments):
-        drawn = dict(zip(arguments, drawn, strict=False))
-    case = drawn
-    if isinstance(drawn, Mapping):
-        # We give no meaning to a user's argument names, unless μ must be found from the matrix.
-        ours = problem.cases or ("matrix" in drawn and "mu" in set(required) - drawn.keys())
-        case = Instance(**drawn) if ours else Arguments(drawn)
-    elif isinstance(drawn, Arguments) and problem.cases:
-        case = Instance(**drawn.data())
-    if not isinstance(case, Instance):
-        kind = type(drawn).__name__ + (f" of {len(drawn)}" if isinstance(drawn, tuple) else "")
-        raise InputError(
-            f"a case must be an Instance, or a tuple or dict of ({', '.join(arguments)}), "
-            f"not a {kind}"
-        )
-    needed = arguments if problem.cases else required
-    if missing := [name for name in needed if name not in (*case.data(), "invariant", "sense")]:
-        raise InputError(f"the problem needs {' and '.join(missing)}, which a case lacks")
-    omitted = problem.signature.parameters.keys() - case.data().keys()
-    for name in case._extra.keys() - {*problem.signature.parameters, *FIELDS, "sense"}:
-        for meant in get_close_matches(name, omitted, 1):
-            raise InputError(f"a case gives {name}, which the model does not take; is it {meant}?")
-    return case

@@ -1,29 +1,33 @@
 """Which cases an audit runs, which of them the solvers see, and how to search for smaller ones."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from closedform import InputError
 from closedform.arrays import Sense
+from closedform.chain import ChainLike
 from crosscheck.auditing.cases.choices import Choices
 from crosscheck.auditing.cases.domain import USUAL_STATES, Domain
-from crosscheck.auditing.cases.edges import Beyond, at_edges, beyond
+from crosscheck.auditing.cases.edges import at_edges
 from crosscheck.auditing.cases.families import Family, fixed_cases
-from crosscheck.auditing.cases.shrinking import Fails, Shrink, complexity, shrinker
-from crosscheck.auditing.own_strategy import explore
-from crosscheck.auditing.problems import Problem
+from crosscheck.auditing.cases.shrinking import Shrink, shrink_generated, shrink_listed
+from crosscheck.auditing.job import Job
+from crosscheck.auditing.problems import Problem, cases_for
 from crosscheck.certificate.stationary import EXACT_STATES
-from crosscheck.instance import Instance, size_of
+from crosscheck.instance import FIELDS, Arguments, Instance
 
 Case: TypeAlias = tuple[Instance, bool]
 """An instance, and whether the solvers see it."""
 
 _CORNERS_PER_SOLVE = 5  # a solver takes ten times as long as the certificate
-_REDRAWS, _FEW = 1_000, 4  # tries for a case that `where` allows; states of a readable case
+_REDRAWS = 1_000  # tries for a case that `where` allows
 _FLAT = 1e-3  # a payoff whose spread is this share of its size hardly tells states apart
 # On a user's chain, these limit the proofs and the solves to about ten seconds each.
 _FULL_COVERAGE_ENTRIES = 2_000
@@ -71,9 +75,8 @@ class Plan:
     uncovered: str = "any case but those listed"
     family: Family | None = None
     domain: Domain | None = None
-    """With `family`, `sense` and `arguments`, what our own generators were asked for."""
+    """With `family` and `sense`, what our own generators were asked for."""
     sense: Sense = "max"
-    arguments: Sequence[str] = ()
     shortfalls: Sequence[tuple[str, str]] = ()
     """Each reason why a strategy's cases test too little, with its remedy."""
     notes: tuple[str, ...] = ()
@@ -90,17 +93,135 @@ class Plan:
         """The cases that need no drawing."""
         return [case for batch in self.batches if isinstance(batch, list) for case, _ in batch]
 
-    @property
-    def extra_cases(self) -> int:
-        """How many cases each check after a pass may use, so that they add little to the time."""
-        return min(max(len(self) // 36, 8), 24)
 
-    def beyond(self) -> Iterator[Beyond]:
-        """Yield what lies just outside generated cases."""
-        if self.family and self.domain:
-            yield from beyond(
-                self.family, self.domain, self.sense, self.arguments, self.extra_cases
-            )
+class Saved(list[Instance]):
+    """The cases of a case file, which are judged as they are and not shrunk."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """The options of `audit` that say where its cases come from. Each must have an effect."""
+
+    domain: Domain
+    sense: Sense | None
+    examples: int
+    seed: int
+    strategy: Any = None
+    instances: Iterable[Any] | None = None
+    chain: "ChainLike | None" = None
+    payoff: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        adds_fields = isinstance(self.strategy, Mapping) and self.instances is None
+        sources = (None if adds_fields else self.strategy, self.instances, self.chain)
+        if sum(given is not None for given in sources) > 1:
+            raise InputError("give only one of a chain, a strategy and a list of instances")
+        if self.payoff is not None and self.chain is None:
+            raise InputError("a payoff goes with a chain; random cases bring their own")
+
+    @property
+    def random(self) -> bool:
+        """Whether the seed matters."""
+        return self.instances is None and self.chain is None
+
+    def plan(self, job: Job) -> Plan:
+        """Return the cases for one problem. There is at least one, or a pass would mean nothing."""
+        problem, signature = job.problem, job.problem.signature
+        if self.sense == "min" and not signature.has_sense:
+            raise InputError(f"{problem.name!r} has a fixed objective, so it takes no sense")
+        default = getattr(signature.parameters.get("sense"), "default", None)
+        ours = self.instances is None and self.strategy is None  # "max" is their default too
+        is_fixed = "sense" in signature.fixed or (ours and default == "min")
+        if is_fixed and self.sense not in (None, default):
+            raise InputError(f"{problem.name!r} has fixed its sense as {default!r}")
+        strategy = problem.strategy if self.strategy is None else self.strategy
+        if self.instances is not None:
+            plan = self._from_list(job)
+        elif strategy is None or isinstance(strategy, Mapping):
+            plan = self._from_family(job, cases_for(problem, strategy or {}))
+        else:
+            plan = self._from_strategy(problem, strategy)
+        if not len(plan):
+            raise InputError(f"these options leave no case of {problem.name!r} to run")
+        return plan
+
+    def _from_list(self, job: Job) -> Plan:
+        self._refuse("a list of instances", allowed="where")
+        prepare = partial(self._prepare, job.problem)
+        plan = Plan([[(case, True) for case in map(prepare, self._listed) if case]], listed=True)
+        if job.candidate is None or isinstance(self.instances, Saved):
+            return plan
+        return replace(plan, shrink=partial(shrink_listed, job.problem.cases, prepare))
+
+    def _from_strategy(self, problem: Problem, strategy: Any) -> Plan:
+        from crosscheck.auditing.own_strategy import Draws  # Hypothesis is slow to load
+
+        if self.chain is not None:
+            raise InputError(f"{problem.name!r} takes its cases from a strategy, not a chain")
+        self._refuse("a strategy, which decides that itself", allowed="where")
+        draws = Draws(strategy, partial(self._prepare, problem), max(self.examples, 1), self.seed)
+        found = list(draws.shortfalls())
+        return Plan(
+            [[(case, i % _stride(problem) == 0) for i, case in enumerate(draws.cases)]],
+            draws.shrink,
+            uncovered="what the strategy does not draw",
+            shortfalls=[(words, remedy) for words, remedy in found if remedy],
+            notes=tuple(words for words, remedy in found if not remedy),
+        )
+
+    def _from_family(self, job: Job, family: Family) -> Plan:
+        problem, domain, own = job.problem, self.domain, job.candidate is None
+        either = problem.signature.has_sense and (own or "sense" in problem.arguments)
+        senses: list[Sense] = ["max", "min"] if either and not self.sense else [self.sense or "max"]
+        if self.chain is not None:
+            return self._on_chain(problem, family, senses)
+        if own:  # our closed forms must hold on the widest domain
+            domain = replace(domain, zeros=True, negative_payoffs=True, stiff=True)
+        return generated(problem, family, domain, senses, self.examples, self.seed)
+
+    def _on_chain(self, problem: Problem, family: Family, senses: Sequence[Sense]) -> Plan:
+        """Use up to `examples` breakpoints of a user's chain, and fewer of a large one."""
+        self._refuse("a chain")
+        given, size = self._given, len(self._given.mu)
+        entries = len(given.matrix.nonzero()[0]) if "matrix" in problem.arguments else size
+        limit = int(self.examples * min(1, _FULL_COVERAGE_ENTRIES / entries))
+        # Minimising is the same code on the negated payoff, so as a second sense it gets a sample.
+        first, *others = (given.replace(sense=sense) for sense in senses)
+        flat = np.ptp(given.payoff) <= _FLAT * abs(given.payoff).max()
+        if "payoff" in problem.arguments and (flat or self.payoff is None):
+            # Also sample two payoffs that differ in every state, since μ may be nearly constant.
+            ranks = np.arange(size, 0, -1), np.random.default_rng(0).permutation(size) + 1
+            others += [first.replace(payoff=payoff) for payoff in ranks]
+        cases, coverage = family.on_chain(first, limit)
+        cases += [case for other in others for case in family.on_chain(other, limit // 10)[0]]
+        negative = bool(given.payoff.min() < 0)
+        wide = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)
+        shrink = partial(shrink_generated, family, wide)
+        inexact = "; any error in μ, which is too large to solve exactly" * (size > EXACT_STATES)
+        return Plan(
+            [_some_solved(problem, cases, size)], shrink, coverage, f"other chains{inexact}"
+        )
+
+    @cached_property
+    def _listed(self) -> list[Any]:
+        if not isinstance(self.instances, Iterable) or isinstance(self.instances, Mapping):
+            raise InputError("instances must be a list of cases")
+        return list(self.instances)
+
+    @cached_property
+    def _given(self) -> Instance:
+        given = Instance(matrix=self.chain)
+        return given.replace(payoff=given.mu if self.payoff is None else self.payoff)
+
+    def _prepare(self, problem: Problem, drawn: Any) -> Instance | None:
+        case = _as_instance(drawn, problem)
+        case = case if self.sense is None else case.replace(sense=self.sense)
+        return case if self.domain.where is None or self.domain.where(case) else None
+
+    def _refuse(self, source: str, allowed: str = "") -> None:
+        for option in fields(Domain):
+            if option.name != allowed and getattr(self.domain, option.name) != option.default:
+                raise InputError(f"{option.name} has no effect when the cases come from {source}")
 
 
 def generated(
@@ -111,91 +232,60 @@ def generated(
     examples: int,
     seed: int,
 ) -> Plan:
-    """The fixed corners, then `examples` random cases. Several senses take turns."""
+    """Return the fixed corners, then `examples` random cases. Several senses take turns."""
     versions = enumerate(zip(*(fixed_cases(family, s) for s in senses), strict=True))
     corners = filter(domain.allows, (version[i % len(senses)] for i, version in versions))
-    every = enumerate([*corners, *at_edges(family, domain, senses[0])])
-    stride = _stride(problem)
+    every, stride = [*corners, *at_edges(family, domain, senses[0])], _stride(problem)
     seen = stride * _CORNERS_PER_SOLVE
-    fixed = [(c, i % seen == 0 and len(c.mu) <= USUAL_STATES) for i, c in every]
-    return Plan(
-        [fixed, Drawn(family, domain, senses, (seed, problem.name), range(examples), stride)],
-        shrinker(family, domain),
-        uncovered="; ".join(domain.left_out(problem.arguments)),
-        family=family,
-        domain=domain,
-        sense=senses[0],
-        arguments=problem.arguments,
-    )
+    fixed = [(c, i % seen == 0 and len(c.mu) <= USUAL_STATES) for i, c in enumerate(every)]
+    drawn = Drawn(family, domain, senses, (seed, problem.name), range(examples), stride)
+    shrink = partial(shrink_generated, family, domain)
+    uncovered = "; ".join(domain.left_out(problem.arguments).values())
+    return Plan([fixed, drawn], shrink, "", uncovered, family, domain, senses[0])
 
 
-def on_chain(
-    problem: Problem,
-    family: Family,
-    given: Instance,
-    senses: Sequence[Sense],
-    examples: int,
-    chosen_payoff: bool,
-) -> Plan:
-    """Up to `examples` breakpoints of a user's chain, and fewer of a large one."""
-    size, has_matrix = len(given.mu), "matrix" in problem.arguments
-    entries = len(given.matrix.nonzero()[0]) if has_matrix else size
-    limit = int(examples * min(1, _FULL_COVERAGE_ENTRIES / entries))
-    # Minimising is the same code on the negated payoff, so as a second sense it gets a sample.
-    variants = [given.replace(sense=sense) for sense in senses]
-    flat = np.ptp(given.payoff) <= _FLAT * abs(given.payoff).max()
-    if "payoff" in problem.arguments and (flat or not chosen_payoff):
-        # Also sample two payoffs that differ in every state, since μ may be nearly constant.
-        ranks = np.arange(size, 0, -1), np.random.default_rng(0).permutation(size) + 1
-        variants += [variants[0].replace(payoff=payoff) for payoff in ranks]
-    found = [family.on_chain(case, limit // 10 if i else limit) for i, case in enumerate(variants)]
-    cases = [case for some, _ in found for case in some]
+def _some_solved(problem: Problem, cases: list[Instance], size: int) -> list[Case]:
+    """Give the solvers as many cases on a chain of this size as they have time for."""
     # A solver's cost follows its variables, but is at least that of starting and of reading P.
+    has_matrix = "matrix" in problem.arguments
     variables = math.prod(problem.shape(cases[-1])) if problem.checker else size ** (1 + has_matrix)
     cost = max(variables, 500, has_matrix * size**2 // 100)
-    solves = min(
-        len(cases), max(_SOLVER_VARIABLES // cost // _stride(problem), int(cost <= _LARGEST_SOLVED))
-    )
+    affordable = max(_SOLVER_VARIABLES // cost // _stride(problem), int(cost <= _LARGEST_SOLVED))
+    solves = min(len(cases), affordable)
     seen = set(((np.arange(solves) + 0.5) * len(cases) // max(solves, 1)).tolist())
-    negative = bool(given.payoff.min() < 0)
-    domain = Domain(max_states=EXACT_STATES, zeros=not given.mu.all(), negative_payoffs=negative)
-    batch = [(case, i in seen) for i, case in enumerate(cases)]
-    inexact = "; any error in μ, which is too large to solve exactly" * (size > EXACT_STATES)
-    return Plan([batch], shrinker(family, domain), found[0][1], f"other chains{inexact}")
-
-
-def from_strategy(
-    problem: Problem,
-    strategy: Any,
-    prepare: Callable[[Any], Instance | None],
-    examples: int,
-    seed: int,
-) -> Plan:
-    """Cases drawn here, in one process, so that they do not depend on the workers."""
-
-    def shrink(failed: Instance, fails: Fails) -> None:
-        # Hypothesis knows nothing of round numbers, so first try the simplest of the draws.
-        simpler = [case for case in drawn if complexity(case) < complexity(failed)]
-        found = next(filter(fails, sorted(simpler, key=complexity)), failed)
-        # It then draws the same cases again, of which only that one needs judging.
-        passed_over = set(map(repr, drawn)) - {repr(found)}
-        explore(strategy, prepare, count, seed, lambda c: repr(c) not in passed_over and fails(c))
-        if size_of(found) > _FEW:  # a case made from a seed cannot shrink, so draw others
-            explore(strategy, prepare, 5 * count, ~seed, lambda c: size_of(c) <= _FEW and fails(c))
-
-    drawn, count = list[Instance](), max(examples, 1)
-    found = [*explore(strategy, prepare, count, seed, drawn.append).shortfalls(drawn)]
-    if count == 1:
-        found = [("With examples=0 or 1, only the strategy's simplest case ran.", "examples=200")]
-    return Plan(
-        [[(case, i % _stride(problem) == 0) for i, case in enumerate(drawn)]],
-        shrink,
-        uncovered="what the strategy does not draw",
-        shortfalls=[(words, remedy) for words, remedy in found if remedy],
-        notes=tuple(words for words, remedy in found if not remedy),
-    )
+    return [(case, i in seen) for i, case in enumerate(cases)]
 
 
 def _stride(problem: Problem) -> int:
-    """Compiling a user's model for a solver costs more than proving the answer does."""
+    """The solvers see one case in so many: compiling a model costs more than proving an answer."""
     return 1 if problem.reference else 25
+
+
+def _as_instance(drawn: Any, problem: Problem) -> Instance:
+    """Accept an Instance, a tuple of the candidate's arguments, or a dict of them."""
+    arguments, required = problem.arguments, problem.signature.required
+    if len(arguments) == 1 and not isinstance(drawn, Instance | Mapping | tuple):
+        drawn = (drawn,)
+    if isinstance(drawn, tuple | list) and len(required) <= len(drawn) <= len(arguments):
+        drawn = dict(zip(arguments, drawn, strict=False))
+    case = drawn
+    if isinstance(drawn, Mapping):
+        # We give no meaning to a user's argument names, unless μ must be found from the matrix.
+        ours = problem.cases or ("matrix" in drawn and "mu" in set(required) - drawn.keys())
+        case = Instance(**drawn) if ours else Arguments(drawn)
+    elif isinstance(drawn, Arguments) and problem.cases:
+        case = Instance(**drawn.data())
+    if not isinstance(case, Instance):
+        kind = type(drawn).__name__ + (f" of {len(drawn)}" if isinstance(drawn, tuple) else "")
+        raise InputError(
+            f"a case must be an Instance, or a tuple or dict of ({', '.join(arguments)}), "
+            f"not a {kind}"
+        )
+    needed = arguments if problem.cases else required
+    if missing := [name for name in needed if name not in (*case.data(), "invariant", "sense")]:
+        raise InputError(f"the problem needs {' and '.join(missing)}, which a case lacks")
+    omitted = problem.signature.parameters.keys() - case.data().keys()
+    for name in case._extra.keys() - {*problem.signature.parameters, *FIELDS, "sense"}:
+        for meant in get_close_matches(name, omitted, 1):
+            raise InputError(f"a case gives {name}, which the model does not take; is it {meant}?")
+    return case

@@ -63,7 +63,7 @@ MATRICES: Sequence[list[list[float]]] = (
     [[0.5, 0, 0.5], [0.3, 0.4, 0.3], [0.8, 0, 0.2]],
 )
 
-# Two blocks, so barely coupled that an LU solve gets their weights wrong.
+# Two blocks, so weakly coupled that an LU solve gets their weights wrong.
 STIFF: Sequence[list[list[float]]] = [
     [[0.3 - c, 0.7, c, 0], [0.6, 0.4, 0, 0], [0, 0, 0.1, 0.9], [0, 3 * c, 0.8, 0.2 - 3 * c]]
     for c in (1e-12, 1e-14, 1e-10)
@@ -92,7 +92,15 @@ PAYOFFS: Sequence[list[float]] = (
     [-2, -3, -1, -5, -4, -6],
 )
 
-# Likewise; the blocks are then numbered in the same order without gaps.
+# The balls other than L1 get these too, since they treat the states where μ is 0 differently.
+MORE_DISTRIBUTIONS: Sequence[list[float]] = ([1, 0], [0, 0.5, 0.5], [0.2, 0.8, 0], [0, 1, 0])
+MORE_PAYOFFS: Sequence[list[float]] = (
+    [100, 1, 2, 0, 3],  # the first state is often one where μ is 0
+    [1e6, 2, 1, 3, 0],
+    [1e6 + 1, 1e6, 1e6 + 3, 1e6 + 2, 1e6],
+)
+
+# As with the payoffs; the blocks are then numbered in the same order without gaps.
 PARTITIONS = (
     [0, 0, 0, 0],
     [0, 1, 2, 3],
@@ -111,3 +119,12 @@ def radii(breakpoints: Floats) -> list[float]:
     near = np.concatenate((breakpoints - 8e-9, breakpoints + 1e-7, (edges[1:] + edges[:-1]) / 2))
     found = [0.2, 0, 2, 1, 1e-7, 0.5, 1.5, 8e-9, *breakpoints.tolist(), *near.round(13).tolist()]
     return list(dict.fromkeys(float(radius) for radius in found if 0 <= radius <= 2))
+
+
+def two_radii(breakpoints: Floats, turn: int) -> list[float]:
+    """Return two of the `radii`, since all combinations would be thousands of cases.
+
+    Taking them in turn still pairs each centre, and each payoff, with each kind of radius.
+    """
+    every = radii(breakpoints)
+    return [every[(turn + offset) % len(every)] for offset in (0, len(every) // 2)]

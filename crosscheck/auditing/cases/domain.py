@@ -1,6 +1,6 @@
 """Which instances an audit may use."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -45,20 +45,20 @@ class Domain:
         """The largest number of states."""
         return max(USUAL_STATES, self.min_states) if self.max_states is None else self.max_states
 
-    def left_out(self, arguments: Sequence[str]) -> Iterator[str]:
-        """Yield a few words for each kind of case that is outside, for a problem of `arguments`."""
-        has_radius = "radius" in arguments
-        outside = {
-            "zeros in μ": not self.zeros,
-            "negative payoffs": not self.negative_payoffs and "payoff" in arguments,
-            "stiff chains": not self.stiff and "matrix" in arguments,
-            f"radii below {self.min_radius:g}": has_radius and self.min_radius > 0,
-            f"radii above {self.max_radius:g}": has_radius,
-            f"fewer than {self.min_states} states": self.min_states > 1,
-            f"more than {self.largest} states": True,
-            "what `where` refuses": self.where is not None,
+    def left_out(self, arguments: Sequence[str]) -> dict[str, str]:
+        """Return a few words on the cases that each option excludes, for these `arguments`."""
+        has_radius, negative = "radius" in arguments, self.negative_payoffs
+        options = {
+            "zeros": ("zeros in μ", not self.zeros),
+            "negative_payoffs": ("negative payoffs", not negative and "payoff" in arguments),
+            "stiff": ("stiff chains", not self.stiff and "matrix" in arguments),
+            "min_radius": (f"radii below {self.min_radius:g}", has_radius and self.min_radius > 0),
+            "max_radius": (f"radii above {self.max_radius:g}", has_radius),
+            "min_states": (f"fewer than {self.min_states} states", self.min_states > 1),
+            "max_states": (f"more than {self.largest} states", True),
+            "where": ("what `where` refuses", self.where is not None),
         }
-        return (words for words, is_outside in outside.items() if is_outside)
+        return {option: words for option, (words, excludes) in options.items() if excludes}
 
     def allows(self, instance: Instance) -> bool:
         """Whether `instance` is inside."""

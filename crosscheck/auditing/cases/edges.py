@@ -1,18 +1,17 @@
 """Cases at the edges of a domain: corners where it is widened, and cases just outside it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
-from itertools import chain, cycle
+from itertools import cycle
 
 import numpy as np
 
 from closedform.arrays import Sense
 from crosscheck.auditing.cases import corners
 from crosscheck.auditing.cases.choices import Choices
-from crosscheck.auditing.cases.derived import Derived
 from crosscheck.auditing.cases.domain import USUAL_STATES, Domain
-from crosscheck.auditing.cases.families import Family, fixed_cases, spaced
+from crosscheck.auditing.cases.families import Derived, Family, fixed_cases, spaced
 from crosscheck.auditing.cases.shrinking import is_ordinary, of_states
 from crosscheck.instance import Instance
 
@@ -22,49 +21,37 @@ _CHAIN_SIZES = (13, 33, 101)  # fewer, as a matrix costs the square
 _RADII = (2.5, 3.0, 5.0, 20.0, 1000.0)  # UCRL2's first rounds have radii of tens
 
 
-@dataclass(frozen=True)
-class Beyond:
-    """One way to leave a domain. `option` is the field of `Domain` that includes those cases."""
-
-    kind: str
-    words: str
-    option: str
-    domain: Domain
-    cases: Iterable[Instance]
-
-
 def beyond(
     family: Family, domain: Domain, sense: Sense, arguments: Sequence[str], count: int
-) -> Iterator[Beyond]:
-    """Yield what the default domain leaves out, each with up to about `count` cases.
+) -> Iterator[tuple[str, Domain, Iterable[Instance]]]:
+    """Yield each option that widens `domain`, the wider domain, and about `count` cases it adds.
 
     A limit that the user has set is deliberate, so nothing past it is yielded. Cases are made only
     when they are asked for.
     """
 
-    def corners_in(wider: Domain) -> Iterator[Instance]:
-        new = (c for c in telling(family, sense) if not domain.allows(c) and wider.allows(c))
-        yield from sample(list(new), count)
+    def added_by(wider: Domain) -> Iterator[Instance]:
+        new = [c for c in telling(family, sense) if not domain.allows(c) and wider.allows(c)]
+        yield from sample(new, count)
 
-    if not domain.zeros and {"mu", "matrix"} & set(arguments):
+    left_out = domain.left_out(arguments)
+    if "zeros" in left_out and {"mu", "matrix"} & set(arguments):
         wider = replace(domain, zeros=True)
-        yield Beyond("zeros", "zeros in μ", "zeros", wider, corners_in(wider))
-    if not domain.negative_payoffs and "payoff" in arguments:
+        yield "zeros", wider, added_by(wider)
+    if "negative_payoffs" in left_out:
         wider = replace(domain, negative_payoffs=True)
-        cases = corners_in(wider)
-        yield Beyond("negative-payoffs", "negative payoffs", "negative_payoffs", wider, cases)
-    if not domain.stiff and "matrix" in arguments:
+        yield "negative_payoffs", wider, added_by(wider)
+    if "stiff" in left_out:
         wider = replace(domain, stiff=True)
-        yield Beyond("stiff", "stiff chains", "stiff", wider, _stiff(family, wider, sense))
-    if domain.max_radius == Domain.max_radius and "radius" in arguments:
+        yield "stiff", wider, _stiff(family, wider, sense)
+    if "max_radius" in left_out and domain.max_radius == Domain.max_radius:
         wider = replace(domain, max_radius=max(_RADII))
-        cases = _at_radii(family, wider, sense, _RADII, count * 2 // 3)
-        yield Beyond("radius", "radii above 2", "max_radius", wider, cases)
+        yield "max_radius", wider, _at_radii(family, wider, sense, _RADII, count * 2 // 3)
     tried = _CHAIN_SIZES if "matrix" in arguments else _SIZES
     if domain.max_states is None and (sizes := [n for n in tried if n > domain.largest]):
-        wider = replace(domain, max_states=max(sizes))
-        cases = chain.from_iterable(_of_size(family, wider, sense, size) for size in sizes)
-        yield Beyond("states", f"more than {domain.largest} states", "max_states", wider, cases)
+        # The smaller sizes have passed, so shrinking into them would waste its budget.
+        wider = replace(domain, min_states=domain.largest + 1, max_states=max(sizes))
+        yield "max_states", wider, (c for n in sizes for c in _of_size(family, wider, sense, n))
 
 
 def at_edges(family: Family, domain: Domain, sense: Sense) -> Iterator[Instance]:
@@ -100,11 +87,9 @@ def sample(cases: Sequence[Instance], count: int) -> list[Instance]:
 
 @lru_cache(maxsize=32)
 def _plain(family: Family, sense: Sense) -> list[Instance]:
-    return [
-        case
-        for case in telling(family, sense)
-        if case.mu.all() and (case.payoff is None or case.payoff.min() >= 0)
-    ]
+    """Return the `telling` corners that have no zero in μ and no negative payoff."""
+    positive = (case for case in telling(family, sense) if case.mu.all())
+    return [case for case in positive if case.payoff is None or case.payoff.min() >= 0]
 
 
 def _kept(family: Family, domain: Domain, cases: Iterable[Instance]) -> Iterator[Instance]:
@@ -126,7 +111,7 @@ def _at_radii(
 
 
 def _of_size(family: Family, domain: Domain, sense: Sense, size: int) -> Iterator[Instance]:
-    """A chain here has a few steps from each state, which keeps its proof cheap."""
+    """Yield a case of this size and, unless it is large, another with ties."""
     base, draw = _plain(family, sense)[-1], Choices.seeded("edge", size)
     states = np.arange(size) % len(base.mu)
     for tied in (False, True)[: 2 if size <= 3 * USUAL_STATES else 1]:
@@ -134,11 +119,9 @@ def _of_size(family: Family, domain: Domain, sense: Sense, size: int) -> Iterato
         weights = draw.integers(1, 9, size)
         fields["mu"] = weights / weights.sum()
         if base.chain is not None:
-            del fields["mu"]
-            steps = np.eye(size)[
-                [np.roll(np.arange(size), 1), *draw.integers(0, size - 1, 2, size)]
-            ]
-            fields["matrix"] = np.tensordot([0.5, 0.25, 0.25], steps, axes=1)
+            del fields["mu"]  # the chain has three steps from each state, so its proof is cheap
+            targets = [np.roll(np.arange(size), 1), *draw.integers(0, size - 1, 2, size)]
+            fields["matrix"] = np.tensordot([0.5, 0.25, 0.25], np.eye(size)[targets], axes=1)
         if base.payoff is not None:
             fields["payoff"] = 1 + draw.permutation(size) // (3 if tied else 1)
         if base.partition is not None:
@@ -148,7 +131,6 @@ def _of_size(family: Family, domain: Domain, sense: Sense, size: int) -> Iterato
         case = base.replace(**fields)
         if np.isscalar(case.radius) and len(points := family.breakpoints(case)):
             radius = float(f"{points[len(points) * (2 if tied else 5) // 6]:.2g}")
-            case = case.replace(
-                radius=np.clip(radius, domain.min_radius, min(domain.max_radius, 2))
-            )
+            radius = np.clip(radius, domain.min_radius, min(domain.max_radius, 2))
+            case = case.replace(radius=radius)
         yield from _kept(family, domain, [case])

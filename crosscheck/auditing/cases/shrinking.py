@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import chain, product
 from typing import Any, TypeAlias
 
@@ -20,10 +19,10 @@ Fails: TypeAlias = Callable[[Instance], bool]
 Shrink: TypeAlias = Callable[[Instance, Fails], None]
 
 _DIGITS = (1, 2, 3, 5, 7, 9, 12)
-_FEW_STATES = 4
+FEW_STATES = 4  # of a case that is easy to read
 _DRAWS = 400  # for each small size
 _EDITABLE = 5 * USUAL_STATES  # above this, editing state by state takes too long
-_EVERYDAY = 1e3
+_ORDINARY = 1e3
 _ROUND_RADII = (0.0, 1.0, 2.0, 0.2, 0.5, 0.1, 0.4, 0.8, 1.2, 1.5, 1.8, 3.0)
 
 
@@ -38,26 +37,25 @@ def is_ordinary(instance: Instance) -> bool:
     for value in instance.data().values():
         if value is not None and not isinstance(value, str):
             sizes = np.abs(value.data if hasattr(value, "toarray") else value, dtype=float)
-            if ((sizes > _EVERYDAY) | ((sizes > 0) & (sizes < 1 / _EVERYDAY))).any():
+            if ((sizes > _ORDINARY) | ((sizes > 0) & (sizes < 1 / _ORDINARY))).any():
                 return False
     return size_of(instance) > 1
 
 
-def shrinker(family: Family, domain: Domain) -> Shrink:
-    """Return a search for simpler cases that stays inside `domain`."""
+def shrink_generated(family: Family, domain: Domain, best: Instance, fails: Fails) -> None:
+    """Call `fails` on ever simpler cases inside `domain`: corners, edits and fresh draws."""
+    few = min(len(best.mu), FEW_STATES + 1)
+    corners = (case for case in fixed_cases(family, best.sense) if len(case.mu) < few)
+    best = _first(corners, best, domain.allows, fails) or best
+    # Edits are few, so they go before the fresh cases, on which a short search may run out.
+    while found := _first(_edits(best, family, domain), best, domain.allows, fails):
+        best = found
+    best = _first(_with_few_states(best, family, domain), best, domain.allows, fails) or best
+    while found := _first(_edits(best, family, domain), best, domain.allows, fails):
+        best = found
 
-    def shrink(best: Instance, fails: Fails) -> None:
-        # Edits are few, so they go before the fresh cases, on which a short search may run out.
-        for simpler in (_corners_up_to, _edits, _with_few_states, _edits):
-            while found := _first(simpler(best, family, domain), best, domain.allows, fails):
-                best = found
-                if simpler is not _edits:
-                    break
 
-    return shrink
-
-
-def shrink_listed(family: Family | None, where: Any, best: Instance, fails: Fails) -> None:
+def shrink_listed(family: Family | None, where: Any, listed: Instance, fails: Fails) -> None:
     """Search by edits alone, since a user's own cases have no generator."""
 
     def allowed(case: Instance) -> bool:
@@ -65,20 +63,17 @@ def shrink_listed(family: Family | None, where: Any, best: Instance, fails: Fail
             return bool(where(case))
         return False
 
-    own, ours = partial(_own_edits, best), partial(_edits, family=family, domain=Domain())
-    while found := _first((own if type(best) is Arguments else ours)(best), best, allowed, fails):
-        best = found
+    best: Instance | None = listed
+    while best:
+        own = isinstance(best, Arguments)
+        edits = _own_edits(listed, best) if own else _edits(best, family, Domain())
+        best = _first(edits, best, allowed, fails)
 
 
 def _first(cases: Iterator[Instance], best: Instance, allowed: Fails, fails: Fails) -> Any:
+    """Return the first allowed case that is simpler than `best` and fails, or else None."""
     bar = complexity(best)
     return next((c for c in cases if complexity(c) < bar and allowed(c) and fails(c)), None)
-
-
-def _corners_up_to(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
-    """Yield the corners with fewer states than `instance`, and few, smallest first."""
-    bar = min(len(instance.mu), _FEW_STATES + 1)
-    return (case for case in fixed_cases(family, instance.sense) if len(case.mu) < bar)
 
 
 def _with_few_states(instance: Instance, family: Family, domain: Domain) -> Iterator[Instance]:
@@ -86,7 +81,7 @@ def _with_few_states(instance: Instance, family: Family, domain: Domain) -> Iter
 
     Deleting states from a failing case often makes it pass, though a small failing case exists.
     """
-    for size in range(domain.min_states, min(len(instance.mu), _FEW_STATES + 1)):
+    for size in range(domain.min_states, min(len(instance.mu), FEW_STATES + 1)):
         sized = replace(domain, min_states=size, max_states=size)
         for number in range(_DRAWS if size > 1 else _DRAWS // 10):
             yield family.draw(Choices.seeded("small", size, number), sized, instance.sense)
@@ -104,7 +99,7 @@ def _edits(instance: Instance, family: Family | None, domain: Domain) -> Iterato
             edited = instance.replace(**changes)
             yield edited
             if family and np.isscalar(data.get("radius")) and edited.radius == instance.radius:
-                yield from _aimed_again(instance, edited, family)
+                yield from _near_breakpoints(instance, edited, family)
 
 
 def of_states(value: Any, states: Indices, size: int) -> Any:
@@ -114,8 +109,8 @@ def of_states(value: Any, states: Indices, size: int) -> Any:
     return value[states] if np.shape(value)[:1] == (size,) else value
 
 
-def _aimed_again(old: Instance, new: Instance, family: Family) -> Iterator[Instance]:
-    """A fault at a breakpoint moves with the breakpoint."""
+def _near_breakpoints(old: Instance, new: Instance, family: Family) -> Iterator[Instance]:
+    """Yield `new` as near to its breakpoints as `old` was, since a fault there moves with them."""
     before, after = family.breakpoints(old), family.breakpoints(new)
     if len(before) and len(after):
         offset = old.radius - before[abs(before - old.radius).argmin()]
@@ -180,12 +175,13 @@ def _own_edits(original: Instance, case: Instance) -> Iterator[Instance]:
     data, sizes = case.data(), {k: np.shape(v) for k, v in original.data().items()}
     sums = {k: _summed_axes(v) for k, v in original.data().items() if np.array(v).dtype == float}
 
-    def edited(new: dict[str, Any]) -> list[Instance]:
-        for name in filter(sums.get, new):
+    def edited(new: dict[str, Any]) -> Iterator[Instance]:
+        normalised = [name for name in new if sums.get(name)]
+        for name in normalised:
             totals = new[name].sum(sums[name][-1], keepdims=True)
             new[name] = new[name] / np.where((totals > 0) & (abs(totals - 1) > 1e-15), totals, 1)
-        kept = all({*sums[name]} <= {*_summed_axes(new[name])} for name in filter(sums.get, new))
-        return [case.replace(**new)] * kept
+        if all({*sums[name]} <= {*_summed_axes(new[name])} for name in normalised):
+            yield case.replace(**new)
 
     for size in sorted({n for shape in sizes.values() for n in shape}, reverse=True):
         axes = [(k, i) for k, shape in sizes.items() for i, n in enumerate(shape) if n == size]
@@ -206,5 +202,6 @@ def _own_edits(original: Instance, case: Instance) -> Iterator[Instance]:
 
 
 def _summed_axes(value: Any) -> list[int]:
+    """Return the axes along which an array holds probability distributions."""
     axes = range(np.ndim(value) if np.all(value >= 0) else 0)
     return [axis for axis in axes if np.allclose(value.sum(axis), 1, rtol=1e-12, atol=0)]
