@@ -43,6 +43,8 @@ class _Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class _Convention:
+    """A way in which a candidate may understand the problem differently."""
+
     words: str
     reread: Callable[[_Reading], _Reading | None]
     """Returns None for a case that the convention does not cover."""
@@ -50,7 +52,7 @@ class _Convention:
     """What an adaptor passes in place of an argument, if that is enough to undo it."""
     rank: int = 1
     """If several fit, as the box and double the radius do on three states, the lowest is shown."""
-    gloss: str = ""
+    remark: str = ""
     """A further explanation, left out if the candidate is also read as solving another problem."""
 
 
@@ -85,7 +87,8 @@ class _Call:
 def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: float) -> str:
     """Return a sentence on the simplest reading under which every case passes; empty for none.
 
-    If the function has to be called in another way, a second line gives the adaptor.
+    If the function has to be called in another way, a second line gives the adaptor. `limit` is
+    the work allowed for each reading; see `Job.cost`.
     """
     if len(plan) < _FEWEST - 1:
         return ""
@@ -103,7 +106,7 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
             yield _Reading(job.problem, case, asked.ask(case))
 
     groups = [(None, *group) for group in _conventions(job, failed)]
-    mixes = [[c for c in mix if c] for mix in product(*groups)]
+    mixes = [[c for c in mix if c] for mix in product(*groups)]  # at most one of each group
 
     def attempt(calls: Iterable[tuple[_Call, Answer]]) -> str:
         options: list[tuple[_Call, list[_Convention], Iterator[_Reading]]] = []
@@ -113,7 +116,7 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
             if (fit := _fit(job, mix, each, limit)) is None:
                 continue
             tried, inaccuracy = fit
-            words = (c.words + c.gloss * all(other.rank < 2 for other in mix) for c in mix)
+            words = (c.words + c.remark * all(other.rank < 2 for other in mix) for c in mix)
             if findings := [*call.words, *words, *filter(None, [inaccuracy])]:
                 extent = f"Read that way, it is right on {tried}."
                 remedy = _adaptor(job, call, mix, cases()[:_FEWEST]) if call.words else ""
@@ -122,8 +125,8 @@ def diagnose(job: Job, failed: Instance, plan: Plan, seconds: float, limit: floa
 
     start, answer = time.monotonic(), job.ask(failed)
     # Called with the wrong things, code may well loop for ever.
-    hurried = replace(job, timeout=min(job.timeout, 0.5 + 20 * (time.monotonic() - start)))
-    others = takewhile(lambda _: time.monotonic() < deadline, _other_calls(hurried, failed))
+    quick = replace(job, timeout=min(job.timeout, 0.5 + 20 * (time.monotonic() - start)))
+    others = takewhile(lambda _: time.monotonic() < deadline, _other_calls(quick, failed))
     new = (each for each in others if encode(each[1].result) != encode(answer.result))
     return attempt([(_Call(names, names), answer)]) or attempt(new)
 
@@ -143,8 +146,8 @@ def _adaptor(job: Job, call: _Call, mix: Sequence[_Convention], cases: Sequence[
     name = job.candidate.name.rpartition(":")[2].rpartition(".")[2]
     name = name if name.isidentifier() and name not in call.names else "f"
     undone = {k: v for convention in mix for k, v in (convention.undo or {}).items()}
-    mended = replace(job, adaptor=call.adaptor("f", undone))
-    if all(mended.run(case).verdict == "pass" for case in cases):
+    adapted = replace(job, adaptor=call.adaptor("f", undone))
+    if all(adapted.run(case).verdict == "pass" for case in cases):
         return f" Audit it through this adaptor:\n{call.adaptor(name, undone)}"
     return f" This adaptor corrects the call, though not the rest:\n{call.adaptor(name)}"
 
@@ -156,7 +159,7 @@ def _fit(
 
     The first of `readings` is the counterexample, which must fit.
     """
-    count, errors, single, scope = 0, [], True, ""
+    count, errors, float32, scope = 0, [], True, ""
     for original in readings:
         if limit <= 0 and count >= _FEWEST:
             break
@@ -183,14 +186,14 @@ def _fit(
                 return None
         count += outcome.verdict != "inconclusive"
         result = original.answer.result
-        single &= isinstance(result, np.ndarray) and _is_float32(result)
+        float32 &= isinstance(result, np.ndarray) and _is_float32(result)
     if count < _FEWEST:
         return None
     extent = f"all {count:,} cases tried{scope}"
     if not errors:
         return extent, ""
     cause = "as from an iterative solver"
-    if single:
+    if float32:
         cause = "its answers are float32"
     elif len(errors) < _RARE * count:
         cause = f"in only {len(errors):,} of the cases, as from a threshold in the code"
@@ -210,7 +213,7 @@ def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
         moving = " (moving {} of probability, not R/2)" * problem.l1
         double = _Convention("uses double the radius", partial(_scale, 2), {"radius": "radius / 2"})
         half = _Convention("uses half the radius", partial(_scale, 0.5), {"radius": "radius * 2"})
-        yield replace(double, gloss=moving.format("R")), replace(half, gloss=moving.format("R/4"))
+        yield replace(double, remark=moving.format("R")), replace(half, remark=moving.format("R/4"))
     if problem.opposite(case):
         maximum = problem.maximises(case)
         words = "minimises instead of maximising" if maximum else "maximises instead of minimising"

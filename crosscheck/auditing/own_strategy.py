@@ -84,9 +84,7 @@ class Draws:
 
     def _explore(self, examples: int, seed: int, fails: Callable[[Instance], object]) -> None:
         """Call `fails` on up to `examples` cases and, once it is true, on ever simpler ones."""
-
-        @seeded(seed)
-        @settings(
+        options = settings(
             max_examples=examples,
             phases=(Phase.generate, Phase.shrink),
             database=None,
@@ -96,18 +94,21 @@ class Draws:
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        @given(self._strategy)
+
         def check(case: Instance) -> None:
             if fails(case):
                 raise _FoundError
+
+        def run() -> None:
+            seeded(seed)(options(given(self._strategy)(check)))()
 
         try:
             if currently_in_test_context():
                 # Hypothesis refuses to run inside one of its own tests, which it knows by thread.
                 with ThreadPoolExecutor(1) as thread:
-                    thread.submit(check).result()
+                    thread.submit(run).result()
             else:
-                check()
+                run()
         except (_FoundError, FlakyFailure):
             pass
         except InputError:

@@ -17,7 +17,7 @@ def inside(ball: str, name: str, radius: Callable[[Instance], float]) -> Law:
     def excess(solved: Solved) -> float:
         case = solved.instance
         outer = cf.solve_occupancy(case.mu, radius(case), case.payoff, sense=case.sense, ball=ball)
-        return solved.sign * (solved.solution.value - outer.value) / solved.scale
+        return -solved.advantage(outer.value)
 
     return Law(name, excess)
 

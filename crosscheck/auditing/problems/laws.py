@@ -1,4 +1,4 @@
-"""Laws that the closed forms obey across instances, which no single certificate can see.
+"""Laws that relate a closed form's solutions of several cases, which no one certificate checks.
 
 A law takes a `Solved` and returns by how much it is broken, in the units of the tolerance, or None
 where it does not apply.
@@ -41,10 +41,13 @@ class Solved:
     def sign(self) -> int:
         return 1 if self.instance.sense == "max" else -1
 
+    def advantage(self, value: float) -> float:
+        """Return how much better `value` is than the optimum."""
+        return self.sign * (value - self.solution.value) / self.scale
+
     def gain(self, **changes: Any) -> float:
         """Return how much better the optimum of a changed instance is."""
-        value = self.solve(self.instance.replace(**changes)).value
-        return self.sign * (value - self.solution.value) / self.scale
+        return self.advantage(self.solve(self.instance.replace(**changes)).value)
 
     @cached_property
     def neighbours(self) -> tuple[float, float]:
@@ -56,7 +59,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class Law:
-    """A named property."""
+    """A property of the solutions, under the name that a report gives it."""
 
     name: str
     excess: Callable[[Solved], float | None]
@@ -86,11 +89,11 @@ def balanced_mu(solved: Solved) -> float | None:
 
 @_law("the reported value is that of the point")
 def reported_value(solved: Solved) -> float:
-    return abs(solved.solution.value - solved.proven_value) / solved.scale
+    return abs(solved.advantage(solved.proven_value))
 
 
 def reported_distance(*, rowwise: bool = False) -> Law:
-    """Return the law for either kind of ball."""
+    """Return the law for an L1 ball: the row-wise one, or else that averaged over μ."""
 
     def excess(solved: Solved) -> float:
         case, x = solved.instance, cast(Any, solved.solution.x)
@@ -130,20 +133,20 @@ def _relabelled(solved: Solved) -> cf.Solution[Matrix]:
 @_law("relabelling")
 def relabelled_value(solved: Solved) -> float:
     """For a problem whose optima are not unique, where no tie-breaking is promised."""
-    return abs(_relabelled(solved).value - solved.solution.value) / solved.scale
+    return abs(solved.advantage(_relabelled(solved).value))
 
 
 @_law("relabelling")
 def relabelling(solved: Solved) -> float:
     case, x = solved.instance, solved.solution.x
-    if not isinstance(x, np.ndarray) or case.partition is not None:
-        return relabelled_value.excess(solved) or 0
     order, other = _rotation(len(case.mu)), _relabelled(solved)
-    moved = abs(other.value - solved.solution.value) / solved.scale
-    difference = np.abs(np.asarray(other.x) - (x[order] if x.ndim == 1 else x[order][:, order]))
-    # The ball does not see a row by more than its weight, and nor does the rounding of μ.
+    error = abs(solved.advantage(other.value))
+    if not isinstance(x, np.ndarray) or case.partition is not None:
+        return error
+    difference = np.abs(np.asarray(other.x) - of_states(x, order, len(order)))
+    # A row's distance is weighted by its μ, both in the ball and in the effect of rounding μ.
     weight = 1 if x.ndim == 1 else case.mu[order][:, None]
-    return max(moved, float((difference * weight).max()))
+    return max(error, float((difference * weight).max()))
 
 
 def _rotation(size: int) -> Indices:
@@ -167,7 +170,7 @@ def affine(solved: Solved) -> float:
 def symmetry(solved: Solved) -> float:
     case = solved.instance
     mirror = case.replace(payoff=-case.payoff, sense="min" if case.sense == "max" else "max")
-    return abs(solved.solve(mirror).value + solved.solution.value) / solved.scale
+    return abs(solved.advantage(-solved.solve(mirror).value))
 
 
 @_law("the default payoff is μ")
@@ -180,7 +183,7 @@ def default_payoff(solved: Solved) -> float | None:
 def below_average(solved: Solved) -> float:
     case = solved.instance
     average = cf.solve_transition(case.chain, case.radius, case.payoff, sense=case.sense)
-    return solved.sign * (solved.solution.value - average.value) / solved.scale
+    return -solved.advantage(average.value)
 
 
 @_law("Pinsker's inequality")
