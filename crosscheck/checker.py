@@ -468,10 +468,6 @@ class Model:
     def limits(x: Number) -> tuple[Fraction, Fraction] | None:
         return (Fraction(lowest(x)), Fraction(highest(x))) if finite(x) else None
 
-    @staticmethod
-    def prices(dual: Dual) -> Mapping[int, Fraction]:
-        return dict(dual.multipliers)
-
     @cached_property
     def ends(self) -> Ends:
         return implied_bounds(self, through_atoms=False)
@@ -1039,10 +1035,9 @@ class Gauge:
         for j, (atom, forms) in enumerate(model.atoms, model.first_atom):
             arguments = [substitute(form, entries)[0] for form in forms]
             for i in signed(atom, len(forms)):  # as in `_evaluate`
-                if forms[i].keys() <= self.given and not (x := self.at(forms[i])) > 0:
+                if forms[i].keys() <= self.given and not self.at(forms[i]) > 0:
                     moved = self.size(self.arguments[j][i]) if j in self.given else 0
                     arguments[i] = plus({}, moved, {0: model.one})
-                    self.undefined = self.undefined if x <= 0 else "inconclusive"
             quotient = kind(atom) in ("SquareOver", "RelativeEntropy") and j not in self.given
             if quotient and not arguments[1]:  # x²/0 and x log(x/0) are finite only where x is 0
                 rows.append(Row("a domain", arguments[0], equality=True))
@@ -1050,6 +1045,15 @@ class Gauge:
             atoms.append((atom, arguments))
         objective = substitute(model.objective, self.given)[0]
         return replace(model, rows=rows, atoms=atoms, objective=objective, slack=slack)
+
+    def restricted_bound(self, tree: Tree, loosened: bool) -> tuple[Any, bool]:
+        """Return `lower_bound` of the restricted model, unless a value or a domain is in doubt."""
+        if not tree or any(self.slots[j] is None for j in self.given):
+            return None, False
+        forms = (t[i] for atom, t in self.model.atoms for i in signed(atom, len(t)))
+        values = (self.at(form) for form in forms if form.keys() <= self.given)
+        certain = all(x > 0 or x <= 0 for x in values)
+        return lower_bound(self.restricted(loosened), tree) if certain else (None, False)
 
 
 # 5. The verdict.
@@ -1221,44 +1225,48 @@ def judge_partial(
 ) -> Finding:
     """An answer that leaves entries out is as good as the best way to fill them in."""
     model, known = gauge.model, found.judged
-    defined = all(gauge.slots[j] is not None for j in gauge.given)
-
-    def bound(loosened: bool) -> tuple[Any, bool]:
-        restricted = gauge.restricted(loosened) if defined and evidence.restricted else None
-        sure = restricted and gauge.undefined == "fail"
-        return lower_bound(restricted, evidence.restricted) if sure else (None, False)
-
-    least, empty = bound(loosened=True)
+    least, empty = gauge.restricted_bound(evidence.restricted, loosened=True)
     if empty:
         return found._replace(verdict="fail", cause="no completion")
-    every = (least, None) if found.value is None else (found.value, found.value)
+    # `found.value` is known only if the objective depends on no entry that is left out.
+    for_fail = (least, None) if found.value is None else (found.value, found.value)
     if evidence.completion is None:
-        return against(gauge, found, bits, (None, None), every)
+        return against(gauge, found, bits, (None, None), for_fail)
     filled = answer_gauge(model, question, known, evidence.completion)
     value, misses = filled.at(model.objective), filled.misses(every=True)
-    shown = value, value
+    low = high = value
     if found.value is None and value is not None and all(m.verdict == "pass" for m in misses):
-        # A miss can lower the value by its multiplier times as much, and so hide a real error.
-        tree = (
-            evidence.shifted.tree
-            if evidence.shifted and known is not found.exact
-            else evidence.tree
-        )
-        prices = [model.prices(node) for node in tree if isinstance(node, Dual) and not node.farkas]
-        ours = {m.row: m.amount for m in misses if m.row is not None}
-        ours = {i: amount for i, amount in ours.items() if model.rows[i].form.keys() - gauge.given}
-        gains = [
-            max((abs(y.get(i, 0)) for y in prices), default=0)
-            * max(0, amount - gauge.rounding(model.rows[i].form))
-            for i, amount in ours.items()
-            if not model.rows[i].exact
-        ]
-        shown = value, value + sum(gains)
+        missed = {m.row: m.amount for m in misses if m.row is not None}
+        gain = gain_from_misses(gauge, missed, evidence, found)
+        high = None if gain is None else value + gain
         if len(gauge.entries) + len(model.hidden) == model.first_atom - 1:
-            # Hidden entries are not free to be worse: the value is the least that they allow.
-            shown = bound(loosened=False)[0], shown[1]
-            every = least, None if ours else value
-    return against(gauge, found._replace(value=value, misses=misses), bits, shown, every)
+            # Only hidden entries are left out, so the answer's value is the least that they allow.
+            low = gauge.restricted_bound(evidence.restricted, loosened=False)[0]
+            if all(model.rows[i].form.keys() <= gauge.given for i in missed):
+                for_fail = least, value
+    return against(gauge, found._replace(value=value, misses=misses), bits, (low, high), for_fail)
+
+
+def gain_from_misses(gauge: Gauge, missed: Form, evidence: Evidence, found: Finding) -> Any:
+    """Return how much a completion's value can have fallen by missing rows; None if unbounded.
+
+    That gain could cancel a real error in the answer. It is at most the fall in the proven bound
+    when the rows are loosened. Rounding, exact rows and rows of given entries alone are excused.
+    """
+    model, known, excess = gauge.model, found.judged, {}
+    for i, amount in missed.items():
+        if not ((row := model.rows[i]).exact or row.form.keys() <= gauge.given):
+            excess[i] = max(gauge.zero, amount - gauge.rounding(row.form))
+    if not any(excess.values()) or known.low is None:
+        return gauge.zero
+    shifted = None if known is found.exact else evidence.shifted
+    if model.whole:  # the bound can jump, so the loosened model must hold the completion itself
+        excess = missed
+    elif shifted:
+        model = shift(model, shifted.shifts)
+    slack = [excess.get(i, gauge.zero) for i in range(len(model.rows))]
+    low, _ = lower_bound(replace(model, slack=slack), (shifted or evidence).tree)
+    return None if low is None else known.low - low
 
 
 def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Vector) -> Finding:

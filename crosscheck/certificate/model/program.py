@@ -77,10 +77,6 @@ class Program:
             high = high if abs(high) > _SMALLEST else _SMALLEST if high > 0 else arb(0)
         return rational(low), rational(high)
 
-    @staticmethod
-    def prices(dual: Dual) -> dict[int, fmpq]:
-        return dict(enumerate(dual.multipliers))
-
     @cached_property
     def first_atom(self) -> int:
         return 1 + sum(len(block.slots) for block in self.blocks)

@@ -157,7 +157,7 @@ def test_a_proof_of_a_changed_model_is_accepted_only_if_it_is_true_of_that_model
         ("not limits[0] > 0", "not limits[0] >= 0"),
         ("model.objective.keys() <= model.whole | {0}", "True"),
         ("max(-16 * abs(p), min(x, 16 * abs(p)))", "x"),
-        ("value + sum(gains)", "value"),
+        ("value + gain", "value"),
         ("max(size, min(1, change))", "max(size, 1)"),
         ("numbers(terms, first + len(atoms))", "numbers(terms, first + len(atoms) + 1)"),
         ("return not faults,", "return True,"),

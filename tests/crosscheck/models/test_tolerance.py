@@ -325,6 +325,14 @@ def test_a_large_cost_does_not_magnify_the_allowance_of_entries_that_are_solved_
     assert certify_model(problem, {s: 1, x: 5}).verdict == "fail"
 
 
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_miss_that_saves_a_whole_step_of_an_integer_hides_no_error(integer):
+    x, y, n = cp.Variable(), cp.Variable(integer=integer), cp.Variable(integer=True)
+    problem = cp.Problem(Min(y + 100 * n), [n >= x, x >= 1000.00001, y >= 1])
+    assert certify_model(problem, {x: 1000.00001, y: 1})
+    assert not certify_model(problem, {x: 1000.00001, y: 101})  # optimal only if n is 1000
+
+
 def test_shifts_do_not_excuse_an_answer_by_the_size_of_terms_that_cancel():
     x, y, a = cp.Variable(), cp.Variable(), cp.Variable(2)
     limits = [x + 1e-18 * y >= 1, x <= 1, a[0] == 1.7e9, a[1] >= a[0], cp.square(x) <= 4]

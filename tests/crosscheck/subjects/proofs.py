@@ -483,6 +483,14 @@ def check_forged_completions(module):
         {id(x): "1", id(y): "1.5", id(s): "-5e-7"}[id(v)] for v in problem.variables()
     ]
     assert not module.check(proof | {"claim": proof["claim"] | {"verdict": "pass"}})[0]
+    # Nor may a bound without multipliers, from the implied s ≥ 0, make that miss look free.
+    problem = cp.Problem(Min(y + 1e6 * s), [s >= x, x >= 0, y >= 1])
+    proof = document(certify_model(problem, {x: 0, y: 1}))
+    proof["evidence"]["tree"] = [{"multipliers": {}, "slopes": {}, "farkas": False}]
+    assert module.check(proof)[0]
+    proof["claim"]["answer"]["1"] = "1.5"
+    proof["evidence"]["completion"] = ["1.5", "-5e-7", "0"]
+    assert not module.check(proof)[0]
     # A domain holds even if the model has no row for it.
     proof = document(certify_model(cp.Problem(Max(cp.sqrt(x)), [x <= 0]), -1000.0))
     proof["model"]["rows"] = [r for r in proof["model"]["rows"] if r["name"] == "constraint 1"]
