@@ -17,7 +17,7 @@ import math
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
@@ -92,9 +92,7 @@ def interval(x: Number) -> Interval:
 
 
 def length(x: Number) -> int:
-    return (
-        0 if isinstance(x, Interval) else int(x.numerator.bit_length() + x.denominator.bit_length())
-    )
+    return 0 if isinstance(x, Interval) else x.numerator.bit_length() + x.denominator.bit_length()
 
 
 def lowest(x: Number) -> Any:
@@ -143,13 +141,11 @@ def power(x: Number, p: Fraction) -> Number:
         if x == 0 or not (p > 0 and finite(x)):
             return ZERO if p > 0 and x == 0 else UNKNOWN
         return Interval(Decimal(0), interval(power(max(ZERO, Fraction(highest(x))), p)).high)
-    if (
-        0 < length(x) * abs(p.numerator) < LONGEST
-        and max(abs(p.numerator), q := p.denominator) <= 16
-    ):
+    n, q = p.numerator, p.denominator
+    if 0 < length(x) * abs(n) < LONGEST and max(abs(n), q) <= 16:
         near = x if q == 1 else Fraction(root(x.numerator, q), root(x.denominator, q))
         if near**q == x:
-            return near**p.numerator
+            return near**n
     return exp(log(x) * p)
 
 
@@ -225,7 +221,7 @@ class Atom:
         return count == 1
 
     def tangent(self, hint: Vector, reach: Iterable[Number]) -> tuple[Vector, Number]:
-        """Return s and b with f(t) ≥ s·t + b, wherever each |t| is within its reach."""
+        """Return s and b with f(t) ≥ s·t + b, wherever each |t| is at most its `reach`."""
         return hint, -self.conjugate(hint)
 
     def growth(self, d: Vector) -> Number:
@@ -447,8 +443,27 @@ class Split(NamedTuple):
 Tree = Sequence[Dual | Split]  # each split, then its lower branch, then its upper branch
 
 
+class BaseModel:
+    """What both checkers work out from a model's rows and atoms, when it is first needed."""
+
+    @cached_property
+    def ends(self) -> Ends:
+        return implied_bounds(self, through_atoms=False)
+
+    @cached_property
+    def all_ends(self) -> Ends:
+        return implied_bounds(self, through_atoms=True)
+
+    @cached_property
+    def unit(self) -> Any:
+        return data_unit(self)
+
+    def least(self, tree: Tree) -> tuple[Any, bool]:
+        return lower_bound(self, tree)
+
+
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(BaseModel):
     """Minimise `objective`, where each row may be missed by its `slack`, if there are any."""
 
     first_atom: int
@@ -462,23 +477,11 @@ class Model:
     sign: int = 1  # the user's objective is this times `objective`
     slack: Sequence[Fraction] = ()
 
-    one, at, maximum = ONE, staticmethod(at), staticmethod(maximum)
+    one, at, maximum, exp = ONE, staticmethod(at), staticmethod(maximum), staticmethod(exp)
 
     @staticmethod
     def limits(x: Number) -> tuple[Fraction, Fraction] | None:
         return (Fraction(lowest(x)), Fraction(highest(x))) if finite(x) else None
-
-    @cached_property
-    def ends(self) -> Ends:
-        return implied_bounds(self, through_atoms=False)
-
-    @cached_property
-    def unit(self) -> Any:
-        return data_unit(self)
-
-    @cached_property
-    def all_ends(self) -> Ends:
-        return implied_bounds(self, through_atoms=True)
 
     @cached_property
     def cleared(self) -> list[tuple[int, Form]]:
@@ -526,8 +529,7 @@ class Model:
             if weight := Fraction(sums.pop(j, 0), scale) + dot(terms.pop(j, ())):
                 if weight < 0 or len(dual.slopes[k]) != len(arguments):
                     return UNKNOWN
-                reaches = (reach(self, form) for form in arguments)
-                far = (UNKNOWN if r is None else r for r in reaches)
+                far = (reach(self, form, UNKNOWN) for form in arguments)
                 slopes, intercept = atom.tangent(dual.slopes[k], far)
                 constant.append((weight, intercept))
                 for slope, form in zip(slopes, arguments, strict=True):
@@ -537,14 +539,9 @@ class Model:
         # What is left is b + r·x, and each r x is at least r times a bound on x. The bounds on
         # slot 0 are both 1, and an atom that had no slopes has none.
         sums |= {j: sums[j] + scale * dot(terms[j]) for j in terms}
-        sides = (((j, r < 0), r) for j, r in sums.items() if r)
-        ends = (
-            (r, box[side] if side in box else self.ends.get(side, UNKNOWN)) for side, r in sides
-        )
-        return dot(constant) + dot(ends) / scale
-
-    def least(self, tree: Tree) -> tuple[Any, bool]:
-        return lower_bound(self, tree)
+        sides = {(j, r < 0): r for j, r in sums.items() if r}
+        ends = (box[side] if side in box else self.ends.get(side, UNKNOWN) for side in sides)
+        return dot(constant) + dot(zip(sides.values(), ends, strict=True)) / scale
 
     def escapes(self, slots: Vector, d: Vector) -> bool:
         """Whether x + θd stays feasible for all θ ≥ 0, while its objective tends to −∞.
@@ -559,25 +556,23 @@ class Model:
 
         for j, (atom, arguments) in enumerate(self.atoms, self.first_atom):
             speeds = [at(form, rates) for form in arguments]
-            still = all(s == 0 for s in speeds) and all(bounded(form, 0) for form in arguments)
-            rates.append(ZERO if still else atom.growth(speeds))
-            if not (finite(rates[j]) and all(map(bounded, arguments, trends(atom, arguments)))):
+            if all(s == 0 for s in speeds) and all(bounded(form, 0) for form in arguments):
+                rates.append(ZERO)
+                continue
+            rates.append(atom.growth(speeds))
+            monotone = all(bounded(form, atom.trend(i)) for i, form in enumerate(arguments))
+            if not (finite(rates[j]) and monotone):
                 return False
-            moving |= set() if still else {j}
-            sinking |= {j} if atom.sinks([at(form, slots) for form in arguments], speeds) else set()
-        for _, form, equality, _ in self.rows:
+            moving.add(j)
+            if atom.sinks([at(form, slots) for form in arguments], speeds):
+                sinking.add(j)
+        for _, form, equal, _ in self.rows:
             rate = at(form, rates)
-            if not (
-                rate == 0 and bounded(form, 0) if equality else rate >= 0 and bounded(form, -1)
-            ):
+            if not (rate == 0 and bounded(form, 0) if equal else rate >= 0 and bounded(form, -1)):
                 return False
         rate = at(self.objective, rates)
         falls = rate < 0 or (rate <= 0 and sinking & self.objective.keys())
         return bounded(self.objective, 1) and bool(falls)
-
-
-def trends(atom: Any, arguments: Sequence[Form]) -> list[int]:
-    return [atom.trend(i) for i in range(len(arguments))]
 
 
 # The rest, up to part 6, takes any model with the members of `Model`. The package also runs it on
@@ -615,11 +610,11 @@ def implied_bounds(model: Any, through_atoms: bool) -> Ends:
     return ends
 
 
-def reach(model: Any, form: Form) -> Any:
-    """Return at least the size of a form at every feasible point, or None."""
+def reach(model: Any, form: Form, unknown: Any = None) -> Any:
+    """Return at least |form| at every feasible point, or `unknown` if there is no such bound."""
     ends = model.all_ends
     if not all((j, upper) in ends for j in form for upper in (False, True)):
-        return None
+        return unknown
     return sum(abs(c) * max(-ends[j, False], ends[j, True]) for j, c in form.items())
 
 
@@ -634,12 +629,8 @@ def round_up(model: Any, bound: Any) -> Any:
     step = model.one * math.gcd(*(int(c.numerator) for c in costs))
     step /= math.lcm(*(int(c.denominator) for c in costs))
     steps = (bound - model.objective.get(0, 0)) / step
-    steps_up = -floor((1 + abs(steps)) / 2**40 - steps)
+    steps_up = math.ceil(steps - (1 + abs(steps)) / 2**40)
     return max(bound, bound + (steps_up - steps) * step)
-
-
-def floor(x: Any) -> int:
-    return int(x.numerator // x.denominator)
 
 
 def lower_bound(model: Any, tree: Tree) -> tuple[Any, bool]:
@@ -689,17 +680,19 @@ def bracket(model: Any, point: Vector | None, tree: Tree, ray: Vector | None = N
     return Bracket(low, limits[1], False, ray is not None and model.escapes(slots, ray), point)
 
 
-# 4. The tolerance rule. An answer is judged where it stands.
+# 4. The tolerance rule. It applies to the answer as given. docs/proof-format.md defines its terms:
+# a form's allowance, size, constant, change and last bits.
 
 LAST_BITS = 2**50  # an entry, or a number in the data, may be off by one part in this many
 FINEST = 2**1074  # and by the gap between the smallest doubles, one over this
 SHIFT_CAP = 2**20  # no constant moves by more than one part in this many, or than 1 over it
 SHIFT_WORTH = 2**11  # shifts may cut off points that are better by one part in this many, at most
+# These atoms are taken to change by as much as the argument that changes most.
 LIPSCHITZ = "Largest", "Norm", "GeometricMean", "LogSumExp", "TopEigenvalue"
 
 
 class Miss(NamedTuple):
-    """By how much a constraint may be missed, or None for no finite amount, and the allowance."""
+    """A constraint that is not certainly met. `amount` bounds the violation, or is None."""
 
     name: str
     amount: Any
@@ -728,10 +721,11 @@ def data_unit(model: Any) -> Any:
 
 
 class Gauge:
-    """The model at an answer, with its allowances.
+    """The model's slots at an answer, and the allowances there.
 
-    `rest` is a whole point, from which the entries that are not `given` are taken. They add to no
-    allowance. Without it they are None, and so is each atom that depends on them.
+    `entries` is the answer. `given` holds its slots, slot 0, and the atoms of those alone. Other
+    entries are taken from the whole point `rest`, and add to no allowance. Without `rest` they are
+    None, and so is each atom that depends on them or that has no finite value.
     """
 
     def __init__(
@@ -739,17 +733,17 @@ class Gauge:
     ) -> None:
         self.model, self.tol, self.atol, self.zero = model, tol, atol, 0 * model.one
         self.entries, self.given = given, {0, *given}
-        self.reference: Gauge | None = self  # where the effect of moving an entry is measured
+        self.complete = len(given) == model.first_atom - 1
+        self.reference: Gauge | None = self  # the point at which changes are measured
+        self.undefined: Verdict = "fail"  # the verdict on an atom that has no value
+        self.arguments: dict[int, list[Number]] = {}  # of each atom, once moved onto its domain
+        self._bits: dict[int, tuple[Any, Any]] = {0: (self.zero, self.zero)}
+        self._changes: dict[int, Form] = {0: {}}
         self.slots: list[Number] = [model.one]
         for j in range(1, model.first_atom):
             x = given[j] if j in given else None if rest is None else rest[j - 1]
             rounded = x is not None and j in model.whole
-            self.slots.append(model.one * floor(x + model.one / 2) if rounded else x)
-        self.undefined: Verdict = "fail"  # on an atom with no value, unless that is in doubt
-        self.arguments: dict[int, list[Number]] = {}
-        self._bits: dict[int, tuple[Any, Any]] = {0: (self.zero, self.zero)}
-        self._swings: dict[int, dict[int, Any]] = {0: {}}
-        self.complete = len(given) == model.first_atom - 1
+            self.slots.append(model.one * math.floor(x + model.one / 2) if rounded else x)
         for j, (atom, forms) in enumerate(model.atoms, model.first_atom):
             if self.complete or all(form.keys() <= self.given for form in forms):
                 self.given.add(j)
@@ -762,71 +756,70 @@ class Gauge:
         t = self.arguments[j] = [*map(self.at, forms)]
         if any(x is None for x in t):
             return None
-        inside = signed(atom, len(t))
-        for i in inside:
+        nonnegative = signed(atom, len(t))
+        for i in nonnegative:
             if not t[i] >= 0:
-                if not forms[i].keys() <= self.given or -t[i] > self._leeway(forms[i]):
+                # This is the most that the row t ≥ 0 could be allowed, in any units.
+                allowed = max(self.atol, self.tol * max(1, self.terms(forms[i])[0]))
+                if not forms[i].keys() <= self.given or -t[i] > allowed + self.bits(forms[i])[1]:
                     return None
                 t[i] = model.maximum([t[i], self.zero])
         value = atom.value(t)
-        if inside and j in self.given and not model.limits(value):
+        if nonnegative and j in self.given and not model.limits(value):
             # Near the origin, x²/y and x log(x/y) are small at y = |x|.
-            tip = max(map(self.size, t))
-            for i in (i for i in inside if t[i] == 0):
-                t[i] = max(self.bits(forms[i])[1], tip * (tip <= self.tol * self.unit))
+            largest = max(map(self.magnitude, t))
+            small = largest if largest <= self.tol * (model.unit or 1) else self.zero
+            for i in (i for i in nonnegative if t[i] == 0):
+                t[i] = max(self.bits(forms[i])[1], small)
             value = atom.value(t)
         if model.limits(value):
             return value
-        if not all(abs(x - x) <= self.size(x) / 2**30 for x in t):  # x − x has the width of x
-            self.undefined = "inconclusive"
+        if not all(abs(x - x) <= self.magnitude(x) / 2**30 for x in t):  # x − x has the width of x
+            self.undefined = "inconclusive"  # narrower arguments might have given a value
         return None
-
-    def _leeway(self, form: Form) -> Any:
-        """Return the most that the row form ≥ 0 could be allowed, in any units."""
-        return max(self.atol, self.tol * max(1, self.terms(form)[0])) + self.bits(form)[1]
 
     def at(self, form: Form) -> Number:
         """Return a form's value, or None if some term has none."""
         return None if any(self.slots[j] is None for j in form) else self.model.at(form, self.slots)
 
-    def size(self, x: Number) -> Any:
-        """Return at most |x|, exactly."""
+    def magnitude(self, x: Number) -> Any:
+        """Return an exact lower bound on |x|."""
         low, high = (x is not None and self.model.limits(x)) or (self.zero, self.zero)
-        return low if low > 0 else -high if high < 0 else self.zero
+        return max(self.zero, low, -high)
 
     def terms(self, form: Form) -> tuple[Any, Any]:
-        """Return the sum of the sizes of the terms, and the constant, with the integer entries."""
+        """Return a form's size and its constant. Integer entries count as constants."""
         whole, size, constant = self.model.whole, self.zero, self.zero
         for j, c in form.items():
             if j in self.given and (j == 0 or j in whole):
                 constant += c * self.slots[j]
             elif j in self.given:
-                size += abs(c) * self.size(self.slots[j])
+                size += abs(c) * self.magnitude(self.slots[j])
         return size + abs(constant), constant
 
     def standard(self, size: Any, form: Form) -> Any:
-        """Return tol × the size. Near 0 the size is the change when one entry moves, up to 1."""
+        """Step 1: tol × the size, or × the form's change, up to 1, if that is larger."""
         if size >= 1 or self.model.geometric:  # a difference of logarithms is relative already
             return self.tol * (1 if self.model.geometric else size)
         change = self.reference.change(form) if self.reference else 1
         return self.tol * max(size, min(1, change))
 
-    def cut(self, allowance: Any, constant: Any) -> Any:
-        """Cut an allowance to 1% of a constant, but leave a thousandth of it."""
+    def capped(self, allowance: Any, constant: Any) -> Any:
+        """Step 2: cut an allowance to 1% of a constant, but leave a thousandth of it."""
         share = max(self.tol, self.model.one / 100) * abs(constant)
         return allowance if self.model.geometric else min(allowance, max(share, allowance / 1000))
 
-    def allowance(self, form: Form, moved: Form | None = None) -> Any:
-        """Return a constraint's allowance, without last bits."""
+    def allowance(self, form: Form, changing: Form | None = None) -> Any:
+        """Steps 1 to 3 for a constraint. If given, `changing` is the form whose change counts."""
         size, constant = self.terms(form)
-        allowed = self.standard(size, moved or form)
+        allowed = self.standard(size, changing or form)
         negligible = abs(constant) <= allowed / 10**6
-        return max(self.atol, allowed if negligible else self.cut(allowed, constant))
+        return max(self.atol, allowed if negligible else self.capped(allowed, constant))
 
     def objective_allowance(self, known: Bracket, optimum: Any, surely: bool) -> Any:
-        """Return the allowance about one end of a bracket: the least if `surely`, else the most.
+        """Steps 1 to 3 at one end of a bracket: the least result if `surely`, or else the most.
 
-        The two differ only if the bracket leaves open whether the optimum is as good as 0.
+        The two differ only if the bracket leaves open whether the optimum is negligible.
         """
         form, low, high = self.model.objective, known.low, known.high
         constant = form.get(0, self.zero)
@@ -838,43 +831,43 @@ class Gauge:
         if not (self.model.geometric or may_be(constant, constant) or self.model.unit):
             allowed = self.tol * size  # with no constants, the optimum is the only scale there is
         zeros = [(origin - allowed / 10**6, origin + allowed / 10**6) for origin in (0, constant)]
-        negligible = any(a <= low and high <= b if surely else may_be(a, b) for a, b in zeros)
-        return max(self.atol, allowed if negligible else self.cut(allowed, min(size, abs(optimum))))
+        if not any(a <= low and high <= b if surely else may_be(a, b) for a, b in zeros):
+            allowed = self.capped(allowed, min(size, abs(optimum)))
+        return max(self.atol, allowed)
 
-    @cached_property
-    def unit(self) -> Any:
-        return self.model.unit or self.model.one
-
-    def _pending(self, slot: int, done: Mapping[int, Any]) -> list[int]:
-        """Return a slot and those that it depends on, earliest first, but for those done."""
-        first, found, stack = self.model.first_atom, set(), [slot]
-        while stack:
-            if (j := stack.pop()) not in done and j not in found:
-                found.add(j)
-                stack += set().union(*self.model.atoms[j - first][1]) if j >= first else ()
-        return sorted(found)
+    def _cached(self, cache: dict[int, Any], slot: int, compute: Callable[[int], Any]) -> Any:
+        """Return `compute(slot)`. The slots that it needs come first, so nothing recurses far."""
+        if slot not in cache:
+            first, needed, stack = self.model.first_atom, set(), [slot]
+            while stack:
+                if (j := stack.pop()) not in cache and j not in needed:
+                    needed.add(j)
+                    stack += set().union(*self.model.atoms[j - first][1]) if j >= first else ()
+            for j in sorted(needed):
+                cache[j] = compute(j)
+        return cache[slot]
 
     def change(self, form: Form) -> Any:
-        """Return the most that the form changes when one entry moves by `unit`."""
+        """Return the most that the form changes when one entry moves by the model's unit."""
         slots = form.keys() - {0}
-        if len(slots) == 1 and (j := min(slots)) in self._swings:  # the same for each entry
-            return abs(form[j]) * next(iter(self._swings[j].values()), 0)
-        return max(self.swing(form).values(), default=0)
+        if len(slots) == 1 and (j := min(slots)) in self._changes:  # the same for each entry
+            return abs(form[j]) * next(iter(self._changes[j].values()), 0)
+        return max(self._change_by_entry(form).values(), default=0)
 
-    def swing(self, form: Form) -> dict[int, Any]:
-        """Return, for each entry, how much the form changes when that entry moves by `unit`."""
-        total: dict[int, Any] = defaultdict(int)
+    def _change_by_entry(self, form: Form) -> Form:
+        total: Form = defaultdict(int)
         for j, c in form.items():
-            for k in self._pending(j, self._swings):
-                self._swings[k] = self._swing(k) if k >= self.model.first_atom else {k: self.unit}
-            for entry, change in self._swings[j].items():
+            for entry, change in self._cached(self._changes, j, self._slot_change).items():
                 total[entry] += abs(c) * change
         return total
 
-    def _swing(self, j: int) -> dict[int, Any]:
+    def _slot_change(self, j: int) -> Form:
+        """Return one figure for the change of a slot, under each entry that it depends on."""
+        if j < self.model.first_atom:
+            return {j: self.model.unit or self.model.one}
         atom, forms = self.model.atoms[j - self.model.first_atom]
-        swings = [self.swing(form) for form in forms]
-        radii = [max(each.values(), default=self.zero) for each in swings]
+        by_entry = [*map(self._change_by_entry, forms)]
+        radii = [max(each.values(), default=self.zero) for each in by_entry]
         if kind(atom) in LIPSCHITZ or self.slots[j] is None:
             change = max(radii)
         elif kind(atom) == "Quadratic":
@@ -882,10 +875,10 @@ class Gauge:
         else:
             t = self.arguments[j]
             steps = [(i, side * r) for i, r in enumerate(radii) for side in (1, -1) if r]
-            change = max(self._changes(j, [[*t[:i], t[i] + r, *t[i + 1 :]] for i, r in steps]))
-        return dict.fromkeys(set[int]().union(*swings), change)
+            change = max(self._spread(j, [[*t[:i], t[i] + r, *t[i + 1 :]] for i, r in steps]))
+        return dict.fromkeys(set[int]().union(*by_entry), change)
 
-    def _changes(self, j: int, points: Iterable[list[Number]]) -> tuple[Any, Any]:
+    def _spread(self, j: int, points: Iterable[list[Number]]) -> tuple[Any, Any]:
         """Return how far an atom certainly falls, and rises, over some other arguments."""
         model, fall, rise = self.model, self.zero, self.zero
         atom = model.atoms[j - model.first_atom][0]
@@ -897,14 +890,12 @@ class Gauge:
         return fall, rise
 
     def bits(self, form: Form) -> tuple[Any, Any]:
-        """Return how far a form can fall, and rise, when the given entries' last bits change."""
+        """Step 4: how far a form can fall, and rise, when the given entries' last bits change."""
         fall = rise = self.zero
         for j, c in form.items():
             # An integer is exact, but the decimal that multiplies it may not be.
             if j in self.given and not (j in self.model.whole and c.denominator == 1):
-                for k in self._pending(j, self._bits):
-                    self._bits[k] = self._slot_bits(k)
-                down, up = self._bits[j][:: 1 if c > 0 else -1]
+                down, up = self._cached(self._bits, j, self._slot_bits)[:: 1 if c > 0 else -1]
                 fall, rise = fall + abs(c) * down, rise + abs(c) * up
         return fall, rise
 
@@ -916,99 +907,96 @@ class Gauge:
             return self.zero, self.zero
         (atom, forms), t = model.atoms[j - model.first_atom], self.arguments[j]
         if kind(atom) == "TopEigenvalue":
-            return (max(self._row_bits(forms)),) * 2
+            return (max(self._matrix_bits(forms)),) * 2
         ends = [(x - down, x + up) for x, (down, up) in zip(t, map(self.bits, forms), strict=True)]
         lows, highs = ([end[side] for end in ends] for side in (0, 1))
         inward = [low if low > 0 else high if high < 0 else self.zero for low, high in ends]
         outward = [high if x > 0 else low for x, (low, high) in zip(t, ends, strict=True)]
         corners = [[lows[0], highs[1]], [highs[0], lows[1]]] if len(t) == 2 else []
-        return self._changes(j, [lows, highs, inward, outward, *corners])
+        return self._spread(j, [lows, highs, inward, outward, *corners])
 
-    def _row_bits(self, matrix: Sequence[Form]) -> list[Any]:
-        """By Gershgorin's theorem, raising each diagonal entry so far makes up for last bits."""
+    def _matrix_bits(self, matrix: Sequence[Form]) -> list[Any]:
+        """Sum the last bits by row. By Gershgorin's theorem, so much on the diagonal covers all."""
         n = math.isqrt(len(matrix))
         return [sum(max(self.bits(form)) for form in matrix[i * n : i * n + n]) for i in range(n)]
 
-    def rounding(self, form: Form) -> Any:
-        """Return how much of a form's value is due to the last bits of the entries and the data."""
-        return abs(form.get(0, self.zero)) / LAST_BITS + max(self.bits(form))
+    def _row_allowance(self, row: Row, form: Form, changing: Form | None = None) -> Any:
+        """Like `allowance`, but only rounding for an exact row or one of solved entries alone."""
+        judged = self.complete or row.form.keys() <= self.given or row.form.keys() & self._dependent
+        if row.exact or not judged:
+            return abs(form.get(0, self.zero)) / LAST_BITS
+        return self.allowance(form, changing)
 
-    def raises(self, row: Row) -> list[Any]:
-        """Return the allowance of each diagonal entry, if the row says that λ_max ≤ 0."""
+    @cached_property
+    def _dependent(self) -> set[int]:
+        """The slots that depend on some entry of the answer."""
+        slots = set(self.entries)
+        for j, (_, forms) in enumerate(self.model.atoms, self.model.first_atom):
+            if any(not slots.isdisjoint(form) for form in forms):
+                slots.add(j)
+        return slots
+
+    def _diagonal_allowances(self, row: Row) -> list[Any]:
+        """Return an allowance for each T_ii if the row says λ_max(T) ≤ 0, or else an empty list."""
         model, slot = self.model, max(row.form, default=0)
         if len(row.form) > 1 or slot < model.first_atom or row.equality or row.form[slot] > 0:
             return []
         atom, forms = model.atoms[slot - model.first_atom]
         if kind(atom) != "TopEigenvalue":
             return []
-        diagonal = forms[:: math.isqrt(len(forms)) + 1]
-        raises = []
-        for form, bits in zip(diagonal, self._row_bits(forms), strict=True):
-            raises.append(self.share(row, form, {slot: model.one}) + bits)
-            if row.exact and slot not in self.given and form.keys() <= self.given and self._outside:
-                raises[-1] += min(self._outside, self.allowance(form))
-        return raises
+        diagonal, allowances = forms[:: math.isqrt(len(forms)) + 1], []
+        for form, bits in zip(diagonal, self._matrix_bits(forms), strict=True):
+            allowances.append(self._row_allowance(row, form, {slot: model.one}) + bits)
+            if row.exact and slot not in self.given and form.keys() <= self.given and self._to_cone:
+                allowances[-1] += min(self._to_cone, self.allowance(form))
+        return allowances
 
     @cached_property
-    def _outside(self) -> Any:
+    def _to_cone(self) -> Any:
         """A little more than it takes to move the answer's matrices onto the semidefinite cone."""
         misses = (m for m in self.misses(every=False) if m.verdict == "pass" and m.row is not None)
-        amounts = [m.amount for m in misses if self.raises(self.model.rows[m.row])]
+        amounts = [m.amount for m in misses if self._diagonal_allowances(self.model.rows[m.row])]
         return max(amounts, default=self.zero) * 1025 / 1024
 
-    def involves(self, form: Form) -> bool:
-        """Whether a form depends on an entry of the answer, or on no entry at all."""
-        return not self._dependent.isdisjoint(form) or form.keys() <= self.given
-
-    @cached_property
-    def _dependent(self) -> set[int]:
-        slots = set(self.entries)
-        for j, (_, forms) in enumerate(self.model.atoms, self.model.first_atom):
-            slots |= {j} if any(not slots.isdisjoint(form) for form in forms) else set()
-        return slots
-
-    def share(self, row: Row, form: Form, moved: Form | None = None) -> Any:
-        """An exact row, or one with no entry of the answer in it, is allowed only its rounding."""
-        if row.exact or not (self.complete or self.involves(row.form)):
-            return abs(form.get(0, self.zero)) / LAST_BITS
-        return self.allowance(form, moved)
+    def rounding(self, form: Form) -> Any:
+        """Return how much of a form's value is due to the last bits of the entries and the data."""
+        return abs(form.get(0, self.zero)) / LAST_BITS + max(self.bits(form))
 
     def slack(self, row: Row) -> Any:
         """Return the most by which a row can be missed."""
-        if raises := self.raises(row):
-            return max(raises) * -min(row.form.values())
-        return self.share(row, row.form) + max(self.bits(row.form))
+        if diagonal := self._diagonal_allowances(row):
+            return max(diagonal) * -min(row.form.values())
+        return self._row_allowance(row, row.form) + max(self.bits(row.form))
 
     def misses(self, every: bool) -> list[Miss]:
-        """Return the constraints that may be missed, of `every` one or those on given entries."""
-        model, found = self.model, []
+        """Judge `every` constraint, or else those on given entries. Return those not surely met."""
+        model, found, allowed = self.model, [], max(self.tol, self.atol)
         for j in sorted(model.whole & self.entries.keys()):
-            off, allowed = abs(self.entries[j] - self.slots[j]), max(self.tol, self.atol)
-            found += [Miss(str(j), off, allowed, "pass" if off <= allowed else "fail")] * bool(off)
+            if off := abs(self.entries[j] - self.slots[j]):
+                found.append(Miss(str(j), off, allowed, "pass" if off <= allowed else "fail"))
         for i, row in enumerate(model.rows):
-            if not (every or self.complete or row.form.keys() <= self.given):
-                continue
-            if (value := self.at(row.form)) is None:
-                found.append(Miss(row.name, None, self.zero, self.undefined, i))
-            elif not (value == 0 if row.equality else value >= 0):
-                found.append(self._miss(i, row, value))
+            if every or self.complete or row.form.keys() <= self.given:
+                if (value := self.at(row.form)) is None:
+                    found.append(Miss(row.name, None, self.zero, self.undefined, i))
+                elif not (value == 0 if row.equality else value >= 0):
+                    found.append(self._miss(i, row, value))
         return found
 
     def _miss(self, i: int, row: Row, value: Number) -> Miss:
         model, form = self.model, row.form
         amount = abs(value) if row.equality else -value
-        if raises := self.raises(row):
+        if diagonal := self._diagonal_allowances(row):
             # T − D ⪯ 0 just if S(T − D)S ⪯ 0. The diagonal S brings all entries to one scale.
-            t, n = [*self.arguments[max(form)]], len(raises)
-            sizes = [max(self.size(x), d) for x, d in zip(t[:: n + 1], raises, strict=True)]
+            t, n = [*self.arguments[max(form)]], len(diagonal)
+            sizes = map(max, map(self.magnitude, t[:: n + 1]), diagonal)
             logs = [x.denominator.bit_length() - x.numerator.bit_length() for x in sizes]
             s = [(2 * model.one) ** (k // 2) for k in logs]
-            t[:: n + 1] = [x - d for x, d in zip(t[:: n + 1], raises, strict=True)]
+            t[:: n + 1] = [x - d for x, d in zip(t[:: n + 1], diagonal, strict=True)]
             scaled = [x * s[k // n] * s[k % n] for k, x in enumerate(t)]
             excess = model.atoms[max(form) - model.first_atom][0].value(scaled)
-            allowed = max(raises) if excess <= 0 else min(raises)
+            allowed = max(diagonal) if excess <= 0 else min(diagonal)
         else:
-            if not amount <= (allowed := self.share(row, form)):
+            if not amount <= (allowed := self._row_allowance(row, form)):
                 allowed += self.bits(form)[0 if value > 0 else 1]
             excess = amount - allowed
         verdict = "pass" if excess <= 0 else "fail" if excess > 0 else "inconclusive"
@@ -1019,6 +1007,7 @@ class Gauge:
         model, zero = self.model, self.zero
 
         def substitute(form: Form, known: Any) -> tuple[Form, Any]:
+            """Return the form with values in the `known` slots, and how far it may be too low."""
             low, high = model.limits(self.at({j: c for j, c in form.items() if j in known}))
             rest = {j: c for j, c in form.items() if j not in known}
             return plus(rest, low, {0: model.one}), high - low
@@ -1036,7 +1025,7 @@ class Gauge:
             arguments = [substitute(form, entries)[0] for form in forms]
             for i in signed(atom, len(forms)):  # as in `_evaluate`
                 if forms[i].keys() <= self.given and not self.at(forms[i]) > 0:
-                    moved = self.size(self.arguments[j][i]) if j in self.given else 0
+                    moved = self.magnitude(self.arguments[j][i]) if j in self.given else 0
                     arguments[i] = plus({}, moved, {0: model.one})
             quotient = kind(atom) in ("SquareOver", "RelativeEntropy") and j not in self.given
             if quotient and not arguments[1]:  # x²/0 and x log(x/0) are finite only where x is 0
@@ -1073,7 +1062,7 @@ class Question(NamedTuple):
 class Shifted(NamedTuple):
     """Constants to add to some rows, each within that row's rounding at `anchor`.
 
-    `point` and `tree` bracket the shifted model. `guard` bounds it loosened by all its rounding.
+    `point` and `tree` bracket the shifted model. `guard` bounds it with every row loosened as well.
     """
 
     anchor: Vector
@@ -1118,9 +1107,9 @@ def status(model: Any, known: Bracket, question: Question) -> Status:
     if known.low is None or known.high is None:
         return "unknown"
     origins = 0, model.objective.get(0, 0)
-    plain, size = (min(abs(known.low - z), abs(known.high - z)) for z in origins)
-    least = 1 if model.geometric else min(size, max(plain, size / 1000))  # no allowance is smaller
-    if known.high - known.low <= question.tol * least:
+    value, size = (min(abs(known.low - z), abs(known.high - z)) for z in origins)
+    least = 1 if model.geometric else min(size, max(value, size / 1000))
+    if known.high - known.low <= question.tol * least:  # a shortcut: no allowance is smaller
         return "optimal"
     gauge = gauge_at(model, known.point, question)
     allowed = min(gauge.objective_allowance(known, end, True) for end in (known.low, known.high))
@@ -1141,25 +1130,28 @@ def shift_limit(gauge: Gauge, row: Row) -> Any:
 
 
 def shifted_bracket(model: Any, evidence: Shifted, question: Question) -> Bracket | None:
-    """Bracket the model with shifted constants, if the shifts are only rounding."""
+    """Bracket the model with shifted constants, if the shifts are only rounding and do little."""
     if evidence.point is None:
         return None
-    pairs = zip(evidence.anchor, evidence.point, strict=True)  # a far anchor has a large rounding
+    # Rounding grows with the anchor, so its entries may not be far larger than the point's.
+    pairs = zip(evidence.anchor, evidence.point, strict=True)
     gauge = gauge_at(model, [max(-16 * abs(p), min(x, 16 * abs(p))) for x, p in pairs], question)
     limits = [shift_limit(gauge, row) for row in model.rows]
     if any(abs(amount) > limits[i] for i, amount in evidence.shifts.items()):
         return None
-    known = bracket(moved := shift(model, evidence.shifts), evidence.point, evidence.tree)
-    # Shifting nearly dependent rows could cut off far better points, so bound those too.
-    low, _ = lower_bound(replace(moved, slack=limits), evidence.guard)
+    shifted = shift(model, evidence.shifts)
+    known = bracket(shifted, evidence.point, evidence.tree)
+    # Shifting nearly dependent rows could cut off far better points. Loosening each row by its
+    # limit brings all of them back, so `low` is at most the optimum of the model as written.
+    low, _ = lower_bound(replace(shifted, slack=limits), evidence.guard)
     if known.high is None or low is None:
         return None
     # Terms may cancel in the optimum, so its size is at least what moving one entry changes.
     varying = {j: c for j, c in model.objective.items() if j}
     change = min(gauge.terms(varying)[0], gauge.change(varying))
     size = max(change, abs(known.high - model.objective.get(0, 0)))
-    worth = gauge.standard(size, varying) / question.tol / SHIFT_WORTH
-    return known if known.high - low <= worth else None
+    allowed = gauge.standard(size, varying) / question.tol / SHIFT_WORTH
+    return known if known.high - low <= allowed else None
 
 
 def judge(model: Any, question: Question, evidence: Evidence) -> Finding:
@@ -1211,7 +1203,7 @@ def judge_answer(model: Any, question: Question, evidence: Evidence, found: Find
         loose = replace(model, slack=[shift_limit(gauge, row) for row in model.rows])
         sure = known.unbounded or lower_bound(loose, evidence.tree)[1]
         if known.unbounded and model.geometric and model.sign > 0:  # 0 has no relative tolerance
-            near_zero = -model.one * floor(1 / question.tol).bit_length() / 2  # just over log tol
+            near_zero = -model.one * math.floor(1 / question.tol).bit_length() / 2  # over log tol
             sure = value is not None and value > near_zero
         return found._replace(verdict="fail", cause="no optimum") if sure else found
 
@@ -1229,9 +1221,9 @@ def judge_partial(
     if empty:
         return found._replace(verdict="fail", cause="no completion")
     # `found.value` is known only if the objective depends on no entry that is left out.
-    for_fail = (least, None) if found.value is None else (found.value, found.value)
+    every = (least, None) if found.value is None else (found.value, found.value)
     if evidence.completion is None:
-        return against(gauge, found, bits, (None, None), for_fail)
+        return against(gauge, found, bits, (None, None), every)
     filled = answer_gauge(model, question, known, evidence.completion)
     value, misses = filled.at(model.objective), filled.misses(every=True)
     low = high = value
@@ -1243,8 +1235,8 @@ def judge_partial(
             # Only hidden entries are left out, so the answer's value is the least that they allow.
             low = gauge.restricted_bound(evidence.restricted, loosened=False)[0]
             if all(model.rows[i].form.keys() <= gauge.given for i in missed):
-                for_fail = least, value
-    return against(gauge, found._replace(value=value, misses=misses), bits, (low, high), for_fail)
+                every = least, value
+    return against(gauge, found._replace(value=value, misses=misses), bits, (low, high), every)
 
 
 def gain_from_misses(gauge: Gauge, missed: Form, evidence: Evidence, found: Finding) -> Any:
@@ -1270,8 +1262,10 @@ def gain_from_misses(gauge: Gauge, missed: Form, evidence: Evidence, found: Find
 
 
 def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Vector) -> Finding:
-    """Pass if `shown` is near every optimum in the bracket. Fail if `every` value is near none.
+    """Compare a value with the bracket. `shown` and `every` are ranges; an end may be None.
 
+    It passes if all of `shown` is near every optimum in the bracket. It fails if all of `every`,
+    which holds each value that the answer can be given, is near none. `bits` are its last bits.
     The allowance changes more slowly than the optimum does, so the bracket's ends decide.
     """
     known, (fall, rise) = found.judged, bits
@@ -1437,13 +1431,13 @@ def digest(model: Any) -> str:
 
 
 def optimum(model: Any, known: Bracket) -> list[Any]:
-    """Return the bracket in the user's sense; for a geometric program, still in logarithms."""
+    """Return the proven ends of the optimum, in the user's sense and variables."""
     ends = [None, None] if known.infeasible or known.unbounded else [known.low, known.high]
-    return [None if end is None else model.sign * end for end in ends[:: model.sign]]
-
-
-def unlog(end: Fraction | None, side: int) -> Any:
-    return None if end is None else (Model.limits(exp(end)) or (None, None))[side]
+    ends = [None if end is None else model.sign * end for end in ends[:: model.sign]]
+    if not model.geometric:
+        return ends
+    limits = (None if end is None else model.limits(model.exp(end)) for end in ends)
+    return [both and both[side] for side, both in enumerate(limits)]
 
 
 def shown(x: Any, rounding: str = ROUND_CEILING, digits: int = 3) -> str:
@@ -1465,15 +1459,11 @@ def check(proof: Any) -> tuple[bool, list[str]]:
     low, high = (None if end is None else number(end) for end in typed(claim["optimum"], list))
     found = judge(model, question, evidence)
 
-    def ends(known: Bracket) -> list[Any]:
-        pair = optimum(model, known)
-        return [*map(unlog, pair, (0, 1))] if model.geometric else pair
-
     def between(known: Bracket) -> str:
-        a, b = ends(known)
+        a, b = optimum(model, known)
         return f"from {shown(a, ROUND_FLOOR, 17)} to {shown(b, ROUND_CEILING, 17)}"
 
-    a, b = ends(found.exact)
+    a, b = optimum(model, found.exact)
     faults = ["status"] * (claim["status"] not in (found.status, "unknown"))
     faults += ["verdict"] * (claim["verdict"] not in (found.verdict, "inconclusive"))
     faults += ["lower bound"] * (low is not None and (a is None or low > a))

@@ -1,4 +1,4 @@
-"""Arrays of `arb` balls. Each encloses a real number, and ``a <= b`` is true only if certain."""
+"""Arrays of `arb` intervals around real numbers. ``a <= b`` is true only if it is certain."""
 
 import os
 import threading
@@ -15,11 +15,11 @@ from scipy import sparse
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Table: TypeAlias = "Floats | sparse.csr_array[np.float64]"
-Balls: TypeAlias = NDArray[Any]
+Intervals: TypeAlias = NDArray[Any]
 
 PRECISION = 128
-"""Bits. Soundness does not depend on it; it leaves balls far narrower than any usable tolerance."""
-_to_balls = np.frompyfunc(arb, 1, 1)
+"""Bits. Soundness does not depend on it; intervals end up far narrower than any tolerance."""
+_to_intervals = np.frompyfunc(arb, 1, 1)
 _lock: Any = threading.RLock()
 
 
@@ -32,7 +32,7 @@ def precision(bits: int) -> Iterator[None]:
 
 @contextmanager
 def idle() -> Iterator[None]:
-    """Give other threads their turn at `precision`, while this one waits and uses no ball."""
+    """Give other threads their turn at `precision`, while this one waits and uses no `arb`."""
     with precision(53):  # FLINT's default, which is what they should find
         held: list[Any] = []
         try:
@@ -52,25 +52,20 @@ if hasattr(os, "register_at_fork"):  # the thread that holds the lock is not in 
     os.register_at_fork(after_in_child=_unlock)
 
 
-def exact(values: ArrayLike) -> Balls:
+def exact(values: ArrayLike) -> Intervals:
     """Convert floats without rounding."""
-    return np.asarray(_to_balls(np.asarray(values, dtype=np.float64)))
+    return np.asarray(_to_intervals(np.asarray(values, dtype=np.float64)))
 
 
-def normalised(values: Floats) -> Balls:
+def normalised(values: Floats) -> Intervals:
     """Divide by the exact sum. Floats seldom add up to exactly 1, and a distribution must."""
-    balls = exact(values)
-    return np.asarray(balls * (1 / balls.sum()))
+    intervals = exact(values)
+    return np.asarray(intervals * (1 / intervals.sum()))
 
 
-def largest(balls: Balls) -> arb:
+def largest(intervals: Intervals) -> arb:
     """Enclose the maximum."""
-    return arb(reduce(arb.max, balls))
-
-
-def dot(left: Balls, right: Balls) -> arb:
-    """Enclose the inner product."""
-    return arb(np.add.reduce(left * right, axis=None))
+    return arb(reduce(arb.max, intervals))
 
 
 def as_rows(table: Any) -> Any:
@@ -87,12 +82,12 @@ def table_like(model: Table, rows: Indices, columns: Indices, values: Floats) ->
     return table
 
 
-def row_sums(rows: Indices, balls: Balls) -> Balls:
+def row_sums(rows: Indices, intervals: Intervals) -> Intervals:
     """Add up entries by row. `rows` ascends and leaves no row out."""
-    return np.add.reduceat(balls, rows.searchsorted(np.arange(rows[-1] + 1)))
+    return np.add.reduceat(intervals, rows.searchsorted(np.arange(rows[-1] + 1)))
 
 
-def stochastic(rows: Indices, values: Floats) -> Balls:
+def stochastic(rows: Indices, values: Floats) -> Intervals:
     """Divide entries by their row's exact sum."""
-    balls = exact(values)
-    return np.asarray(balls * (1 / row_sums(rows, balls))[rows])
+    intervals = exact(values)
+    return np.asarray(intervals * (1 / row_sums(rows, intervals))[rows])

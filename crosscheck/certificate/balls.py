@@ -11,12 +11,11 @@ import numpy as np
 from flint import arb
 
 from crosscheck.certificate.arithmetic import (
-    Balls,
     Floats,
     Indices,
+    Intervals,
     Table,
     as_rows,
-    dot,
     exact,
     largest,
     normalised,
@@ -33,15 +32,18 @@ class _Ball(ABC):
         self.centre, self.weights, self.radius, self.rowwise = centre, weights, radius, rowwise
 
     @abstractmethod
-    def objective(self, rows: Indices, columns: Indices, x: Balls) -> arb:
+    def objective(self, rows: Indices, columns: Indices, x: Intervals) -> arb:
         """Return the objective, given the entries of a point."""
 
     @cached_property
-    def w(self) -> Balls:
+    def w(self) -> Intervals:
         return normalised(self.weights)
 
+    def _weighted(self, by_row: Intervals) -> arb:
+        return arb((self.w * by_row).sum())
+
     @cached_property
-    def p(self) -> tuple[Indices, Indices, Balls]:
+    def p(self) -> tuple[Indices, Indices, Intervals]:
         """The entries of the centre."""
         rows, columns, values, _ = self._entries(self.centre)
         return rows, columns, stochastic(rows, values)
@@ -52,11 +54,11 @@ class _Ball(ABC):
 
     def violations(self, x: Table) -> dict[str, arb]:
         rows, _, centre, values = self._entries(x)
-        balls = exact(values)
+        entries = exact(values)
         return {
             "nonnegative": arb(-float(values.min())),
-            "total": largest(abs(row_sums(rows, balls) - 1)),
-            "ball": self._distance(rows, centre, balls) - self.radius,
+            "total": largest(abs(row_sums(rows, entries) - 1)),
+            "ball": self._distance(rows, centre, entries) - self.radius,
         }
 
     def lower(self, point: Table) -> tuple[arb, Table]:
@@ -83,11 +85,11 @@ class _Ball(ABC):
             rows, columns = rows[order], columns[order]
         return rows, columns, np.asarray(centre[rows, columns]), np.asarray(point[rows, columns])
 
-    def _distance(self, rows: Indices, centre: Floats, x: Balls) -> arb:
+    def _distance(self, rows: Indices, centre: Floats, x: Intervals) -> arb:
         difference = x.copy()
         difference[centre > 0] -= self.p[2]
         by_row = row_sums(rows, abs(difference))
-        return largest(by_row) if self.rowwise else dot(self.w, by_row)
+        return largest(by_row) if self.rowwise else self._weighted(by_row)
 
 
 class Linear(_Ball):
@@ -108,8 +110,8 @@ class Linear(_Ball):
         self.scale = float(abs(payoff).max())
         self._payoff = exact(self.payoff)
 
-    def objective(self, rows: Indices, columns: Indices, x: Balls) -> arb:
-        return dot(self.w, row_sums(rows, x * self._payoff[columns]))
+    def objective(self, rows: Indices, columns: Indices, x: Intervals) -> arb:
+        return self._weighted(row_sums(rows, x * self._payoff[columns]))
 
     def upper(self, dual: Floats) -> arb:
         """Σ_i w_i [Σ_j p_ij max(ℓ_j, c_i) + (R/2)(max ℓ − c_i)], for c_i ≤ max ℓ.
@@ -122,7 +124,7 @@ class Linear(_Ball):
         top = float(self.payoff.max())
         level = np.full(self.weights.shape, np.minimum(dual, top))
         kept = row_sums(rows, p * exact(np.maximum(self.payoff[columns], level[rows])))
-        return dot(self.w, kept + (top - exact(level)) * self.radius / 2)
+        return self._weighted(kept + (top - exact(level)) * self.radius / 2)
 
 
 class Entropy(_Ball):
@@ -133,7 +135,7 @@ class Entropy(_Ball):
     def __init__(self, mu: Floats, radius: float) -> None:
         super().__init__(mu, np.ones(1), radius, rowwise=False)
 
-    def objective(self, rows: Indices, columns: Indices, x: Balls) -> arb:
+    def objective(self, rows: Indices, columns: Indices, x: Intervals) -> arb:
         return -sum((entry * entry.log() for entry in x if not entry <= 0), arb(0))
 
     def upper(self, dual: Floats) -> arb:

@@ -9,9 +9,9 @@ import numpy as np
 from flint import arb
 
 from crosscheck.certificate.arithmetic import (
-    Balls,
     Floats,
     Indices,
+    Intervals,
     Table,
     exact,
     largest,
@@ -32,7 +32,7 @@ class Lumping:
         self.blocks = int(partition.max()) + 1
 
     @cached_property
-    def _objective(self) -> tuple[Balls, tuple[Indices, ...], arb]:
+    def _objective(self) -> tuple[Intervals, tuple[Indices, ...], arb]:
         """The positive F_kl, their places, and the offset."""
         i, j = (index.astype(np.intp) for index in self.matrix.nonzero())
         p = stochastic(i, np.asarray(self.matrix[i, j]))
@@ -43,7 +43,7 @@ class Lumping:
         np.add.at(flow, (block[i], block[j]), mu[i] * p)
         np.add.at(mass, block, mu)
         offset = (mu[i] * p) @ np.log(p * mass[block[j]] / mu[j])
-        places = np.nonzero(np.logical_not(flow == 0))  # `> 0` would drop a wide ball
+        places = np.nonzero(np.logical_not(flow == 0))  # `> 0` would drop a wide interval
         return flow[places], places, arb(offset)
 
     def value(self, x: Table) -> arb:
@@ -88,7 +88,7 @@ class Lumping:
         lacking = np.outer(rows, columns / (columns.sum() or 1))
         return self._at(phi), phi.astype(np.float64) + lacking
 
-    def _at(self, phi: Balls) -> arb:
+    def _at(self, phi: Intervals) -> arb:
         flow, places, offset = self._objective
         return arb(flow @ np.log(phi[places]) - offset)
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, TypeAlias
+from typing import Protocol
 
 from flint import arb
 
 from crosscheck.certificate.arithmetic import PRECISION, Floats, Table, precision
-
-Verdict: TypeAlias = Literal["pass", "fail", "inconclusive"]
+from crosscheck.checker import Verdict as Verdict
 
 
 class Checker(Protocol):
@@ -89,7 +88,7 @@ def decide(
         else:
             value, violations = checker.value(answer), checker.violations(answer)
             gap = upper - value
-            # Tiny violations can be worth a great deal. A value that far ahead proves them real.
+            # Tiny violations can gain much. A value this far beyond the optimum fails by itself.
             ahead = value > upper + arb(tol).sqrt() * checker.scale
             impossible = ahead or any(amount > tol for amount in violations.values())
         beaten = value < lower - slack

@@ -8,7 +8,7 @@ coefficient of slot j. No such key reaches a `Program`.
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,15 +16,11 @@ from flint import fmpq
 from numpy.typing import NDArray
 from scipy import sparse
 
-from crosscheck.certificate.model.numbers import (
-    ONE,
-    ZERO,
-    Form,
-    combine,
-)
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, combine
 from crosscheck.certificate.model.program import Block
 
 Forms: TypeAlias = NDArray[Any]
+Operation: TypeAlias = Callable[..., Form]
 
 MOST_COEFFICIENTS = 2_000_000
 """Entries and nonzero coefficients, over all subexpressions. Each costs about a microsecond."""
@@ -35,8 +31,9 @@ _MOVES = {
     *("Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri", "hermitian_wrap", "psd_wrap"),
     *("nsd_wrap", "nonneg_wrap", "nonpos_wrap", "symmetric_wrap", "skew_symmetric_wrap"),
 }
-_SPREADS = {"Promote", "broadcast_to", "special_index", "AddExpression", "multiply", "kron"}
-_SPREADS |= {"MulExpression", "DivExpression", "maximum", "minimum", "rel_entr", "kl_div"}
+# These may copy a form many times.
+_COPIES = {"Promote", "broadcast_to", "special_index", "AddExpression", "multiply", "kron"}
+_COPIES |= {"MulExpression", "DivExpression", "maximum", "minimum", "rel_entr", "kl_div"}
 UNIT: Form = {0: ONE}
 _CONSTANT = {0, ~0}
 
@@ -76,9 +73,13 @@ def array_of(forms: Iterable[Form], shape: tuple[int, ...]) -> Forms:
     return np.fromiter(forms, object, math.prod(shape)).reshape(shape)
 
 
-def each(function: Callable[..., Form], *arrays: Any) -> Forms:
+def each(function: Operation, *arrays: Any) -> Forms:
     spread = np.broadcast_arrays(*arrays)
     return array_of(map(function, *(array.flat for array in spread)), spread[0].shape)
+
+
+def each_matrix(function: Callable[[Forms], Form], stack: Forms) -> Forms:
+    return array_of(map(function, stack.reshape(-1, *stack.shape[-2:])), stack.shape[:-2])
 
 
 def along(node: Any, array: Forms, function: Callable[[list[Form]], Form]) -> Forms:
@@ -89,8 +90,18 @@ def along(node: Any, array: Forms, function: Callable[[list[Form]], Form]) -> Fo
     return array_of(map(function, lines.tolist()), node.shape)
 
 
+def running(node: Any, array: Forms, function: Callable[[Form, Form], Form]) -> Forms:
+    """Accumulate along the node's axis."""
+    lines = array.ravel() if node.axis is None else np.moveaxis(array, node.axis, 0)
+    return np.moveaxis(np.frompyfunc(function, 2, 1).accumulate(lines), 0, node.axis or 0)
+
+
 def total(forms: Iterable[Form]) -> Form:
     return combine((ONE, form) for form in forms)
+
+
+def add(*forms: Form) -> Form:
+    return total(forms)
 
 
 def minus(left: Form, right: Form) -> Form:
@@ -144,10 +155,8 @@ def adjoint(matrix: Forms) -> Forms:
 
 def hermitian(matrix: Forms) -> Forms:
     """Return the Hermitian part of a matrix, or of each in a stack."""
-    half = fmpq(1, 2)
-    return each(
-        lambda a, b: a if a == b else combine([(half, a), (half, b)]), matrix, adjoint(matrix)
-    )
+    half, image = fmpq(1, 2), adjoint(matrix)
+    return each(lambda a, b: a if a == b else combine([(half, a), (half, b)]), matrix, image)
 
 
 class AffineWalk:
@@ -179,6 +188,7 @@ class AffineWalk:
         return array_of(({j: ONE} for j in slots), variable.shape)
 
     def spend(self, coefficients: int) -> None:
+        """Count work against the limits on size and time."""
         self.spent += coefficients
         if self.spent > MOST_COEFFICIENTS:
             raise ModelError(
@@ -254,16 +264,14 @@ class AffineWalk:
         result = array_of(cells, (len(lines), len(others)))
         return result.T if flipped else result
 
-    def contract(
-        self, a: Forms, b: Forms, multiply: Callable[..., Form], add: Callable[..., Form]
-    ) -> Forms:
+    def contract(self, a: Forms, b: Forms, multiply: Operation, summed: Operation) -> Forms:
         """Multiply two stacks of matrices, term by term. The caller restores the shape."""
         a, b = a if a.ndim > 1 else a[None], b if b.ndim > 1 else b[:, None]
         a, b = a[..., :, None, :], np.swapaxes(b, -1, -2)[..., None, :, :]
         self.spend(size := np.broadcast(a, b).size)
         self.spread(size, a, b)
         terms = each(multiply, a, b)
-        return array_of(map(add, terms.reshape(-1, a.shape[-1])), terms.shape[:-1])
+        return array_of(map(summed, terms.reshape(-1, a.shape[-1])), terms.shape[:-1])
 
     def expand(self, node: Any) -> Forms:
         kind = kind_of(node)
@@ -282,22 +290,21 @@ class AffineWalk:
         if not hasattr(node, "numeric"):
             raise NoProofError(f"no proof for {kind}")
         args = [self.walk(argument) for argument in node.args]
-        if kind in _SPREADS:
+        if kind in _COPIES:
             self.spread(node.size, *args)
         if kind not in _MOVES:
             return self.affine(kind, node, args)
+        # Position 0 holds the zero that `diag` fills in.
         pool = np.concatenate([np.array([{}]), *(array.ravel() for array in args)])
-        starts = accumulate((array.size for array in args), initial=1.0)
-        places = [
-            s + np.arange(a.size).reshape(a.shape) for s, a in zip(starts, args, strict=False)
-        ]
+        ends = pairwise(accumulate((array.size for array in args), initial=1.0))
+        places = [np.arange(*pair).reshape(a.shape) for pair, a in zip(ends, args, strict=True)]
         return pool[dense(node.numeric(places)).ravel().astype(np.intp)]
 
     def affine(self, kind: str, node: Any, args: list[Forms]) -> Forms:
         x = args[0]
         match kind:
             case "AddExpression":
-                return each(lambda *terms: total(terms), *args)
+                return each(add, *args)
             case "NegExpression":
                 return each(negated, x)
             case "real" | "imag" | "conj":
@@ -309,14 +316,10 @@ class AffineWalk:
             case "Sum":
                 return along(node, x, total)
             case "Trace" | "trace":
-                return array_of(
-                    map(total, x.diagonal(0, -2, -1).reshape(node.size, -1)), node.shape
-                )
+                return each_matrix(lambda matrix: total(matrix.diagonal()), x)
             case "cumsum" if x.ndim:
-                lines = x.ravel() if node.axis is None else np.moveaxis(x, node.axis, 0)
-                self.spend(x.size * len(lines) // 2)
-                running = np.frompyfunc(lambda *pair: total(pair), 2, 1).accumulate(lines)
-                return np.asarray(np.moveaxis(running, 0, node.axis or 0))
+                self.spend(x.size * (x.size if node.axis is None else x.shape[node.axis]) // 2)
+                return running(node, x, add)
             case "kron":
                 a, b = (np.arange(array.size).reshape(array.shape) for array in args)
                 left, right = np.kron(a, np.ones_like(b)), np.kron(np.ones_like(a), b)

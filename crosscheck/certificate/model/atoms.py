@@ -5,7 +5,6 @@ value means something only inside the domain, which `reading` adds to the constr
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,20 +29,19 @@ from crosscheck.certificate.model.numbers import (
     power,
     rational,
     semidefinite,
-    up_to,
 )
 
 Vector: TypeAlias = Sequence[Number]
 
 
-class Atom(ABC):
-    @abstractmethod
+class Atom:
     def value(self, t: Vector) -> Number:
         """Enclose f(t)."""
+        raise NotImplementedError
 
-    @abstractmethod
     def conjugate(self, s: Vector) -> Number:
         """Return at least f*(s), for exact slopes; infinity where it is not certainly finite."""
+        return INFINITY
 
     def tangent(self, hint: Vector, reach: Iterable[Number]) -> tuple[Vector, Number]:
         """Return exact slopes s and b with f(t) ≥ s·t + b, wherever each |t| is within `reach`."""
@@ -307,9 +305,6 @@ class Quadratic(Atom):
         norm = ZERO if spread == 0 else fmpq(abs(self._table[2]).sum(), self._table[3])
         return total + arb(0, 1) * spread * norm if norm else total
 
-    def conjugate(self, s: Vector) -> Number:
-        return INFINITY
-
     def growth(self, d: Vector) -> Number:
         return INFINITY
 
@@ -332,15 +327,14 @@ class TopEigenvalue(Atom):
         scaled = [entry / unit for entry in t]
         values, vectors = np.linalg.eigh(np.reshape([float(e) for e in scaled], (size, size)))
         top, matrix = float(values[-1]), arb_mat(size, size, scaled)
-        w, v = (
-            arb_mat((vectors * np.sqrt(top - values)).tolist()),
-            arb_mat(vectors[:, -1:].tolist()),
-        )
+        w = arb_mat((vectors * np.sqrt(top - values)).tolist())
+        v = arb_mat(vectors[:, -1:].tolist())
         rest = matrix - arb_mat((top * np.eye(size)).tolist()) + w * w.transpose()
         high = top + arb(sum(abs(entry).upper() ** 2 for entry in rest.entries())).sqrt()
         low = (v.transpose() * matrix * v)[0, 0] / (v.transpose() * v)[0, 0]
         if not (low > 0 or high < 0) and semidefinite([-entry for entry in t]):
-            return ZERO if low == 0 else -up_to(-low.lower() * unit)
+            # The eigenvalue is in [low, 0]. `union` alone might include positive numbers.
+            return ZERO if low == 0 else -arb(0).union(-low.lower() * unit).nonnegative_part()
         return low.union(high) * unit
 
     def conjugate(self, s: Vector) -> Number:

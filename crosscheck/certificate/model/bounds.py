@@ -15,7 +15,7 @@ class Primal(NamedTuple):
 
 
 class Ray(NamedTuple):
-    """A direction in which the objective may fall for ever."""
+    """A direction in which the objective may fall without bound."""
 
     d: Sequence[Any]
 

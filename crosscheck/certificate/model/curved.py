@@ -1,6 +1,6 @@
 """Each of CVXPY's other atoms, composed of ours. Its domain becomes a constraint."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,9 +17,9 @@ from crosscheck.certificate.model.affine import (
     NoProofError,
     adjoint,
     along,
-    array_of,
     constant,
     each,
+    each_matrix,
     hermitian,
     imaginary,
     is_complex,
@@ -28,20 +28,14 @@ from crosscheck.certificate.model.affine import (
     negated,
     parts,
     real,
+    running,
     times,
     total,
 )
-from crosscheck.certificate.model.numbers import (
-    ONE,
-    ZERO,
-    Form,
-    combine,
-    finite,
-    rational,
-)
+from crosscheck.certificate.model.numbers import ONE, ZERO, Form, combine, finite, rational
 from crosscheck.certificate.model.program import ROUNDING, Row
 
-_SKEW = 2**10 * ROUNDING  # what a product of matrices may leave of asymmetry, relatively
+_SKEW = 2**10 * ROUNDING  # the relative asymmetry that rounding may leave in a product of matrices
 
 
 def embedded(matrix: Forms, always: bool = False) -> Forms:
@@ -53,14 +47,10 @@ def embedded(matrix: Forms, always: bool = False) -> Forms:
 
 
 def _noise(part: Form, other: Form) -> bool:
-    """Whether one part of a complex form is only what rounding left, as of Hermitian data."""
+    """Whether one part of a complex form is only rounding error beside the other part."""
     size = _SKEW * max((abs(c) for j, c in other.items() if j), default=ZERO)
     small = (j in other and abs(c) <= size for j, c in part.items() if j)
     return all(small) and abs(part.get(0, ZERO)) <= max(size, _SKEW * abs(other.get(0, ZERO)))
-
-
-def each_matrix(function: Callable[[Forms], Form], stack: Forms) -> Forms:
-    return array_of(map(function, stack.reshape(-1, *stack.shape[-2:])), stack.shape[:-2])
 
 
 class CurvedWalk(AffineWalk):
@@ -92,9 +82,7 @@ class CurvedWalk(AffineWalk):
             case "min":
                 return along(node, x, lambda t: self.smallest(*t))
             case "cummax":
-                lines = x.ravel() if node.axis is None else np.moveaxis(x, node.axis, 0)
-                running = np.frompyfunc(self.largest, 2, 1).accumulate(lines)
-                return np.asarray(np.moveaxis(running, 0, node.axis or 0))
+                return running(node, x, self.largest)
             case "dotsort":  # each step down in the sorted weights multiplies a sum_largest
                 w = sorted([*map(constant, args[1].flat), *[ZERO] * (x.size - args[1].size)])[::-1]
                 steps = [(w[k - 1] - w[k], fmpq(k)) for k in range(1, x.size) if w[k - 1] > w[k]]
@@ -118,11 +106,11 @@ class CurvedWalk(AffineWalk):
                     return along(node, x, lambda t: apply(norm, *parts(*t)))
                 return along(node, x, lambda t: negated(apply(norm, *self.domain(kind, *t))))
             case "geomean":
-                kept = np.flatnonzero(getattr(node, "_keep", np.ones(len(node.w))))
                 weights = self.weights(node)
-                mean = atoms.GeometricMean(tuple(weights.values()))
-                along(node, x, lambda t: self.domain("geo_mean", *(t[i] for i in kept))[0])
-                return along(node, x, lambda t: negated(apply(mean, *(t[i] for i in weights))))
+                along(node, x, lambda t: self.domain("geo_mean", *(t[i] for i in weights))[0])
+                used = {i: w for i, w in weights.items() if w}
+                mean = atoms.GeometricMean(tuple(used.values()))
+                return along(node, x, lambda t: negated(apply(mean, *(t[i] for i in used))))
             case "power":
                 p = self.setting(node.p)
                 # CVXPY solves its exact powers over the whole line if even; others if 2, 4, 8, ...
@@ -170,7 +158,8 @@ class CurvedWalk(AffineWalk):
         """Give an atom a slot. Of constants it is a constant, to `BITS` bits if irrational."""
         if any(map(is_complex, arguments)):
             raise NoProofError(f"no proof for the complex argument in {self.part}")
-        if any(map(any, arguments)) or isinstance(atom, atoms.TopEigenvalue):  # known to 50 bits
+        # An eigenvalue is known only to about 50 bits, so it stays an atom even of constants.
+        if any(map(any, arguments)) or isinstance(atom, atoms.TopEigenvalue):
             self.atoms.append((atom, arguments))
             self.places.append(self.slots)
             self.slots += 1
@@ -208,15 +197,15 @@ class CurvedWalk(AffineWalk):
         self.require(name, uneven, equality=True)
 
     def setting(self, value: Any) -> fmpq:
-        return constant(
-            (self.walk if isinstance(value, cp.Expression) else self.data)(value).item()
-        )
+        """Return a number that parametrises an atom, such as an exponent."""
+        forms = self.walk(value) if isinstance(value, cp.Expression) else self.data(value)
+        return constant(forms.item())
 
     def weights(self, mean: Any) -> dict[int, fmpq]:
-        """Return the positive weights of a `geo_mean`, by the place of their entries."""
+        """Return the weights of a `geo_mean`, by the place of their entries."""
         kept = np.flatnonzero(getattr(mean, "_keep", np.ones(len(mean.w)))).tolist()
         whole = sum(map(rational, mean.w), ZERO)
-        return {i: rational(w) / whole for i, w in zip(kept, mean.w, strict=True) if w}
+        return {i: rational(w) / whole for i, w in zip(kept, mean.w, strict=True)}
 
     def largest(self, *t: Form) -> Form:
         return self.apply(atoms.Largest(), *t)

@@ -1,4 +1,7 @@
-"""A geometric program, in which each form is the logarithm of the user's expression."""
+"""A geometric program, in which each form is the logarithm of the user's expression.
+
+So `add` stands for a product, `minus` for a quotient, and `GeometricReader.sum` for a sum.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,6 +16,7 @@ from crosscheck.certificate.model.affine import (
     UNIT,
     Forms,
     NoProofError,
+    add,
     along,
     constant,
     dense,
@@ -83,7 +87,7 @@ class GeometricReader(Reader):
             raise NoProofError(f"no proof for {kind} in a geometric program")
         if kind == "QuadForm":
             x, p = self.walk(node.args[0]).ravel(), self.walk(node.args[1])
-            return np.array(self.sum(each(_product, x[:, None], p, x).flat))
+            return np.array(self.sum(each(add, x[:, None], p, x).flat))
         return super().expand(node)
 
     def sum(self, terms: Iterable[Form]) -> Form:
@@ -91,7 +95,7 @@ class GeometricReader(Reader):
         return self.apply(atoms.LogSumExp(), first, *rest) if rest else first
 
     def product(self, left: Any, right: Any) -> Forms:
-        return self.contract(self.walk(left), self.walk(right), _product, self.sum)
+        return self.contract(self.walk(left), self.walk(right), add, self.sum)
 
     def affine(self, kind: str, node: Any, args: list[Forms]) -> Forms:
         x = args[0]
@@ -99,7 +103,7 @@ class GeometricReader(Reader):
             case "addexpression":
                 return each(lambda *terms: self.sum(terms), *args)
             case "multiply" | "mulexpression":
-                return each(_product, *args)
+                return each(add, *args)
             case "divexpression":
                 return each(minus, *args)
             case "sum" | "norm1":
@@ -118,29 +122,25 @@ class GeometricReader(Reader):
                 p = {0: rational(node.p)}
                 return each(self.divided, along(node, each(times, p, x), self.sum), p)
             case "quadoverlin":
-                return each(minus, along(node, each(_product, x, x), self.sum), args[1].item())
+                return each(minus, along(node, each(add, x, x), self.sum), args[1].item())
             case "geomean":
                 w = self.weights(node)
                 return along(node, x, lambda t: total(times({0: w[i]}, t[i]) for i in w))
             case "gmatmul":
                 return self.contract(self.constants(node.A), x, times, total)
             case "xexp":
-                return each(_product, x, self.curved("exp", node, args))
+                return each(add, x, self.curved("exp", node, args))
             case "oneminuspos":
                 rest = each(minus, UNIT, self.curved("exp", node, args))
                 return each(lambda t: negated(self.entropy(UNIT, t, kind)), rest)
             case "pfeigenvalue":  # the least λ with Xv ≤ λv for some v > 0, where v₀ = 1
                 root, v = self.hide().item(), np.array([{}, *self.hide(len(x) - 1)])
-                image = self.contract(x, v, _product, self.sum).ravel()
-                self.define(each(minus, each(_product, root, v), image))
+                image = self.contract(x, v, add, self.sum).ravel()
+                self.define(each(minus, each(add, root, v), image))
                 return np.array(self.epigraph(root))
             case "eyeminusinv":  # the least Y with YX + I ≤ Y
-                image = self.contract(y := self.hide(*x.shape), x, _product, self.sum)
+                image = self.contract(y := self.hide(*x.shape), x, add, self.sum)
                 np.fill_diagonal(image, [self.sum([t, {}]) for t in image.diagonal()])
                 self.define(each(minus, y, image).flat)
                 return each(self.epigraph, y)
         raise NoProofError(f"no proof for {kind} in a geometric program")
-
-
-def _product(*logarithms: Form) -> Form:
-    return total(logarithms)

@@ -18,7 +18,7 @@ Form: TypeAlias = dict[int, fmpq]
 """An affine form: a coefficient, never 0, for each slot. Slot 0 holds the constant 1."""
 
 BITS = 256
-"""Soundness does not depend on it. A set with no interior needs multipliers of 2^100."""
+"""Soundness does not depend on it. A set with no interior may need multipliers of 2^100."""
 
 ZERO, ONE = fmpq(0), fmpq(1)
 INFINITY, UNKNOWN = arb("inf"), arb("nan")
@@ -203,8 +203,3 @@ def integers(values: Sequence[fmpq]) -> tuple[Any, int]:
     common = math.lcm(*set(below))
     above = (int(value.p) * (common // q) for value, q in zip(values, below, strict=True))
     return np.fromiter(above, object), common
-
-
-def up_to(high: arb) -> arb:
-    """Enclose [0, high] in a ball that holds nothing negative, as `union` might."""
-    return arb(0).union(high).nonnegative_part()

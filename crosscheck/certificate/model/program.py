@@ -13,21 +13,10 @@ from typing import Any, NamedTuple
 from flint import arb, fmpq
 
 from crosscheck import checker
+from crosscheck.certificate.model import numbers
 from crosscheck.certificate.model.atoms import Atom
-from crosscheck.certificate.model.numbers import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Form,
-    Number,
-    at,
-    each_at,
-    finite,
-    long_denominator,
-    maximum,
-    rational,
-)
-from crosscheck.checker import Dual, Ends, Row
+from crosscheck.certificate.model.numbers import INFINITY, ONE, ZERO, Form, Number, at, finite
+from crosscheck.checker import Dual, Ends, Row, Tree
 
 __all__ = ["ROUNDING", "Block", "Point", "Program", "Row"]
 
@@ -45,7 +34,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class Program(checker.BaseModel):
     """Minimise `objective`, which is `sign` times the user's."""
 
     blocks: Sequence[Block]
@@ -62,7 +51,11 @@ class Program:
     slack: Sequence[fmpq] = ()
     """If given, `bound` holds for points that miss each row by this much."""
 
-    one, at, maximum = ONE, staticmethod(at), staticmethod(maximum)
+    one, at, maximum = ONE, staticmethod(at), staticmethod(numbers.maximum)
+
+    @staticmethod
+    def exp(x: fmpq) -> arb:
+        return arb(x).exp()
 
     @staticmethod
     def limits(x: Number) -> tuple[fmpq, fmpq] | None:
@@ -75,7 +68,7 @@ class Program:
         if not x.abs_lower() > _SMALLEST:  # an end may be too near 0 to write down
             low = low if abs(low) > _SMALLEST else -_SMALLEST if low < 0 else arb(0)
             high = high if abs(high) > _SMALLEST else _SMALLEST if high > 0 else arb(0)
-        return rational(low), rational(high)
+        return numbers.rational(low), numbers.rational(high)
 
     @cached_property
     def first_atom(self) -> int:
@@ -90,41 +83,26 @@ class Program:
         return frozenset(j for block in self.blocks if block.variable is None for j in block.slots)
 
     @cached_property
-    def ends(self) -> Ends:
-        """The bounds that the linear constraints plainly put on entry j: (j, True) is the upper."""
-        return checker.implied_bounds(self, through_atoms=False)
-
-    @cached_property
-    def unit(self) -> Any:
-        return checker.data_unit(self)
-
-    @cached_property
-    def all_ends(self) -> Ends:
-        return checker.implied_bounds(self, through_atoms=True)
-
-    @cached_property
     def _checked(self) -> dict[int, tuple[object, Any]]:
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def _keep(self, evidence: object, result: Any) -> None:
-        """Remember a check of immutable evidence. It is held, so that its id is not reused."""
-        if len(self._checked) >= _KEPT:
-            del self._checked[next(iter(self._checked))]
-        self._checked[id(evidence)] = evidence, result
-
-    def reach(self, form: Form) -> Number:
-        """Return at least the size of a form, at every feasible point."""
-        return INFINITY if (far := checker.reach(self, form)) is None else far
+    def _keep(self, evidence: object, result: Any, tree: Tree = ()) -> None:
+        """Remember a check, unless its `tree` can change. The evidence is held to keep its id."""
+        parts = ((*leaf[:2], *leaf.slopes) for leaf in tree if isinstance(leaf, Dual))
+        if all(type(part) is tuple for part in chain([tree], *parts)):
+            if len(self._checked) >= _KEPT:
+                del self._checked[next(iter(self._checked))]
+            self._checked[id(evidence)] = evidence, result
 
     def fill(self, x: Sequence[Number]) -> list[Number]:
         """Return every slot, given the variables' entries."""
         slots = [ONE, *x]
         for atom, arguments in self.atoms:
             wide = len(arguments) > len(slots) / 4  # then it pays to look for a long denominator
-            t = each_at(arguments, slots) if wide else [at(form, slots) for form in arguments]
+            t = numbers.each_at(arguments, slots) if wide else [at(f, slots) for f in arguments]
             slots.append(atom.value(t))
         return slots
 
@@ -145,9 +123,8 @@ class Program:
         if id(dual) in self._checked:
             left, bound = self._checked[id(dual)][1]
         else:
-            left, bound = found = self.minorant(dual)
-            if all(type(part) is tuple for part in (*dual[:2], *dual.slopes)):
-                self._keep(dual, found)
+            left, bound = self.minorant(dual)
+            self._keep(dual, (left, bound), (dual,))
         for j, c in left.items():
             side = j, c < ZERO
             if (end := box[side] if side in box else self.ends.get(side)) is None:
@@ -155,14 +132,13 @@ class Program:
             bound += c * end
         return bound if finite(bound) else -INFINITY
 
-    def least(self, tree: checker.Tree) -> Any:
-        """Return `checker.lower_bound`. A large tree is walked once for any number of answers."""
-        if tree and id(tree) in self._checked:
+    def least(self, tree: Tree) -> Any:
+        """A large tree is walked once for any number of answers."""
+        if not tree:
+            return super().least(tree)
+        if id(tree) in self._checked:
             return self._checked[id(tree)][1]
-        found, leaves = checker.lower_bound(self, tree), (n for n in tree if isinstance(n, Dual))
-        parts = chain([tree], *((*leaf[:2], *leaf.slopes) for leaf in leaves))
-        if tree and all(type(part) is tuple for part in parts):
-            self._keep(tree, found)
+        self._keep(tree, found := super().least(tree), tree)
         return found
 
     def minorant(self, dual: Dual) -> tuple[Form, Number]:
@@ -175,7 +151,8 @@ class Program:
                 for slot, coefficient in form.items():
                     total[slot] += weight * coefficient
 
-        scale = long_denominator(filter(None, chain(dual.multipliers, *dual.slopes)))  # any will do
+        # Any positive scale gives the same result. This one makes the sums quick.
+        scale = numbers.long_denominator(filter(None, chain(dual.multipliers, *dual.slopes)))
         add(ZERO if dual.farkas else scale, self.objective)
         for i, (row, y) in enumerate(zip(self.rows, dual.multipliers, strict=True)):
             if y and (row.equality or y > 0):
@@ -185,7 +162,8 @@ class Program:
             if (weight := total.pop()) < 0 or (weight and len(hint) != len(arguments)):
                 return {}, -INFINITY
             if weight:
-                slopes, intercept = atom.tangent(hint, map(self.reach, arguments))
+                far = (checker.reach(self, form, INFINITY) for form in arguments)
+                slopes, intercept = atom.tangent(hint, far)
                 for slope, form in zip(slopes, arguments, strict=True):
                     add(weight * slope, form)
                 offset += weight * intercept
@@ -229,10 +207,10 @@ class Point:
     def __init__(self, program: Program, x: Sequence[Any]) -> None:
         if len(x) != program.first_atom - 1:
             raise ValueError("a point has one number for each entry of each variable")
-        self.program, self.x = program, tuple(map(rational, x))
+        self.program, self.x = program, tuple(map(numbers.rational, x))
         self.slots = program.fill(self.x)
         self.value = at(program.objective, self.slots)
-        self.slacks = each_at((row.form for row in program.rows), self.slots)
+        self.slacks = numbers.each_at((row.form for row in program.rows), self.slots)
         self.defined = all(abs(u) < _LARGEST for u in self.slots[program.first_atom :])
         pairs = enumerate(zip(program.rows, self.slacks, strict=True))
         self.unmet = [i for i, (row, s) in pairs if not (s == 0 if row.equality else s >= 0)]

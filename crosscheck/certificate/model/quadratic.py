@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from crosscheck.certificate.model import atoms
-from crosscheck.certificate.model.affine import Forms, ModelError, kind_of, times
-from crosscheck.certificate.model.curved import CurvedWalk
+from crosscheck.certificate.model.affine import Forms, ModelError, dense, holds_complex, kind_of
+from crosscheck.certificate.model.curved import CurvedWalk, embedded
 from crosscheck.certificate.model.numbers import (
     ONE,
     ZERO,
@@ -21,10 +21,10 @@ from crosscheck.certificate.model.numbers import (
     combine,
     definite,
     doubles,
-    finite,
     squares,
 )
 from crosscheck.certificate.model.program import ROUNDING, Program
+from crosscheck.checker import reach
 
 _SMALL = 8  # the order up to which an exact LDLᵀ is always short
 _LONGEST = 2**13  # bits in a long line of an exact LDLᵀ, past which the rest takes too long
@@ -32,19 +32,25 @@ _LONGEST = 2**13  # bits in a long line of an exact LDLᵀ, past which the rest 
 
 class QuadraticWalk(CurvedWalk):
     def expand(self, node: Any) -> Forms:
-        if kind_of(node) == "QuadForm":  # its matrix may be sparse, and is not to be spread out
-            return np.array(self.quadratic(self.walk(node.args[0]).ravel(), node.args[1]))
-        return super().expand(node)
+        if kind_of(node) != "QuadForm":
+            return super().expand(node)
+        x, matrix = self.walk(node.args[0]).ravel(), node.args[1]  # a sparse matrix is not walked
+        if holds_complex(node):
+            self.walk(matrix)  # which names any fault in its data
+            a, b = dense(matrix.value).real, dense(matrix.value).imag
+            x = embedded(x[:, None], always=True)[:, 0]
+            matrix = cp.Constant(np.block([[a, -b], [b, a]]))
+        return np.array(self.quadratic(x, matrix))
 
     def doubts(self, program: Program) -> list[str]:
-        """Name the forms that have no lower bound on this program."""
+        """Return a reason for each quadratic form that has no provable lower bound here."""
         return [
             "the matrix of quad_form is indefinite or singular by rounding; "
             "bound its argument, or write it as sum_squares"
             for atom, t in self.atoms
             if isinstance(atom, atoms.Quadratic)
             and atom.shift
-            and not all(finite(program.reach(form)) for form in t)
+            and any(reach(program, form) is None for form in t)
         ]
 
     def quadratic(self, x: Forms, matrix: Any) -> Form:
@@ -66,13 +72,14 @@ class QuadraticWalk(CurvedWalk):
             raise ModelError(
                 f"the model is not convex: quad_form in {self.part} bends the wrong way"
             )
+        # About what rounding can take from the least eigenvalue of a semidefinite matrix.
         lift = len(x) * ROUNDING * max((row.get(i, ZERO) for i, row in enumerate(rows)), default=0)
         terms = []
         for block in _blocks(rows):
             place = {j: k for k, j in enumerate(block)}
             own = [{place[j]: c for j, c in rows[i].items()} for i in block]
             terms += self.block(own, x[block], lift)
-        return times({0: fmpq(sign)}, combine(terms))
+        return combine((sign * weight, form) for weight, form in terms)
 
     def block(self, rows: list[Form], x: Forms, lift: fmpq) -> list[tuple[fmpq, Form]]:
         """Return weighted atoms that sum to xᵀPx. `rows` are those of the upper triangle of P."""
@@ -110,6 +117,7 @@ class QuadraticWalk(CurvedWalk):
         )
 
     def exactly(self, rows: list[Form]) -> list[tuple[fmpq, Form]]:
+        """Return an exact LDLᵀ as pairs (d, l), or raise ArithmeticError."""
         terms = []
         for weight, line in squares(rows):
             self.spend(len(line))

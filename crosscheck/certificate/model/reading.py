@@ -17,6 +17,7 @@ from crosscheck.certificate.model.affine import (
     constant,
     dense,
     each,
+    each_matrix,
     kind_of,
     minus,
     negated,
@@ -26,17 +27,17 @@ from crosscheck.certificate.model.affine import (
     total,
     value_of,
 )
-from crosscheck.certificate.model.curved import each_matrix
+from crosscheck.certificate.model.hidden import HiddenWalk
 from crosscheck.certificate.model.numbers import ZERO, Form, combine
 from crosscheck.certificate.model.program import Block, Program
-from crosscheck.certificate.model.transforms import TransformWalk
 
 
 def unlimited(value: Any) -> bool:
+    """Whether some entry of a limit is infinite."""
     return isinstance(value, np.ndarray | float) and bool(np.isinf(value).any())
 
 
-class Reader(TransformWalk):
+class Reader(HiddenWalk):
     def program(self, objective: Any, constraints: Mapping[str, Any]) -> Program:
         """Read a model. A part that has no proof is left out, and named in `unproven`."""
         sign, aim, unproven = (-1 if isinstance(objective, cp.Maximize) else 1), {}, []
@@ -92,11 +93,7 @@ class Reader(TransformWalk):
     def constrain(self, constraint: Any) -> None:
         kind = kind_of(constraint)
         for place, end in enumerate(constraint.args if kind == "Inequality" else ()):
-            if (
-                not end.args
-                and isinstance(end, cp.Constant | cp.Parameter)
-                and unlimited(value_of(end))
-            ):
+            if isinstance(end, cp.Constant | cp.Parameter) and unlimited(value_of(end)):
                 x = self.walk(constraint.args[1 - place])
                 return self.require(self.part, self.beyond(x, value_of(end), 1 - 2 * place))
         sides = [self.walk(side) for side in constraint.args]
@@ -123,9 +120,8 @@ class Reader(TransformWalk):
                 forms = self.power_cones(np.array([*map(np.ravel, sides[:2])]).T, weights, sides[2])
             case "PowConeND":
                 both = sides[0], self.walk(constraint.alpha)
-                w, shares = (
-                    np.moveaxis(a, constraint.axis, -1).reshape(sides[1].size, -1) for a in both
-                )
+                moved = (np.moveaxis(array, constraint.axis, -1) for array in both)
+                w, shares = (array.reshape(sides[1].size, -1) for array in moved)
                 forms = self.power_cones(w, shares, sides[1])
             case "FiniteSet":
                 forms = each(lambda t: minus(t, self.one_of(sides[1])), sides[0])
@@ -169,9 +165,8 @@ class Reader(TransformWalk):
             outside[diagonal if key == "diag" else variable.sparse_idx] = False
             self.require(f"the zeros of {called}", x[outside], equality=True)
         elif key in ("boolean", "integer"):
-            if (listed := bool(np.iterable(setting))) and np.shape(setting)[:-1] != (
-                max(x.ndim, 1),
-            ):
+            listed = bool(np.iterable(setting))
+            if listed and np.shape(setting)[:-1] != (max(x.ndim, 1),):
                 raise ModelError(f"{name} at places that are not one list for each axis")
             whole = np.ravel(np.atleast_1d(x)[tuple(setting)] if listed else x)
             self.integers += [(name, max(form)) for form in parts(*whole)]
@@ -184,6 +179,7 @@ class Reader(TransformWalk):
             raise NoProofError(f"no proof for a variable that is {key}")
 
     def beyond(self, x: Forms, end: Any, side: int) -> Iterator[Form]:
+        """Yield side × (x − end) for each entry that has a limit. `side` is 1 for a lower one."""
         if end is None:
             return
         if isinstance(end, cp.Expression):

@@ -129,6 +129,15 @@ def test_a_lie_about_a_sign_gives_no_false_bound():
     assert proof.optimum[0] <= -0.25 <= proof.optimum[1]
 
 
+@pytest.mark.parametrize("f", [cp.sum_squares, cp.norm2])
+def test_the_dual_of_a_perspective_gives_each_atom_its_own_weight(f):
+    x, s = cp.Variable(2), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(cp.perspective(f(x), s)), [cp.sum(x) >= 3, s <= 2])
+    problem.solve(cp.CLARABEL)
+    assert crosscheck.certify_duals(problem)
+    assert crosscheck.certify_duals(problem, {"constraint 1": 0}).verdict == "fail"
+
+
 @pytest.mark.parametrize("name", PAPER)
 def test_its_bounds_overlap_those_of_the_built_in_checkers(name):
     problem = BUILT_IN[name]

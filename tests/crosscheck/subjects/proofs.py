@@ -211,7 +211,7 @@ def check_atoms(module):
     with precision(numbers.BITS):
         for atom, count in ATOMS:
             own = twin(module, atom, count)
-            assert module.trends(own, range(count)) == [atom.trend(i) for i in range(count)]
+            assert all(own.trend(i) == atom.trend(i) for i in range(count))
             for _ in range(40):
                 s = [grid[i] for i in rng.integers(len(grid), size=count)]
                 if atom.trend(0) > 0 and count > 1 and rng.integers(3):
