@@ -1,9 +1,9 @@
 """The flow J with both marginals ν̄ that maximises Σ F_kl log J_kl: the core of a lumping.
 
-At the optimum J_kl (a_k + b_l) = F_kl for prices a, b ≥ 0, and a row or column with a positive
-price has no slack. Newton's method follows these equations, with price × slack held at a share of
-the row's or column's mass that falls to zero. Every step is relative to the value that it changes,
-so a block of mass 1e-12 is solved as accurately as one of mass 1.
+At the optimum J_kl (a_k + b_l) = F_kl for dual prices a, b ≥ 0, and a row or column with a
+positive price has no slack. An interior-point method solves these equations, with price × slack
+held at a share of the row's or column's mass that falls to zero. Every step is relative to the
+value that it changes, so a block of mass 1e-12 is solved as accurately as one of mass 1.
 """
 
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class _Entries:
     rows: Indices
     columns: Indices
     size: int
-    iterate: bool = True  # whether conjugate gradients have coped so far
+    iterate: bool = True  # whether conjugate gradients have converged so far
 
     def at(self, nodes: Floats) -> tuple[Floats, Floats]:
         return nodes[self.rows], nodes[self.size :][self.columns]
@@ -73,18 +73,18 @@ def _follow_path(entries: _Entries, flow: Floats, goal: Floats) -> tuple[Floats,
     mass = np.where(mass > 0, mass, goal)
     price, slack = mass / goal, goal / 2
     joint = flow / np.add(*entries.at(price))
-    barrier, patience = 0.5, 10
+    barrier, steps_left = 0.5, 10
     for _ in range(_STEPS):
         a, b = entries.at(price)
         cost = a + b
         p, q = a / cost, b / cost
-        product, idle = joint * cost, price * slack
-        diagonal = entries.sums(product * p * p, product * q * q) + idle
+        product, complementarity = joint * cost, price * slack
+        diagonal = entries.sums(product * p * p, product * q * q) + complementarity
         residual = entries.sums(flow * p, flow * q) - goal * price + barrier * mass
         price_step = _newton(entries, product * p * q, diagonal, residual)
         u, v = entries.at(price_step)
         joint_step = flow / product - 1 - p * u - q * v
-        slack_step = barrier * mass / idle - 1 - price_step
+        slack_step = barrier * mass / complementarity - 1 - price_step
         # No value may lose more than 99% of itself in one step.
         dual = 0.99 / max(0.99, -price_step.min())
         primal = 0.99 / max(0.99, -joint_step.min(initial=0), -slack_step.min())
@@ -92,8 +92,10 @@ def _follow_path(entries: _Entries, flow: Floats, goal: Floats) -> tuple[Floats,
         joint *= 1 + primal * joint_step
         slack *= 1 + primal * slack_step
         if barrier == _LAST_BARRIER and primal == dual == 1:
-            patience -= 1  # where the optimum is not unique, rounding keeps the steps from settling
-            if not patience or np.abs(joint_step).max(initial=0) < _SETTLED:
+            steps_left -= (
+                1  # where the optimum is not unique, rounding keeps the steps from settling
+            )
+            if not steps_left or np.abs(joint_step).max(initial=0) < _SETTLED:
                 break
         elif min(primal, dual) > 0.9:
             barrier = max(barrier / 50, _LAST_BARRIER)
@@ -134,16 +136,15 @@ def _spread(slack: Floats, marginal: Floats, stored: int) -> tuple[Indices, Indi
     """Return entries whose row and column sums are the slack: rank one, unless that is too full."""
     spare = slack.reshape(2, -1)
     spare[spare <= 2 * ROUNDING * marginal] = 0
-    # The totals differ by rounding, which only the heavy blocks can absorb unharmed.
-    totals = spare.sum(axis=1)
-    rows, columns = np.flatnonzero(spare[0]), np.flatnonzero(spare[1])
     if np.all(spare <= GAP / 100 * marginal):
-        return rows[:0], columns[:0], np.zeros(0)
+        return np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0)
+    # The totals differ by rounding, which is negligible only beside the mass of the heavy blocks.
+    totals = spare.sum(axis=1)
     short = spare[np.argmin(totals)]
-    takers = marginal * (short > 0)
-    if np.ptp(totals) > GAP / 100 * takers.sum() or not takers.any():
-        takers = marginal
-    short += np.ptp(totals) * (takers / takers.sum())
+    receivers = marginal * (short > 0)
+    if np.ptp(totals) > GAP / 100 * receivers.sum() or not receivers.any():
+        receivers = marginal
+    short += np.ptp(totals) * (receivers / receivers.sum())
     rows, columns = np.flatnonzero(spare[0]), np.flatnonzero(spare[1])
     if len(rows) * len(columns) <= max(stored, _FILL_ALLOWED):
         values = np.outer(spare[0, rows], spare[1, columns] / totals.max()).ravel()

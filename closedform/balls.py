@@ -113,8 +113,8 @@ def _reverse_kl(mu: Floats, radius: float, payoff: Floats) -> tuple[Floats, floa
     if left <= 0:
         return nu, radius
     best = all_gaps == 0
-    takers = mu * best if mu[best].any() else best
-    nu -= math.expm1(-left) * (takers / takers.sum())
+    receivers = mu * best if mu[best].any() else best
+    nu -= math.expm1(-left) * (receivers / receivers.sum())
     return nu, min(radius, max(0.0, float(mass @ (np.log(mass) - np.log(nu[seen])))))
 
 

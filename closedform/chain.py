@@ -104,7 +104,7 @@ class MarkovChain:
 
     @property
     def transient(self) -> Labels:
-        """The labels of the states that the chain leaves for good."""
+        """The labels of the states that the chain leaves and never returns to."""
         outside = np.flatnonzero(self._ending < 0)
         return tuple(self._labels[i] for i in outside.tolist())
 

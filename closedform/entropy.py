@@ -3,7 +3,7 @@
 import numpy as np
 
 from closedform.arrays import Floats
-from closedform.labels import ByState, align
+from closedform.labels import ByState, match
 from closedform.solution import Solution
 from closedform.validation import as_distribution, as_radius
 
@@ -26,7 +26,7 @@ def solve_entropy(mu: ByState, radius: float) -> Solution[Floats]:
     >>> solve_entropy([0.75, 0.25, 0.0], 0.25).x
     array([0.625, 0.25 , 0.125])
     """
-    mu = as_distribution(*align(mu=mu))
+    mu = as_distribution(match(mu, None, "mu")[0])
     radius = as_radius(radius)
     uniform = 1 / len(mu)
     room = float((uniform - np.minimum(mu, uniform)).sum())

@@ -1,4 +1,4 @@
-"""What can go wrong, by name."""
+"""The exceptions of the package."""
 
 from collections.abc import Hashable, Sequence
 

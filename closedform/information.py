@@ -44,11 +44,6 @@ def lumped_matrix(matrix: Matrix, weights: Floats, partition: Indices) -> Matrix
     return normalise_rows(cast(Matrix, average @ matrix @ indicator(partition)))
 
 
-def arrivals(matrix: Matrix, weights: Floats) -> Floats:
-    """Return the weights after one step."""
-    return np.asarray(weights @ matrix)
-
-
 def information(matrix: Matrix, mu: Floats, after: Floats | None = None) -> float:
     """Return I(X_t; X_t+1) in nats, where X_t follows μ. Give `after` = μP unless that is μ."""
     if isinstance(matrix, np.ndarray):

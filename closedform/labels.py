@@ -20,21 +20,8 @@ States: TypeAlias = Sequence[Hashable]
 ByState: TypeAlias = ArrayLike | Mapping[Any, Any]
 
 
-class _Borrowed(list[Hashable]):
+class _Adopted(list[Hashable]):
     """Labels that unlabelled states took from one argument, to match later arguments against."""
-
-
-def align(**named: Any) -> list[Any]:
-    """Return each argument without its labels, in the order of the first.
-
-    >>> align(mu={"a": 0.8, "b": 0.2}, radius=0.2, payoff={"b": 0, "a": 1})
-    [[0.8, 0.2], 0.2, [1, 0]]
-    """
-    states, plain = None, []
-    for name, given in named.items():
-        values, states = match(given, states, name)
-        plain.append(values)
-    return plain
 
 
 def match(values: Any, states: States | None, name: str, loose: bool = False) -> tuple[Any, States]:
@@ -43,20 +30,25 @@ def match(values: Any, states: States | None, name: str, loose: bool = False) ->
     `states` is a range if they have no labels, and None to take them from `values`. If it is
     empty, the labels are taken to be 0, 1, 2, ...
     If `loose`, columns, or an axis of another length, that name no state are left as they are.
+
+    >>> match({"b": 0, "a": 1}, ["a", "b"], "payoff")
+    ([1, 0], ['a', 'b'])
     """
     values = by_rows(values)
     if not (labelled := axes(values)):
         return values, range(length_hint(values)) if states is None else states
     states = labelled[0] if states is None else states or tuple(range(len(labelled[0])))
     if isinstance(values, Mapping):
-        entries, order = list(values.values()), _order(labelled[0], states, name)
+        if (order := places(labelled[0], states)) is None:
+            raise _mismatch(labelled[0], states, name)
+        entries = list(values.values())
         return [match(entries[i], states, name)[0] for i in order], states
     array = values.to_numpy()
     for axis, labels in enumerate(labelled):
-        if isinstance(states, range | _Borrowed) and is_default(labels):
+        if isinstance(states, range | _Adopted) and is_default(labels):
             continue
         if isinstance(states, range) and len(states) == len(labels):
-            states = _Borrowed(labels)
+            states = _Adopted(labels)
         elif (found := places(labels, states)) is not None:
             array = array.take(found, axis)
         elif is_default(states) and len(states) == len(labels):
@@ -135,8 +127,8 @@ def by_block(invariant: Any, partition: Any) -> Any:
     if not (labelled := axes(invariant)):
         return invariant
     blocks = tuple(range(len(labelled[0])))
-    if axes(partition) or isinstance(invariant, Mapping):
-        _order(labelled[0], blocks, "invariant", "block")
+    if (axes(partition) or isinstance(invariant, Mapping)) and places(labelled[0], blocks) is None:
+        raise _mismatch(labelled[0], blocks, "invariant", "block")
     return match(invariant, blocks, "invariant")[0]
 
 
@@ -149,12 +141,6 @@ def axis_labels(axis: Any) -> States:
 def is_default(labels: States) -> bool:
     """Say whether these are a default numbering. `axes` gives any other labels as a list."""
     return not isinstance(labels, list) and is_numbering(labels)
-
-
-def _order(labels: States, states: States, name: str, unit: str = "state") -> list[int]:
-    if (order := places(labels, states)) is None:
-        raise _mismatch(labels, states, name, unit)
-    return order
 
 
 def _mismatch(labels: States, states: States, name: str, unit: str = "state") -> InputError:

@@ -30,7 +30,7 @@ def solve_lumping(
     With it, a few dozen Newton steps on the dual follow, O(k³) each for k dense blocks.
     Sparse in, sparse out.
 
-    The KL rate does not see a block of transient states, whose rows are averaged equally. It is
+    A block of transient states adds no KL rate, and its rows are averaged equally. The rate is
     infinite if ν̄ is 0 on some of the recurrent blocks but not all; Φ is then the best on the rest.
 
     Parameters

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from closedform.arrays import Floats, Indices, Sense
 from closedform.balls import NAMES, maximise
 from closedform.errors import InputError
-from closedform.labels import ByState, align
+from closedform.labels import ByState, match
 from closedform.solution import Solution
 from closedform.ties import rank, to_maximise
 from closedform.tolerances import ROUNDING
@@ -56,7 +56,10 @@ def solve_occupancy(
     check_choice(ball, "ball", ("l1", *NAMES))
     if (cost is None) == (ball == "wasserstein"):
         raise InputError('ball="wasserstein" needs a cost, and no other ball takes one')
-    centre, gains, radius, cost = align(mu=mu, payoff=payoff, radius=radius, cost=cost)
+    centre, states = match(mu, None, "mu")
+    gains, states = match(payoff, states, "payoff")
+    radius, states = match(radius, states, "radius")
+    cost, _ = match(cost, states, "cost")
     mu = as_distribution(centre)
     if ball != "l1":
         payoff, wanted = to_maximise(mu, gains, sense)
@@ -77,7 +80,10 @@ def solve_occupancy(
 def drain(
     mu: Floats, radius: float, order: Indices, starts: NDArray[np.bool_]
 ) -> tuple[Floats, Indices, float]:
-    """Return the share of its mass that each state keeps, the best states, and the mass moved."""
+    """Take R/2 of mass from the states, worst payoff first, given the result of `rank`.
+
+    Returns the share of its mass that each state keeps, the best states, and the mass moved.
+    """
     keep = np.ones(len(mu))
     top = _level_start(starts, len(mu) - 1)
     if top == 0 or radius == 0:

@@ -13,7 +13,7 @@ _CELLS = 30
 
 @contextmanager
 def reporting(progress: Progress | bool | None) -> Iterator[Progress]:
-    """Yield a callback: the one given, one that draws on stderr for True, or one that is idle."""
+    """Yield the callback given, or else one that draws on stderr if `progress` is True."""
     shown = ""
 
     def draw(name: str, done: int, total: int) -> None:

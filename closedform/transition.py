@@ -71,7 +71,7 @@ def _rowwise_shares(matrix: Matrix, radius: float, level: Indices) -> Floats:
     """Return the share that each stored entry keeps when every row drains R/2 by itself."""
     if radius == 0:
         return np.ones(matrix.shape if isinstance(matrix, np.ndarray) else matrix.nnz)
-    mass, at_level, bounds, reached = _by_level(matrix, level)
+    mass, at_level, bounds, reached = mass_by_level(matrix, level)
     first, emptied = bounds[:-1], reached < radius / 2
     emptied[bounds[1:] - 1] = False
     last = first + np.add.reduceat(emptied, first, dtype=np.intp)
@@ -86,7 +86,7 @@ def _rowwise_shares(matrix: Matrix, radius: float, level: Indices) -> Floats:
     return np.where(level == edge, share, level > edge)
 
 
-def _by_level(matrix: Matrix, level: Indices) -> tuple[Floats, Any, Any, Floats]:
+def mass_by_level(matrix: Matrix, level: Indices) -> tuple[Floats, Any, Any, Floats]:
     """Return each row's mass at each level, as the three arrays of CSR, and its running sums."""
     if isinstance(matrix, np.ndarray) and len(matrix) <= SMALL:
         order = np.argsort(level, kind="stable")

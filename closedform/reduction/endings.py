@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from closedform.arrays import Floats, Indices
 from closedform.chain import MarkovChain, by_label
 from closedform.errors import AccuracyError, InputError
-from closedform.information import arrivals, indicator, lumped_matrix
+from closedform.information import indicator, lumped_matrix
 from closedform.labels import ByState
 from closedform.reduction.search import best_partition
 from closedform.rows import weighted
@@ -67,8 +67,8 @@ def visits(chain: MarkovChain, start: Floats) -> Floats:
 def outcomes(chain: MarkovChain, start: Floats) -> list[tuple[float, float | None]]:
     """Return the chance of each closed class, and the mean steps of the runs that end in it."""
     into, once = indicator(chain._ending + 1), visits(chain, start)
-    chances: Any = (start + arrivals(chain.matrix, once)) @ into
-    steps: Any = once.sum() * (arrivals(chain.matrix, visits(chain, once / once.sum())) @ into)
+    chances: Any = (start + once @ chain.matrix) @ into
+    steps: Any = once.sum() * (visits(chain, once / once.sum()) @ chain.matrix @ into)
     pairs = zip(chances[1:], steps[1:], strict=True)  # the first column is the transient states
     return [(float(p), float(t / p) if p else None) for p, t in pairs]
 

@@ -32,7 +32,7 @@ from closedform.reduction.recurrent import Recurrent, recurrent
 from closedform.reduction.refine import refine_partition
 from closedform.reduction.result import Reduction, averaged, block_names, row_weights
 from closedform.reduction.search import best_partition
-from closedform.rows import normalise_rows
+from closedform.rows import normalise_rows, weighted
 from closedform.structure import by_first_appearance
 from closedform.transition import solve_transition
 from closedform.validation import as_radius, check_choice
@@ -110,7 +110,7 @@ def reduce(
         _check_size(size, len(core.chain), len(core.mu))
         show("choosing the partition", 1, 3)
         if method == "kl":
-            fitted = _Fitted(*best_partition(core.flow(), core.mu, size, rng))
+            fitted = _Fitted(*best_partition(weighted(core.matrix, core.mu), core.mu, size, rng))
         else:
             plan = stages(core, method)
             radius = float(plan.radius_for(size, method) if radius is None else radius)
@@ -120,7 +120,7 @@ def reduce(
                 fitted = _drop(core, method, plan, radius)
             if refine and fitted.invariant is not None:
                 fitted.partition, fitted.proven = refine_partition(
-                    core.flow(), core.mu, fitted.partition, fitted.invariant, radius, rng
+                    core, fitted.partition, fitted.invariant, radius, rng
                 )
         show("fitting the reduced chain", 2, 3)
         reduction = _assemble(core, method, radius, fitted)

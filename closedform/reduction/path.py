@@ -14,13 +14,14 @@ from scipy.special import entr
 from closedform.arrays import Floats, Indices, Matrix, Sparse
 from closedform.chain import ChainLike, as_chain
 from closedform.errors import InputError
-from closedform.information import block_sums, indicator, information, lumped_matrix
+from closedform.information import block_sums, information, lumped_matrix
 from closedform.labels import ByState
 from closedform.reduction.recurrent import Recurrent, recurrent
 from closedform.rows import running_sums, weighted
 from closedform.structure import by_first_appearance
 from closedform.ties import levels, rank
 from closedform.tolerances import TIE
+from closedform.transition import mass_by_level
 from closedform.validation import check_choice
 
 BALL_METHODS = ("transition", "transition-rowwise", "occupancy", "entropy")
@@ -52,12 +53,9 @@ class ReductionPath:
         return len(self.radii)
 
     def __repr__(self) -> str:
-        def row(i: int) -> str:
-            return f"{self.radii[i]:>12.6g} {self.sizes[i]:>10,} {self.kl[i]:>12.6g}"
-
-        short = len(self) <= 12
-        rows = [*map(row, range(len(self)) if short else (*range(5), *range(-5, 0)))]
-        if not short:
+        shown = range(len(self)) if len(self) <= 12 else (*range(5), *range(-5, 0))
+        rows = [f"{self.radii[i]:>12.6g} {self.sizes[i]:>10,} {self.kl[i]:>12.6g}" for i in shown]
+        if len(rows) < len(self):
             rows.insert(5, f"{'...':>12}")
         heading = f"{'radius':>12} {'states':>10} {'KL rate':>12}"
         return "\n".join([f"ReductionPath by {self.method}, lumped by μ:", heading, *rows])
@@ -100,7 +98,7 @@ class Stages:
     """All the partitions of one method."""
 
     cell: Indices  # of each state
-    side: Indices  # for each cell, the growing block that it joins: 0 or 1; two meet last
+    side: Indices  # for each cell, which growing block it joins; two merge in the last stage
     joins: Indices  # for each cell, the stage at which it joins; len(radii) for never
     radii: Floats  # for each stage, its breakpoint
     onsets: Floats  # for each stage, the smallest radius that is tied with its breakpoint
@@ -159,9 +157,7 @@ def _levelling(mu: Floats, level: Indices) -> Stages:
     """The lowest level of μ rises and the highest falls, until they meet at 1/n."""
     count = np.bincount(level)
     height = block_sums(mu, level) / count
-    if len(count) == 1:
-        return _schedule(level, level[:1], level[:1], np.full(1, np.inf), np.zeros(1))
-    split = int(np.clip(np.searchsorted(height, 1 / len(mu)), 1, len(count) - 1))
+    split = min(max(int(np.searchsorted(height, 1 / len(mu))), 1), len(count) - 1)
     radius, noise = np.zeros(len(count)), np.zeros(len(count))
     for run in (np.arange(split), np.arange(len(count) - 1, split - 1, -1)):
         width = np.cumsum(count[run])[:-1]
@@ -182,20 +178,19 @@ def _schedule(
     order = np.argsort(radius, kind="stable")[: np.isfinite(radius).sum()]
     radii = np.append(0, np.minimum(radius[order], 2))
     onsets = np.maximum.accumulate(np.maximum(radii - np.append(0, noise[order]), radii / 2))
-    joined = np.searchsorted(onsets, radii, "right") - 1
-    gone, first = np.unique(joined, return_index=True)
-    joins = np.full(len(radius), len(gone))
-    joins[order] = np.searchsorted(gone, np.arange(1, len(radii)))
+    # The number of cells that have joined by each radius. Each distinct number is one stage.
+    joined, first = np.unique(np.searchsorted(onsets, radii, "right") - 1, return_index=True)
+    joins = np.full(len(radius), len(joined))
+    joins[order] = np.searchsorted(joined, np.arange(1, len(radii)))
     joins[growing] = 0
-    return Stages(cell, side, joins, radii[first], onsets[gone], len(radius) - gone)
+    return Stages(cell, side, joins, radii[first], onsets[joined], len(radius) - joined)
 
 
 def _rowwise_radii(matrix: Matrix, level: Indices) -> Floats:
     """Return the radius at which the last row empties each column."""
     entries = sparse.csr_array(matrix)
-    drained = sparse.csr_array(entries @ indicator(level))
-    drained.sort_indices()
-    drained.data = running_sums(drained.data, drained.indptr)
+    _, at_level, bounds, reached = mass_by_level(entries, level)
+    drained = sparse.csr_array((reached, at_level, bounds))
     rows, columns = entries.nonzero()
     radius = np.zeros(len(level))
     np.maximum.at(radius, columns, 2 * np.asarray(drained[rows, level[columns]]))
@@ -249,6 +244,7 @@ def _flow_entropy(flow: Sparse, side: Indices, joins: Indices, count: int) -> Fl
             gains = sparse.csr_array((part.data[early], places), (2 * (high - low), count))
             gains.sum_duplicates()
             terms = entr(running_sums(gains.data, gains.indptr))
+            # Each term lasts until the next gain in its row, or until the row's own cell joins.
             ends = np.roll(gains.indices, -1)
             used = np.flatnonzero(np.diff(gains.indptr))
             ends[gains.indptr[used + 1] - 1] = joins[low + used // 2]

@@ -1,4 +1,4 @@
-"""The part of a chain that a reduction sees: its closed class, outside which μ is 0."""
+"""The closed class of a chain. A reduction works on this part, since μ is 0 outside it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,6 @@ from closedform.arrays import Floats, Indices, Matrix
 from closedform.chain import MarkovChain, by_state
 from closedform.information import information
 from closedform.labels import ByState
-from closedform.rows import weighted
 from closedform.tolerances import TINY
 from closedform.validation import as_payoff
 
@@ -30,10 +29,6 @@ class Recurrent:
     def information(self) -> float:
         """I(X_t; X_t+1), which is the KL rate of a reduction to one state."""
         return information(self.matrix, self.mu)
-
-    def flow(self) -> Matrix:
-        """Return diag(μ) P, the probability of each step."""
-        return weighted(self.matrix, self.mu)
 
     def extend(self, partition: Indices) -> Indices:
         """Put each transient state in the block that its likeliest path leads to."""

@@ -20,38 +20,37 @@ from closedform.errors import InputError
 from closedform.information import block_sums, divergence
 from closedform.lumping import constrain
 from closedform.reduction.moves import Blocks, Steps, flow_information, ranked_moves, xlogx
+from closedform.reduction.recurrent import Recurrent
 from closedform.reduction.search import best_partition, block_flows, partition_count, partitions
+from closedform.rows import weighted
 from closedform.tolerances import TIE, TINY
 
 _EXHAUSTIVE_WORK = 8e6  # numbered partitions × blocks²; enough for any 8-state chain
 _MOST_BLOCKS = 200  # each candidate is a dense blocks × blocks problem
 _ROUNDS = 300
 _DESCENT_WORK = 200_000  # rounds × blocks²
-_SWEEPS = 9  # each solves twice as many candidates as the last; thousands of near ties stay open
+_SWEEPS = (
+    9  # each solves twice as many candidates as the last; thousands of near ties would need more
+)
 _SMALL_MOVES = 24  # of one state, and as many of two, tried in a round
 _PAIRED = 200  # the single moves from which those are chosen
 _FLOOR = 1e-150  # a floor on masses and prices, whose ratios must not overflow
 
 
 def refine_partition(
-    flow: Matrix,
-    mu: Floats,
-    partition: Indices,
-    invariant: Floats,
-    radius: float,
-    rng: np.random.Generator,
+    core: Recurrent, partition: Indices, invariant: Floats, radius: float, rng: np.random.Generator
 ) -> tuple[Indices, bool]:
     """Return a feasible partition, no worse than `partition`, and whether it is proven best.
 
     Block k of either partition is the one that must have the probability ``invariant[k]``.
     """
-    size, count = len(mu), len(invariant)
+    flow, mu, count = weighted(core.matrix, core.mu), core.mu, len(invariant)
     if count == 1:
         return partition, True
     if count > _MOST_BLOCKS:
         raise InputError(f"refine handles up to {_MOST_BLOCKS} blocks, not {count:,}")
     loss = _loss(_flows(flow, partition[None], count)[0], invariant)
-    numbered = partition_count(size, count) * math.factorial(count) if count <= 8 else math.inf
+    numbered = partition_count(len(mu), count) * math.factorial(count) if count <= 8 else math.inf
     if numbered * count**2 <= _EXHAUSTIVE_WORK:
         return _try_all(flow, partition, loss, invariant, radius)
     # The best partition without the constraint, its blocks matched to ν̄ in order of mass.

@@ -12,14 +12,7 @@ from closedform.arrays import Floats, Indices, Matrix
 from closedform.balancing import GAP
 from closedform.chain import Labels, MarkovChain
 from closedform.errors import InputError
-from closedform.information import (
-    arrivals,
-    block_sums,
-    indicator,
-    information,
-    lumped_matrix,
-    shares,
-)
+from closedform.information import block_sums, indicator, information, lumped_matrix, shares
 from closedform.reduction.endings import Ending, outcomes, visits
 from closedform.relaxation import relaxation_time
 from closedform.structure import members
@@ -51,8 +44,8 @@ class Reduction:
     invariant
         ν̄, for "occupancy" and "entropy"; otherwise None.
     proven_best
-        Whether no other partition of this size loses less. If there is a ν̄, a rival must keep it,
-        and lump μ to within R of it. False means only that this was not proved.
+        Whether no other partition of this size loses less. If there is a ν̄, only those count that
+        keep it and lump μ to within R of it. False means only that this was not proved.
     original
         The chain that was reduced.
     start
@@ -79,8 +72,8 @@ class Reduction:
     @cached_property
     def _picks(self) -> Floats:
         """The chance that a step into each state's block lands on that state."""
-        after = self.weights if self.start is None else arrivals(self.original.matrix, self.weights)
-        return shares(after, self.partition)
+        after = self.weights if self.start is None else self.weights @ self.original.matrix
+        return shares(np.asarray(after), self.partition)
 
     @cached_property
     def loss_by_state(self) -> Floats:
@@ -176,12 +169,10 @@ def averaged(
     """Return the reduction whose rows are the weighted averages of P's in each block."""
     # A μ_i that underflowed must not cut its state out of the chain.
     floor = TINY * (start is None) * (chain._ending >= 0)
-    phi, mass = (
-        lumped_matrix(chain.matrix, weights + floor, partition),
-        block_sums(weights, partition),
-    )
-    whole = information(chain.matrix, weights, arrivals(chain.matrix, weights))
-    kl = max(0.0, whole - information(phi, mass, arrivals(phi, mass)))
+    phi = lumped_matrix(chain.matrix, weights + floor, partition)
+    mass = block_sums(weights, partition)
+    whole = information(chain.matrix, weights, np.asarray(weights @ chain.matrix))
+    kl = max(0.0, whole - information(phi, mass, np.asarray(mass @ phi)))
     small = MarkovChain(phi, names or block_names(chain, partition, weights), start is not None)
     proven = proven or len(small) == 1 or kl <= GAP
     return Reduction(small, partition, None, kl, whole, None, proven, method, chain, None, start)

@@ -14,7 +14,7 @@ from scipy.special import stirling2
 
 from closedform.arrays import Floats, Indices, Matrix
 from closedform.errors import InputError
-from closedform.information import indicator
+from closedform.information import block_sums, indicator
 from closedform.reduction.moves import Blocks, Steps, climb, exits, flow_information, xlogx
 from closedform.tolerances import ROUNDING, TINY
 
@@ -109,7 +109,7 @@ def _restarts(steps: Steps, count: int, rng: np.random.Generator, most: int = 30
     """Search from the agglomerative start, then from spectral, random and perturbed ones."""
     dense, mu = steps.flow if isinstance(steps.flow, np.ndarray) else steps.flow.toarray(), steps.mu
     steps = Steps(dense, mu)
-    points = _embed(steps, count, rng)
+    points, tried = _embed(steps, count, rng), set()
     best = climb(Blocks(steps, agglomerate(dense, count), count))
     for attempt in range(min(_RESTART_WORK // (len(mu) * count**2) + 1, 6 * len(mu), most)):
         if attempt % 4 == 0:
@@ -121,7 +121,9 @@ def _restarts(steps: Steps, count: int, rng: np.random.Generator, most: int = 30
             cuts = _cluster(points, mu, int(rng.integers(2, count + 2)), rng)
             pieces = np.unique(best.partition * len(mu) + cuts, return_inverse=True)[1]
             start = agglomerate(np.asarray(steps.merged(pieces).flow), count)[pieces]
-        best = max(best, climb(Blocks(steps, start, count)), key=attrgetter("information"))
+        if start.tobytes() not in tried:  # on a small chain, many starts come up again
+            tried.add(start.tobytes())
+            best = max(best, climb(Blocks(steps, start, count)), key=attrgetter("information"))
     return best.partition
 
 
@@ -167,8 +169,7 @@ def _cluster(points: Floats, mu: Floats, count: int, rng: np.random.Generator) -
         distance = np.minimum(distance, new) if k else new
     nearest[centres] = np.arange(count)
     for _ in range(5):
-        weights = indicator(nearest, mu)
-        means = (weights.T @ points) / weights.sum(axis=0)[:, None]
+        means = np.asarray(indicator(nearest, mu).T @ points) / block_sums(mu, nearest)[:, None]
         pieces = np.array_split(points, 1 + len(mu) * count // (1 << 20))
         half = (means * means).sum(axis=1) / 2
         closer = np.concatenate([(piece @ means.T - half).argmax(axis=1) for piece in pieces])

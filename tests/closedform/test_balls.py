@@ -1,6 +1,7 @@
 """The closed forms of the other balls, against their duals in 400-bit or exact arithmetic."""
 
 from fractions import Fraction
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -49,6 +50,7 @@ def least_bound(ball, mu, radius, gap):
     """Minimise the dual over its one variable, by golden section on the logarithm."""
     terms = [(p, g) for p, g in zip(mu, gap, strict=True) if p > 0]
 
+    @cache
     def bound(exponent):
         s = arb(exponent).exp()
         if ball == "kl":
@@ -57,12 +59,13 @@ def least_bound(ball, mu, radius, gap):
             return s - (sum(p * (s + g).log() for p, g in terms) - radius).exp()
         return ((1 + arb(radius)) * sum(p * (s - g) ** 2 for p, g in terms if s > g)).sqrt() - s
 
-    low, high = -60.0, 60.0
+    low, inner, high = -60.0, -14.0, 60.0
     while high - low > 1e-14:
-        left, right = low + 0.38 * (high - low), high - 0.38 * (high - low)
+        farther = max(low, high, key=lambda end: abs(end - inner))
+        left, right = sorted((inner, inner + 0.382 * (farther - inner)))
         if not low < left < right < high:
             break
-        low, high = (low, right) if bound(left) < bound(right) else (left, high)
+        low, inner, high = (low, left, right) if bound(left) < bound(right) else (left, right, high)
     return bound(low)
 
 
