@@ -1,15 +1,10 @@
-"""The first run beside the first release, and cases per second beside a test written by hand."""
+"""The default audit beside one with no solvers, and cases per second beside a plain test."""
 
-import io
 import json
-import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -23,8 +18,6 @@ from crosscheck.report.results.outcome import SOLVER_ACCURACY
 
 _CASES = 3_000
 _CAMPAIGN = 20_000
-_FIRST_RELEASE = "da1a2e5"
-_ROOT = Path(__file__).parents[1]
 
 
 def rows() -> Iterator[Row]:
@@ -46,34 +39,18 @@ def rows() -> Iterator[Row]:
 
 
 def _first_run() -> Row:
-    work, beside = "`crosscheck audit`, with no options", f"commit {_FIRST_RELEASE}"
-    archive = subprocess.run(["git", "archive", _FIRST_RELEASE], cwd=_ROOT, capture_output=True)
-    if archive.returncode:
-        return Row(work, beside, "not measured: that commit is not here", "≤ 0.4 of its time", None)
-    with (
-        tempfile.TemporaryDirectory() as old,
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar,
-    ):
-        tar.extractall(old, filter="data")
-        now, then = side_by_side(partial(_command, _ROOT), partial(_command, old), repeats=2)
-    assert all(now.value[name] >= count for name, count in then.value.items())
-    ratio = now.seconds / then.seconds
-    result = f"{duration(now.seconds)}: {ratio:.2f} of its time"
-    return Row(
-        work, f"{beside}: {duration(then.seconds)}", result, "≤ 0.4 of its time", ratio <= 0.4
-    )
+    whole, bare = side_by_side(_command, partial(_command, "--solver", "none"), repeats=2)
+    require_agreement("the cases with and without solvers", whole.value != bare.value, 0)
+    beside = f"with `--solver none`: {duration(bare.seconds)}"
+    result = f"{duration(whole.seconds)}: {whole.seconds / bare.seconds:.1f}× the time"
+    return Row("`crosscheck audit`, with no options", beside, result, "≤ 15 s", whole.seconds <= 15)
 
 
-def _command(tree: Path | str) -> dict[tuple[str, str], int]:
-    """Run the audit of a source tree; return how many cases the proof and each solver saw."""
-    command = [sys.executable, "-m", "crosscheck", "audit", "--seed", "0", "--json"]
-    env = os.environ | {"PYTHONPATH": str(tree)}
-    done = subprocess.run(command, cwd=tree, env=env, stdout=subprocess.PIPE, check=True)
-    seen = {}
-    for problem in json.loads(done.stdout)["problems"]:
-        for name, party in {"proof": problem, **problem["solvers"]}.items():
-            seen[problem["problem"], name] = sum(party["counts"].values())
-    return seen
+def _command(*options: str) -> dict[str, int]:
+    """Run the command; return the number of cases of each problem."""
+    command = [sys.executable, "-m", "crosscheck", "audit", "--seed", "0", "--json", *options]
+    done = subprocess.run(command, stdout=subprocess.PIPE, check=True)
+    return {each["problem"]: each["cases"] for each in json.loads(done.stdout)["problems"]}
 
 
 def _audit(examples: int, workers: int) -> dict:
