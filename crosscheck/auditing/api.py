@@ -75,7 +75,7 @@ def audit(
     progress: Progress | bool | None = None,
     strict: bool | None = False,
 ) -> Report:
-    """Try to refute a solver: on fixed corners first, and then on random cases.
+    """Try to refute a solver: on fixed corner cases first, and then on random cases.
 
     Parameters
     ----------
@@ -174,7 +174,7 @@ def audit(
 def assert_solves(candidate: CandidateLike, problem: ProblemLike, **options: Any) -> None:
     """Raise AssertionError, with the report, unless `audit` with these options says "pass".
 
-    A pass that could not have told a right answer from a poor one gives a Python warning.
+    If the cases could not have told a right answer from a poor one, a pass gives a warning.
     """
     __tracebackhide__ = True
     strict = options.pop("strict", None) or None
@@ -253,8 +253,8 @@ def _audit_one(
     start = time.monotonic()
     job, tally, rejected = run_each_reading(replace(job, samples=_samples(job, plan)), plan, run)
     finding, warnings = with_other_case(job, inquire(job, plan, tally), rejected), []
-    outside = not isinstance(job.candidate, Stored | None)
-    if outside and tally.candidate.standings["pass"] == len(plan):
+    is_code = not isinstance(job.candidate, Stored | None)
+    if is_code and tally.candidate.standings["pass"] == len(plan):
         warnings = find_warnings(job, plan, tally, time.monotonic() - start, strict)
     if strict and warnings:
         finding = Finding(warnings[0].outcome, caveat=warnings[0])

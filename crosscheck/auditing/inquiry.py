@@ -24,9 +24,9 @@ from crosscheck.report.results.tally import Tally
 
 _REPEATS = 20
 _SECONDS = 30  # for each step; only a slow candidate comes near it
-_FURTHER = 2_000  # cases in which to look for a graver failure
-_UNDECIDED = 400  # the work of simplifying an undecided case; see `Job.cost`
-_GRAVE = 0.1  # of a probability, or of the objective's scale: nobody would call it rounding
+_FURTHER = 2_000  # cases in which to look for a larger failure
+_UNDECIDED = 400  # the budget for simplifying an undecided case; see `Job.cost`
+_LARGE = 0.1  # of a probability, or of the objective's scale: too large to be rounding
 _FLAKY = (
     "It is flaky, or depends on the history of its calls: asked the same case again, it gave a "
     "right answer. The case may not fail on its own."
@@ -34,7 +34,7 @@ _FLAKY = (
 _HISTORY = "The failure depends on the history of its calls: {}. The case may not fail on its own."
 
 
-class _SpentError(BaseException):
+class _OutOfBudget(BaseException):
     """Not an Exception, which Hypothesis would take for a failure to shrink."""
 
 
@@ -49,19 +49,19 @@ def inquire(job: Job, plan: Plan, tally: Tally) -> Finding | None:
         return Finding(found) if found else None
     if failed.answer.hung:  # every further try would cost a whole time limit
         return Finding(failed)
-    if unsteady := _flakiness(job, failed) or _fails_earlier_cases(
+    if flaky := _flakiness(job, failed) or _fails_earlier_cases(
         job, islice(plan, min(tally.cases - 1, 500))
     ):
-        return Finding(failed, flaky=unsteady)
+        return Finding(failed, flaky=flaky)
     later = islice(plan, tally.cases, tally.cases + _FURTHER)
-    gravest = _gravest(job, failed, later, 0.5 * effort)
-    tally.candidate.include(gravest)
+    largest = _largest(job, failed, later, 0.5 * effort)
+    tally.candidate.include(largest)
     share = 0.5 if (plan.family or plan.coverage) and not job.problem.cases else 10
-    best = simplest(job, plan.shrink, gravest, limit=share * effort, listed=plan.listed)
+    best = simplest(job, plan.shrink, largest, limit=share * effort, listed=plan.listed)
     if not best.answer.hung and (
-        unsteady := _flakiness(job, best) or _passes_after_restart(job, best)
+        flaky := _flakiness(job, best) or _passes_after_restart(job, best)
     ):
-        return Finding(best, flaky=unsteady)
+        return Finding(best, flaky=flaky)
     return Finding(best, diagnose(job, best.instance, plan, _SECONDS, 0.25 * effort))
 
 
@@ -73,18 +73,19 @@ def simplest(
     limit: float = math.inf,
     listed: bool = False,
 ) -> Outcome:
-    """Return the simplest outcome that `shows` a fault: by default, a failure about as grave."""
+    """Return the simplest outcome that `shows` a fault: by default, a failure about as large."""
     if found.answer.hung:
         return found
     best, deadline, seen = found, time.monotonic() + _SECONDS, dict[str, bool]()
-    # Of a slight failure only the order of magnitude matters, and fewer states say more.
-    least = min(found.severity / (4 if found.severity >= _GRAVE else 10), _GRAVE)
+    # A small error may shrink tenfold, since a case with fewer states is easier to read.
+    least = min(found.severity / (4 if found.severity >= _LARGE else 10), _LARGE)
     ordinary = is_ordinary(found.instance)
     # If a few edits all get the same answer, it was written for the listed case alone.
     fixed = encode(found.answer.result) if listed else None
-    with_solvers = found.verdict == "inconclusive" and "contradicts" in found.standings
+    standings = [each.standing for each in found.comparisons.values()]
+    with_solvers = found.verdict == "inconclusive" and "contradicts" in standings
 
-    def as_grave(outcome: Outcome) -> bool:
+    def as_large(outcome: Outcome) -> bool:
         # Code that was written for one size crashes on another, which is not the fault found.
         same = _kind(outcome) in ("proven", _kind(found))
         return outcome.verdict == "fail" and outcome.severity >= least and same
@@ -92,7 +93,7 @@ def simplest(
     def fails(instance: Instance) -> bool:
         nonlocal best, limit, fixed
         if time.monotonic() > deadline or limit <= 0 or (fixed is not None and len(seen) > 5):
-            raise _SpentError
+            raise _OutOfBudget
         if ordinary and not is_ordinary(instance):
             return False
         if (key := repr(instance)) not in seen:
@@ -101,12 +102,12 @@ def simplest(
                 outcome = job.run(instance, with_solvers)
                 limit -= job.cost(outcome)
                 fixed = fixed if encode(outcome.answer.result) in (fixed, None) else None
-                seen[key] = fixed is None and (shows or as_grave)(outcome)
+                seen[key] = fixed is None and (shows or as_large)(outcome)
                 if seen[key] and complexity(instance) < complexity(best.instance):
                     best = outcome
         return seen[key]
 
-    with suppress(_SpentError):
+    with suppress(_OutOfBudget):
         shrink(found.instance, fails)
     return best
 
@@ -118,7 +119,7 @@ def seriousness(failed: Outcome) -> tuple[bool, float]:
 
 def is_serious(failed: Outcome) -> bool:
     """Whether a failure is too large, on too ordinary a case, to be taken for rounding."""
-    return seriousness(failed) >= (True, _GRAVE)
+    return seriousness(failed) >= (True, _LARGE)
 
 
 def _is_undecided(outcome: Outcome) -> bool:
@@ -131,7 +132,7 @@ def _kind(outcome: Outcome) -> str:
     return "proven" if all(map(math.isfinite, outcome.evidence.optimum)) else "no optimum"
 
 
-def _gravest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float) -> Outcome:
+def _largest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float) -> Outcome:
     """If the error is small or the numbers are extreme, search later cases for a worse failure."""
     if is_serious(failed):
         return failed
@@ -141,7 +142,7 @@ def _gravest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float)
     for case in cases:
         # A looser tolerance passes the smaller errors, which is quicker than refuting them.
         slight = failed.severity if limit < math.inf and is_ordinary(failed.instance) else 0
-        outcome = replace(job, tol=max(job.tol, min(slight, _GRAVE))).run(case)
+        outcome = replace(job, tol=max(job.tol, min(slight, _LARGE))).run(case)
         limit -= job.cost(outcome)
         if outcome.verdict == "fail":
             failed = max(failed, job.judge(case, outcome.answer), key=seriousness)
@@ -179,7 +180,7 @@ def _passes_after_restart(job: Job, failed: Outcome) -> str:
 def run_each_reading(
     job: Job, plan: Plan, run: Callable[[Job], Tally]
 ) -> tuple[Job, Tally, Tally | None]:
-    """Return the job with the reading that fits best, its totals, and those of any other tried.
+    """Return the job that best reads a bare number, its totals, and those of any other tried.
 
     For a scalar variable of an `lp.Model`, a number may be the point or the optimal value. One
     reading must hold throughout, or a candidate could pass by alternating between them.

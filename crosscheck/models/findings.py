@@ -11,15 +11,17 @@ from flint import arb
 from crosscheck import checker
 from crosscheck.certificate.model.numbers import Number, outward, rational
 from crosscheck.certificate.model.record import ends
+from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.checker import Bracket, Miss
 from crosscheck.models.conflict import irreducible, support
 from crosscheck.models.intake import Statement
 from crosscheck.models.proof import Conflict
 from crosscheck.models.prover import Prover, Ruling
 from crosscheck.models.search.cones import approximate
+from crosscheck.report.results.outcome import word_failure, word_optimum
 
-_GRAVE = 0.01  # a relative violation that leads a report, however far off the objective is
-_NEAR = 1e4  # allowances, or this part of the answer's size: up to here a fail is a near miss
+_LARGE = 0.01  # a relative violation this large is reported first, whatever the objective's error
+_NEAR = 1e4  # a near miss is within this many allowances, or 1/_NEAR of the answer's size
 _ROUNDING, _DOUBT = ", but only by rounding", ", though the set may not be minimal"
 
 
@@ -35,7 +37,7 @@ def _listed(words: list[str], comma: str = ", ", last: str = " and ") -> str:
 
 
 class Account:
-    """One ruling, as its user reads it."""
+    """The figures and the sentences that describe one ruling to the user."""
 
     def __init__(self, statement: Statement, prover: Prover, ruling: Ruling) -> None:
         self.statement, self.prover, self.program = statement, prover, ruling.record.program
@@ -59,7 +61,7 @@ class Account:
 
     @cached_property
     def value(self) -> float:
-        """The objective at the answer; outside its domain it is at its worst."""
+        """The objective at the answer; outside its domain, the worst infinity."""
         found, question = self.found, self.question
         if question.answer is None and question.value is None and not question.outside:
             if found.exact.infeasible or found.exact.unbounded:
@@ -120,11 +122,12 @@ class Account:
 
     @cached_property
     def _misses(self) -> list[tuple[float, float, Miss]]:
-        """The relative and the absolute amount of each miss, the gravest first."""
+        """The relative and the absolute amount of each miss, the largest failing one first."""
         misses = [m for m in self.found.misses if m.row is None or m.name in self._names]
         partial = len(self.question.answer or ()) < self.program.first_atom - 1
         if partial and self.found.verdict != "pass" and self.found.cause != "constraint":
-            misses = [m for m in misses if m.verdict == "pass" or m.row is None]  # others are ours
+            # The others are due to the values that we filled in.
+            misses = [m for m in misses if m.verdict == "pass" or m.row is None]
         sizes = [math.inf if m.amount is None else max(outward(m.amount, 1), 0) for m in misses]
         rated = [(self._relative(a, m.allowance), a, m) for a, m in zip(sizes, misses, strict=True)]
         return sorted(rated, key=lambda each: (each[2].verdict == "fail", each[:2]), reverse=True)
@@ -141,27 +144,33 @@ class Account:
             worst["feasible set"] = 1.0
         return worst
 
+    def evidence(self, verdict: Verdict) -> Certificate:
+        """Return the figures that an audit's report shows, with violations in units of `tol`."""
+        optimum, violations = self.optimum(self.found.judged), self.violations(relative=True)
+        return Certificate(verdict, self.value, optimum, violations, self.gap, self.better)
+
     @property
     def better(self) -> Any:
         """The best feasible point in the form of an answer, if it refutes what was claimed."""
         known, refutes = self.found.judged, self.question.said
-        beaten = refutes or self.found.cause == "worse" or (self._short and not self._infeasible)
+        beaten = refutes or self.found.cause == "worse" or (self._worse and not self._infeasible)
         if self.found.verdict != "fail" or known.high is None or not beaten:
             return None
         arrays = self.statement.arrays(self.program, known.point)
         return arrays if self.statement.main is None else arrays[self.statement.main]
 
     @property
-    def _short(self) -> bool:
+    def _worse(self) -> bool:
+        """Whether the answer's value is worse than that of the best feasible point."""
         value, high = self.found.value, self.found.judged.high
         return value is not None and high is not None and bool(value > high)
 
     @cached_property
     def _infeasible(self) -> bool:
-        """Whether a broken constraint is the gravest fact."""
+        """Whether a violated constraint is to be reported ahead of the objective's error."""
         off = self._relative(self._distances[0], self._allowance)
         return self.found.cause == "constraint" and (
-            not self._misses or self._misses[0][0] >= min(off, _GRAVE) or off <= self.tol
+            not self._misses or self._misses[0][0] >= min(off, _LARGE) or off <= self.tol
         )
 
     @property
@@ -193,10 +202,6 @@ class Account:
         named = len(own) == math.prod(shape) > len(some) > 0
         return f"{'entries' if some[1:] else 'entry'} {_listed(some)} of " if named else ""
 
-    def bracket(self, known: Bracket) -> str:
-        low, high = (f"{end:.12g}" for end in self.optimum(known))
-        return low if low == high else f"in [{low}, {high}]"
-
     def about_model(self) -> str:
         """Say what is known of the model, as a clause."""
         exact = self.found.exact
@@ -215,7 +220,8 @@ class Account:
             return f"the model is unbounded in {_listed(moving)}" + _ROUNDING * slight
         late = self.prover.out_of_time
         cause = ", and the time limit was reached" if late else ", and no closer proof was found"
-        return f"the optimum is {self.bracket(exact)}" + cause * (self.found.status != "optimal")
+        cause *= self.found.status != "optimal"
+        return f"the optimum is {word_optimum(self.optimum(exact))}{cause}"
 
     def about_answer(self) -> str:
         """Say how an answer or a claimed value stands, as the rest of a sentence about it."""
@@ -241,7 +247,7 @@ class Account:
             names = names or self._names
             listed = _listed([*map(self._label, names)])
             return f"is infeasible: no values of the other variables meet all of {listed}"
-        return self._faults() + remark + self._remedy()
+        return self._failure() + remark + self._remedy()
 
     def _label(self, name: str) -> str:
         head = title(self.statement, name)
@@ -258,7 +264,7 @@ class Account:
         facts = f"it {met}, and {facts.replace('it is', 'its value is')}"
         # The tolerance is on the value, which a large part that no answer can change may dominate.
         best = self.found.judged.point
-        if self._short and self._distances[0] > self.tol:
+        if self._worse and self._distances[0] > self.tol:
             apart = max(abs(x - best[j - 1]) for j, x in given.items())
             if 100 * apart > max(abs(best[j - 1]) for j in given):
                 facts += (
@@ -267,26 +273,19 @@ class Account:
                 )
         return facts
 
-    def _faults(self) -> str:
-        found, optimum = self.found, self.bracket(self.found.judged)
+    def _failure(self) -> str:
+        found, optimum = self.found, self.optimum(self.found.judged)
         if self.question.answer is None:
-            return f"returned the number {self.value:.12g}, but the optimal value is {optimum}"
-        worst: dict[str, float] = {}
+            return word_failure("number", self.value, optimum, {})
+        misses: dict[str, float] = {}
         for _, amount, miss in self._misses:
             if miss.verdict == "fail" or found.cause == "better":
-                worst.setdefault(self._name(miss), amount)
-        finite = {name: amount for name, amount in worst.items() if amount < math.inf}
-        parts = [self._label(name) + f" by {amount:.3g}" for name, amount in finite.items()]
-        parts = parts or [*map(self._label, worst)]
-        broken = f"violates the constraint {' and '.join(parts[:3])}"
+                misses.setdefault(self._label(self._name(miss)), amount)
         if self._infeasible:
-            return broken
-        values = f"its value is {self.value:.12g}, but the optimum is {optimum}"
-        if found.value is None and self.record.evidence.restricted:
-            values = f"no values of the other variables bring it near the optimum, {optimum}"
-        if found.value is None or self._short or found.cause == "worse":
-            return f"is not optimal: {values}" + f". It also {broken}" * bool(parts)
-        return f"beats the proven optimum: {values}" + f". It {broken}" * bool(parts)
+            return word_failure("constraint", self.value, optimum, misses)
+        worse = found.value is None or self._worse or found.cause == "worse"
+        value = None if found.value is None and self.record.evidence.restricted else self.value
+        return word_failure("worse" if worse else "better", value, optimum, misses)
 
     def _remedy(self) -> str:
         """Name a tolerance at which the same evidence passes a near miss."""
@@ -298,7 +297,7 @@ class Account:
         close = rate <= _NEAR * self.tol or _NEAR * amount <= size
         if close and amount < math.inf and not self.prover.out_of_time:
             for key, least in (("atol", amount), ("tol", rate)):
-                if 0 < least < (math.inf if key == "atol" else _GRAVE):
+                if 0 < least < (math.inf if key == "atol" else _LARGE):
                     near = float(checker.shown(rational(least * 1.001), digits=2))
                     question = record.question._replace(**dict[str, Any]({key: rational(near)}))
                     if checker.judge(self.program, question, record.evidence).verdict == "pass":

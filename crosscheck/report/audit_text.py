@@ -92,8 +92,8 @@ def remarks(report: Findings) -> Iterator[str]:
         counts = sum(
             (t.solvers[name].standings for t in tallies if name in t.solvers), Counter[str]()
         )
-        if lapses := [f"{n:,} {_LAPSES[kind]}" for kind, n in counts.items() if kind in _LAPSES]:
-            yield f"{name}: {', '.join(lapses)}."
+        if faults := [f"{n:,} {_FAULTS[kind]}" for kind, n in counts.items() if kind in _FAULTS]:
+            yield f"{name}: {', '.join(faults)}."
     groups: dict[str, list[str]] = {}
     for kind, count in sorted(sum((t.kinds for t in tallies), Counter[str]()).items()):
         group, _, name = kind.rpartition(": ")
@@ -105,7 +105,7 @@ def remarks(report: Findings) -> Iterator[str]:
         yield f"laws that held: {'; '.join(laws)}"
 
 
-_LAPSES = {
+_FAULTS = {
     "unconverged": "did not converge",
     "infeasible": "gave an infeasible point",
     "contradicts": "gave another value",

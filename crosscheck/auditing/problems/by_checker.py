@@ -9,10 +9,12 @@ import numpy as np
 import lp_reference as lp
 from closedform.arrays import Floats, Matrix
 from crosscheck.answer import Answer
-from crosscheck.auditing.problems.unproven import windfall
+from crosscheck.auditing.problems.solvers import gain_from, grade
 from crosscheck.certificate.verdict import Certificate, Checker, decide, violations
 from crosscheck.instance import Instance
-from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome, explain
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome, word_failure, word_optimum
+
+_ROUNDING = 1e-15  # a violation that is not worth naming
 
 
 def judge_by_checker(
@@ -29,15 +31,39 @@ def judge_by_checker(
     assert not isinstance(answer.result, dict)
     dual, point = hint
     proof = decide(checker, answer.result, [dual], [point], tol)
-    comparisons = {name: _compare(checker, proof, solve(name)) for name in solvers}
+    comparisons = {}
+    for name in solvers:
+        result = solve(name)
+        broken = {} if result.x is None else violations(checker, result.x)
+        gain = gain_from(broken, result)
+        comparisons[name] = grade(result, proof.optimum, checker.scale or 1, broken, gain)
     standings = {comparison.standing for comparison in comparisons.values()}
     if "contradicts" in standings and "agrees" not in standings:
         reason = "could not be judged, as every solver that converged contradicts the certificate"
         return Outcome(instance, answer, "inconclusive", reason, proof, comparisons)
-    reason = explain(proof, answer, tol)
+    reason = "" if proof else _reason(proof, answer.result, tol)
     if np.isinf(proof.value) and instance.partition is not None:
         reason += _missing_step(instance, answer.result)
     return Outcome(instance, answer, proof.verdict, reason, proof, comparisons)
+
+
+def _reason(proof: Certificate, point: "Matrix | float", tol: float) -> str:
+    value, optimum = proof.value, proof.optimum
+    misses = {f'"{name}"': amount for name, amount in proof.violations.items()}
+    if broken := {name: amount for name, amount in misses.items() if amount > tol}:
+        return word_failure("constraint", value, optimum, broken)
+    slight = {name: amount for name, amount in misses.items() if amount > _ROUNDING}
+    if slight and proof.gap <= 0 and not optimum[0] <= value <= optimum[1]:
+        words = word_failure("better", value, optimum, slight)
+        return f"{words}, though that is within the tolerance"
+    if proof.verdict == "inconclusive":
+        return f"could be neither proven nor refuted: {value:.12g}, optimum {word_optimum(optimum)}"
+    words = word_failure("number" if isinstance(point, float) else "worse", value, optimum, {})
+    if np.isinf(value) and isinstance(point, np.ndarray) and isinstance(proof.better, np.ndarray):
+        distance = np.abs(point - proof.better).max()
+        near = f", though the answer is within {distance:.2g} of an optimum"
+        words += near if distance < SOLVER_ACCURACY else ""
+    return words
 
 
 def _missing_step(case: Instance, phi: Any) -> str:
@@ -50,19 +76,6 @@ def _missing_step(case: Instance, phi: Any) -> str:
                 f"chain makes that step: P[{i}, {j}] is {case.matrix[i, j]:.3g}"
             )
     return ""
-
-
-def _compare(checker: Checker, proof: Certificate, result: lp.Result) -> Comparison:
-    if result.x is None:
-        return Comparison("unsupported" if result.status == "unsupported" else "unconverged")
-    broken = violations(checker, result.x)
-    low, high = proof.optimum
-    scale = checker.scale or 1
-    gap = max(low - result.value, result.value - high, 0) / scale
-    explained = 0 < gap - SOLVER_ACCURACY <= windfall(result, broken) / scale
-    if max(broken.values()) > SOLVER_ACCURACY or explained:
-        return Comparison("infeasible", broken)
-    return Comparison("agrees" if gap <= SOLVER_ACCURACY else "contradicts", broken, gap)
 
 
 def well_formed(answer: Answer, shape: tuple[int, ...]) -> Answer:

@@ -14,7 +14,8 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 import lp_reference as lp
 from closedform import InputError
 from crosscheck.answer import Answer, Optimum
-from crosscheck.auditing.problems.unproven import TIME_LIMIT, as_evidence, judge_by_solvers
+from crosscheck.auditing.problems.solvers import TIME_LIMIT, grade
+from crosscheck.auditing.problems.unproven import judge_by_solvers
 from crosscheck.certificate.arithmetic import precision
 from crosscheck.certificate.model.numbers import BITS, rational
 from crosscheck.certificate.model.record import Record
@@ -26,9 +27,9 @@ from crosscheck.models.findings import Account, title
 from crosscheck.models.intake import ShapeError
 from crosscheck.models.prover import Ruling
 from crosscheck.models.search.search import QUICK
-from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome, word_optimum
 
-_EXCUSE = "could not be judged, as "
+_UNJUDGED = "could not be judged, as "
 
 
 def judge_by_model(
@@ -85,7 +86,7 @@ def _judge(
         record = Record(certifier.program, prover.question, prover.exact.evidence)
         account = Account(statement, prover, Ruling(record, record.judge()))
         if account.hopeless:
-            return Outcome(instance, answer, "inconclusive", _EXCUSE + account.about_model())
+            return Outcome(instance, answer, "inconclusive", _UNJUDGED + account.about_model())
         return Outcome(instance, answer, "fail", answer.error)
     if statement.main is None and not isinstance(result, Mapping | float):
         certifier.ask(result)  # a mistake in the set-up, which raises
@@ -102,34 +103,32 @@ def _judge(
         outcome = judge_by_solvers(certifier, question, instance, answer, solvers)
         return replace(outcome, unproven=unproven)
     if account.hopeless and verdict != "pass":
-        verdict, reason = "inconclusive", _EXCUSE + account.about_model()
+        verdict, reason = "inconclusive", _UNJUDGED + account.about_model()
     else:
         reason = "" if verdict == "pass" else account.about_answer()
-    evidence = as_evidence(account, verdict)
-    standings = {name: _compare(certifier, account, name, solve) for name in solvers}
-    return Outcome(instance, answer, verdict, reason, evidence, standings)
+    comparisons = {name: _run_solver(certifier, account, name, solve) for name in solvers}
+    return Outcome(instance, answer, verdict, reason, account.evidence(verdict), comparisons)
 
 
-def _compare(
+def _run_solver(
     certifier: Certifier, account: Account, solver: str, solve: Callable[[str], lp.Result] | None
 ) -> Comparison:
-    """Hold a solver's answer against the proven bracket, by the same rule at its own accuracy."""
+    """Run a solver, and measure its violations by the tolerance rule, at the solvers' accuracy."""
     statement, size = certifier.statement, account.objective_size
     size = size if 1e-150 < size < math.inf else 1.0
     result = solve(solver) if solve else statement.model(size).solve(solver, time_limit=TIME_LIMIT)
-    if result.x is None or account.found.judged.high is None:
-        return Comparison("unsupported" if result.status == "unsupported" else "unconverged")
-    question = certifier.ask(result.x if solve else statement.values())
-    question = question._replace(tol=rational(SOLVER_ACCURACY))
-    record = Record(certifier.program, question, account.record.evidence)
-    own = Account(statement, certifier.prover, Ruling(record, record.judge()))
-    violations = own.violations(relative=True)
-    low, high = account.optimum(account.found.judged)
-    gap = max(low - result.value, result.value - high, 0) / size
-    ahead = result.value < low if certifier.program.sign > 0 else result.value > high
-    if gap > SOLVER_ACCURACY and (ahead or own.found.cause == "constraint"):
-        return Comparison("infeasible", violations)
-    return Comparison("agrees" if gap <= SOLVER_ACCURACY else "contradicts", violations, gap)
+    optimum, violations = account.optimum(account.found.judged), {}
+    if account.found.judged.high is None:  # with no proven optimum, there is nothing to compare
+        result = replace(result, x=None)
+    if result.x is not None:
+        question = certifier.ask(result.x if solve else statement.values())
+        question = question._replace(tol=rational(SOLVER_ACCURACY))
+        record = Record(certifier.program, question, account.record.evidence)
+        own = Account(statement, certifier.prover, Ruling(record, record.judge()))
+        violations = own.violations(relative=True)
+    # Only an infeasible point can beat a proven optimum, however small its violations are.
+    ahead = result.value < optimum[0] if certifier.program.sign > 0 else result.value > optimum[1]
+    return grade(result, optimum, size, violations, math.inf if ahead else 0)
 
 
 def prove_model(answer: Answer, tol: float, atol: float | None) -> Answer:
@@ -149,13 +148,13 @@ def prove_model(answer: Answer, tol: float, atol: float | None) -> Answer:
 def _solve(certifier: Certifier) -> Answer:
     statement, prover, program = certifier.statement, certifier.prover, certifier.program
     prover.settle()
-    # Judging any value also brackets a model that only the rounding of its data makes infeasible.
+    # Judging an arbitrary value also brackets a model that is infeasible only by rounding.
     account = Account(statement, prover, prover.prove(certifier.ask(1.0, as_value=True)))
     known, status, point = account.found.judged, account.found.status, {}
     ends, words = tuple[float, ...](), account.about_model()
     if known.low is not None and all(map(math.isfinite, account.optimum(known))):
         status, ends = "optimal", account.optimum(known)
-        words = f"the optimum is {account.bracket(known)}"
+        words = f"the optimum is {word_optimum(ends)}"
         arrays = statement.arrays(program, known.point)
         uses = Counter(v.name() for v in arrays if v.name() != f"var{v.id}" and v.is_real())
         point = {v.name(): x for v, x in arrays.items() if uses[v.name()] == 1 and x.size}
@@ -166,7 +165,7 @@ def _solve(certifier: Certifier) -> Answer:
 def _compare_models(
     certifier: Certifier, instance: Instance, answer: Answer, judge: Callable[[Answer], Outcome]
 ) -> Outcome:
-    """The statuses must agree. `judge` takes the new optimum as a value, and then the new point."""
+    """Compare the candidate's model with the reference: in status, optimum and shared variables."""
     reference = _solve(certifier)
     new, old = (cast(Optimum, each.optimum) for each in (answer, reference))
     given, own = (x if isinstance(x, dict) else {} for x in (answer.result, reference.result))

@@ -8,7 +8,7 @@ from crosscheck.certificate.lumping import Lumping
 
 
 def linear(problem: Linear) -> tuple[Floats, Table]:
-    """Spend each budget entry by entry, from the lowest payoff; the dual is where it runs out."""
+    """Move R/2 of mass from the lowest payoffs. The dual is the last payoff that gives any up."""
     payoff, centre = problem.payoff, as_rows(problem.centre)
     rows, columns = centre.nonzero()
     budget = rows if problem.rowwise else np.zeros_like(rows)

@@ -17,7 +17,7 @@ from crosscheck.auditing.problems.by_checker import judge_by_checker, well_forme
 from crosscheck.auditing.problems.by_model import judge_by_model
 from crosscheck.auditing.problems.laws import Law
 from crosscheck.auditing.problems.signature import Signature
-from crosscheck.auditing.problems.unproven import TIME_LIMIT
+from crosscheck.auditing.problems.solvers import TIME_LIMIT
 from crosscheck.certificate.verdict import Checker
 from crosscheck.instance import Instance
 from crosscheck.loading import describe
@@ -26,7 +26,8 @@ from crosscheck.report.results.outcome import MODEL_TOL, Outcome, check_atol
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
-_VAST = 4.0
+_LARGEST_RADIUS = 4.0
+"""From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding."""
 
 
 @dataclass(frozen=True)
@@ -119,12 +120,11 @@ class Problem:
                 return judge_by_model(model, instance, answer, tol, solvers, solve, atol=atol or 0)
             except (InputError, lp.InputError) as error:
                 raise InputError(f"the model of {self.name!r}: {error}, on {instance}") from error
-        # From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding.
-        vast = self.l1 and as_radius(instance.radius) > _VAST
+        capped = self.l1 and as_radius(instance.radius) > _LARGEST_RADIUS
         answer = well_formed(answer, self.shape(instance))
         if answer.result is None:
             return Outcome(instance, answer, "fail", answer.error)
-        checker = self.checker(instance.replace(radius=_VAST) if vast else instance)
+        checker = self.checker(instance.replace(radius=_LARGEST_RADIUS) if capped else instance)
         assert self.hint is not None
         assert solve is not None
         return judge_by_checker(checker, self.hint(checker), instance, answer, tol, solvers, solve)
@@ -138,7 +138,7 @@ class Problem:
         return {each.name(): each.shape for each in variables}
 
     def number_is_ambiguous(self, instance: Instance) -> bool:
-        """Internal: whether it may be the point or the value. For a `cp.Problem` it never is."""
+        """Internal: whether a number may be the point or the value, as for a scalar `lp.Model`."""
         model = self._build(instance)
         return isinstance(model, lp.Model) and model.variable.shape == ()
 

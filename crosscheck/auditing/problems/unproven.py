@@ -1,7 +1,7 @@
-"""Judging an answer to a model that has no proof: by the same rule, but on the solvers' word."""
+"""Judging an answer to a model that has no proof: by the same rule, against solvers' values."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +11,13 @@ import numpy as np
 import lp_reference as lp
 from crosscheck import checker
 from crosscheck.answer import Answer
+from crosscheck.auditing.problems.solvers import TIME_LIMIT, gain_from, grade
 from crosscheck.certificate.model.affine import Forms, NoProofError, array_of, dense
 from crosscheck.certificate.model.atoms import Atom, Vector
 from crosscheck.certificate.model.numbers import INFINITY, ONE, UNKNOWN, Number, rational
 from crosscheck.certificate.model.program import Program
 from crosscheck.certificate.model.reading import Reader
 from crosscheck.certificate.model.record import Record
-from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.checker import Bracket, Evidence, Finding, Gauge, Question
 from crosscheck.instance import Instance
 from crosscheck.models.api import Certifier
@@ -25,22 +25,9 @@ from crosscheck.models.findings import Account
 from crosscheck.models.intake import Statement
 from crosscheck.models.prover import Ruling
 from crosscheck.models.search.cones import approximate
-from crosscheck.report.results.outcome import SOLVER_ACCURACY, Comparison, Outcome
+from crosscheck.report.results.outcome import SOLVER_ACCURACY, Outcome
 
-TIME_LIMIT = 10.0
-"""Seconds for one solve or one proof. Only large instances come near it."""
-
-_TAME = 1e-4, 1e7  # data of these sizes are far from the absolute tolerances of solvers
-
-
-def windfall(result: lp.Result, violations: Mapping[str, float]) -> float:
-    """Return how much of a solver's value its own small violations could account for.
-
-    To first order that is multiplier × violation, and twice that where the feasible set has no
-    interior. The multipliers are estimates too, hence the margin.
-    """
-    terms = (float(abs(dual).sum()) * violations.get(k, 0) for k, dual in result.duals.items())
-    return 10 * sum(term for term in terms if not math.isnan(term))  # integers have no multipliers
+_WELL_SCALED = 1e-4, 1e7  # data of these sizes are far from solvers' absolute tolerances
 
 
 class _Evaluated(Atom):
@@ -108,46 +95,41 @@ def judge_by_solvers(
         return Outcome(instance, answer, "inconclusive", f"could not be judged: {program.unproven}")
     loose = question._replace(tol=max(question.tol, rational(SOLVER_ACCURACY)))
     names = ["highs"] if problem.is_mixed_integer() else solvers or ("clarabel", "scs")
-    found = {name: _consult(statement, program, name, loose) for name in names}
-    rivals = {name: rival for name, rival in found.items() if isinstance(rival, Bracket)}
-    if not rivals and (said := {"infeasible", "unbounded"}.intersection(map(str, found.values()))):
+    results = {name: _consult(statement, program, name, loose) for name in names}
+    brackets = {name: known for name, (_, known) in results.items() if known}
+    statuses = {result.status for result, _ in results.values()}
+    if not brackets and (said := statuses & {"infeasible", "unbounded"}):
         reason = f"could not be judged, as a solver finds the model {min(said)}"
         return Outcome(instance, answer, "inconclusive", reason)
-    tame, some = _is_tame(problem), [*rivals.values()]
-    trusted = tame or (len(some) > 1 and max(r.low for r in some) <= min(r.high for r in some))
+    scaled, some = _is_well_scaled(problem), [*brackets.values()]
+    trusted = scaled or (len(some) > 1 and max(b.low for b in some) <= min(b.high for b in some))
 
     rest = None
     if question.answer and len(question.answer) < program.first_atom - 1:
-        rest = _completion(statement, program, question, next(iter(rivals), names[0]))
-    standings = {name: Comparison("unconverged") for name in found}
-    standings |= {name: Comparison("unsupported") for name in found if found[name] == "unsupported"}
-    accounts = []
-    for name, known in rivals.items() or [("", Bracket())]:
-        finding = _against(program, question, rest, known, trusted)
-        record = Record(replace(program, unproven=""), question, Evidence())
-        accounts.append(account := Account(statement, certifier.prover, Ruling(record, finding)))
-        if name:
-            agrees = account.gap <= account.tol
-            standings[name] = Comparison("agrees" if agrees else "contradicts", {}, account.gap)
-    account = min(accounts, key=lambda a: ("pass", "inconclusive", "fail").index(a.found.verdict))
+        rest = _completion(statement, program, question, next(iter(brackets), names[0]))
+    record = Record(replace(program, unproven=""), question, Evidence())
+    accounts, comparisons = {}, {}
+    for name, (result, known) in results.items():
+        finding = _against(program, question, rest, known or Bracket(), trusted)
+        accounts[name] = own = Account(statement, certifier.prover, Ruling(record, finding))
+        # With no proven optimum, the solver is compared with the answer.
+        comparisons[name] = grade(result, (own.value,) * 2, own.objective_size or 1, {}, 0, own.tol)
+    account = min(
+        (accounts[name] for name in brackets or results),
+        key=lambda each: ("pass", "inconclusive", "fail").index(each.found.verdict),
+    )
     verdict = account.found.verdict
     reason = "" if verdict == "pass" else account.about_answer()
-    if verdict == "inconclusive" or (rest and verdict == "fail" and not tame):
-        hint = "" if tame else "; data nearer to 1 would help"
+    if verdict == "inconclusive" or (rest and verdict == "fail" and not scaled):
+        hint = "" if scaled else "; data nearer to 1 would help"
         verdict, reason = "inconclusive", f"could not be judged on the solvers' word{hint}"
-    return Outcome(instance, answer, verdict, reason, as_evidence(account, verdict), standings)
-
-
-def as_evidence(account: Account, verdict: Verdict) -> Certificate:
-    """Return the figures that a report shows, with violations in the units of `tol`."""
-    optimum, violations = account.optimum(account.found.judged), account.violations(relative=True)
-    return Certificate(verdict, account.value, optimum, violations, account.gap, account.better)
+    return Outcome(instance, answer, verdict, reason, account.evidence(verdict), comparisons)
 
 
 def _against(
     program: Program, question: Question, rest: Vector | None, known: Bracket, trusted: bool
 ) -> Finding:
-    """Apply the rule. A pass is against a solver's value, and a fail against all it may be off."""
+    """Apply the tolerance rule. A pass needs the middle of `known`, and a fail all of it."""
     gauge = Gauge(program, question.answer or {}, question.tol, question.atol, rest)
     value, misses = question.value, []
     if question.answer:
@@ -173,10 +155,10 @@ def _against(
     return far._replace(judged=close) if sure else near._replace(verdict="inconclusive")
 
 
-def _is_tame(problem: cp.Problem) -> bool:
+def _is_well_scaled(problem: cp.Problem) -> bool:
     values = (dense(leaf.value) for leaf in (*problem.constants(), *problem.parameters()))
     sizes = (float(abs(value[np.isfinite(value)]).max(initial=0)) or 1.0 for value in values)
-    return all(_TAME[0] <= size <= _TAME[1] for size in sizes)
+    return all(_WELL_SCALED[0] <= size <= _WELL_SCALED[1] for size in sizes)
 
 
 def _point(statement: Statement, program: Program) -> list[Any]:
@@ -184,14 +166,16 @@ def _point(statement: Statement, program: Program) -> list[Any]:
     return [entries[j] for j in range(1, program.first_atom)]
 
 
-def _consult(statement: Statement, program: Program, solver: str, loose: Question) -> Bracket | str:
-    """Return a solver's value, give or take its accuracy, if its point is feasible; or a status."""
-    rival: Bracket | str = "unconverged"
+def _consult(
+    statement: Statement, program: Program, solver: str, loose: Question
+) -> tuple[lp.Result, Bracket | None]:
+    """Return a solver's result and, if its point is feasible, its value ± its accuracy."""
+    found: tuple[lp.Result, Bracket | None] = lp.Result(None, math.nan, "unconverged", solver), None
     scale = 1.0
     for _ in range(3):  # until the objective is scaled to about 1
         result = statement.model(scale).solve(solver, time_limit=TIME_LIMIT)
         if result.x is None:
-            return rival if scale != 1 else result.status
+            return found if scale != 1 else (result, None)
         gauge = checker.gauge_at(program, point := _point(statement, program), loose)
         value, misses = gauge.at(program.objective), gauge.misses(every=True)
         if not (limits := value is not None and program.limits(value)):
@@ -199,15 +183,13 @@ def _consult(statement: Statement, program: Program, solver: str, loose: Questio
         error = gauge.standard(abs(limits[0]), program.objective)
         if all(miss.verdict == "pass" for miss in misses):
             own = {m.name: approximate(m.amount) for m in sorted(misses, key=lambda m: m.amount)}
-            off = error + rational(windfall(result, own))
-            rival = Bracket(limits[0] - off, limits[0] + off, point=point)
-        if (
-            not 0 < (size := approximate(error / loose.tol)) < math.inf
-            or 1 / 64 < size / scale < 64
-        ):
+            off = error + rational(gain_from(own, result))
+            found = result, Bracket(limits[0] - off, limits[0] + off, point=point)
+        size = approximate(error / loose.tol)
+        if not 0 < size < math.inf or 1 / 64 < size / scale < 64:
             break
         scale = size
-    return rival
+    return found
 
 
 def _completion(

@@ -1,12 +1,11 @@
 """The judgement of one answer to one instance."""
 
+import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Literal, TypeAlias
-
-import numpy as np
 
 from closedform import InputError
 from crosscheck.answer import Answer
@@ -24,8 +23,6 @@ MODEL_TOL = 1e-6
 SOLVER_ACCURACY = 1e-6
 """What a converged solver is held to. They run at 1e-9 or 1e-8 on residuals that they scale
 themselves, and on awkward cases that leaves errors of a few times 1e-7."""
-
-_ROUNDING = 1e-15  # a violation that is not worth naming
 
 
 def check_tol(tol: float) -> None:
@@ -68,11 +65,6 @@ class Outcome:
     """If the answer was a model, the variables in which its optimal point was judged."""
 
     @property
-    def standings(self) -> set[Standing]:
-        """How the solvers did."""
-        return {comparison.standing for comparison in self.comparisons.values()}
-
-    @property
     def severity(self) -> float:
         """The worst error in the units of the tolerance, up to 1, which no answer at all gets."""
         if self.evidence is None or self.answer.error:
@@ -80,32 +72,34 @@ class Outcome:
         return min(max(self.evidence.gap, 0, *self.evidence.violations.values()), 1.0)
 
 
-def explain(evidence: Certificate, answer: Answer, tol: float) -> str:
-    """Say why an answer did not pass, as the rest of a sentence about the candidate."""
-    low, high = evidence.optimum
-    optimum = f"{low:.12g}" if f"{low:.12g}" == f"{high:.12g}" else f"in [{low:.12g}, {high:.12g}]"
-    if evidence.verdict == "pass":
-        return ""
-    if broken := [f'"{k}" by {v:.3g}' for k, v in evidence.violations.items() if v > tol]:
-        return f"violates the constraint {' and '.join(broken)}"
-    values = f"its value is {evidence.value:.12g}, but the optimum is {optimum}"
-    bent = [f'"{k}" by {v:.3g}' for k, v in evidence.violations.items() if v > _ROUNDING]
-    if bent and evidence.gap <= 0 and not low <= evidence.value <= high:
-        return (
-            f"beats the proven optimum: {values}. It gains that by breaking "
-            f"{' and '.join(bent)}, though that is within the tolerance"
-        )
-    if evidence.verdict == "inconclusive":
-        return f"could be neither proven nor refuted: {evidence.value:.12g}, optimum {optimum}"
-    if isinstance(answer.result, float):
-        return f"returned the number {answer.result:.12g}, but the optimal value is {optimum}"
-    point, better = answer.result, evidence.better
-    if (
-        np.isinf(evidence.value)
-        and isinstance(point, np.ndarray)
-        and isinstance(better, np.ndarray)
-    ):
-        distance = np.abs(point - better).max()
-        near = f", though the answer is within {distance:.2g} of an optimum"
-        values += near if distance < SOLVER_ACCURACY else ""
-    return f"is not optimal: {values}"
+def word_optimum(optimum: tuple[float, float]) -> str:
+    """Return a bracket as one number, or as "in [low, high]" if its ends print differently."""
+    low, high = (f"{end:.12g}" for end in optimum)
+    return low if low == high else f"in [{low}, {high}]"
+
+
+def word_failure(
+    cause: Literal["number", "constraint", "worse", "better"],
+    value: float | None,
+    optimum: tuple[float, float],
+    misses: Mapping[str, float],
+) -> str:
+    """Say why an answer failed, as the rest of a sentence about it.
+
+    `misses` has the amount of each violation, under the constraint's name in quotes. `value` is
+    None for an answer that leaves variables out, if only a bound on its value is known.
+    """
+    best = word_optimum(optimum)
+    if cause == "number":
+        return f"returned the number {value:.12g}, but the optimal value is {best}"
+    parts = [f"{name} by {amount:.3g}" for name, amount in misses.items() if amount < math.inf]
+    broken = f"violates the constraint {' and '.join((parts or [*misses])[:3])}"
+    if cause == "constraint":
+        return broken
+    if value is None:
+        values = f"no values of the other variables bring it near the optimum, {best}"
+    else:
+        values = f"its value is {value:.12g}, but the optimum is {best}"
+    if cause == "worse":
+        return f"is not optimal: {values}" + f". It also {broken}" * bool(misses)
+    return f"beats the proven optimum: {values}" + f". It {broken}" * bool(misses)
