@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,24 +15,18 @@ from closedform.arrays import Floats
 from closedform.labels import ByState, axes, is_default, places
 from closedform.tolerances import sum_noise
 from closedform.validation import as_floats
-from crosscheck.files.decode import decode, delimited, objects
-from crosscheck.files.decode.encoding import as_utf8
+from crosscheck.files.decode import decode, objects
+from crosscheck.files.decode.text import as_utf8, split
 from crosscheck.files.labels import from_cell, loosely, read_labels
-from crosscheck.files.limits import dimensions
 from crosscheck.files.load import warn
-from crosscheck.files.notes import listed, plural, quoted
-from crosscheck.files.numerals import (
-    NULL,
-    SEPARATOR,
-    is_number,
-    is_text,
-    not_a_number,
-    read_numbers,
-)
-from crosscheck.files.stages import Cells, Reading, Row, Table
+from crosscheck.files.notes import dimensions, listed, plural, quoted
+from crosscheck.files.numerals import is_number, is_text, not_a_number, read_numbers
+from crosscheck.files.reading import NULL, SEPARATOR, Cells, Reading, Row
+from crosscheck.files.table import Table
 
 _SAMPLE = 1000  # rows that show which delimiter and which column give the states
-_VALUES = {"group", "cluster", "start", "probability", "share", "count"}  # headings of that column
+_VALUES = {"group", "cluster", "start", "probability", "share", "count"}  # headings of values
+_CellByState = dict[int, tuple[str, int]]  # by the state's position: the cell, and its line
 
 
 def load_payoff(source: str | os.PathLike[str] | ByState, chain: MarkovChain) -> Floats:
@@ -47,10 +41,10 @@ def load_payoff(source: str | os.PathLike[str] | ByState, chain: MarkovChain) ->
     path = payoff_path(source) if isinstance(source, str | os.PathLike) else None
     reading = Reading(str(path or "payoff"), wants="vector")
     found = decode(path, reading) if path else _in_memory(source, chain, reading)
-    if isinstance(found, Cells):
-        labels, values = _entries(_as_column(found, chain, reading), found.delimiter, reading)
-    else:
+    if isinstance(found, Table):
         labels, values = _from_array(found, reading)
+    else:
+        labels, values = _from_column(_as_column(found, chain, reading), reading)
     if labels is not None:
         values = values[_positions(labels, chain, reading)]
     if len(values) != len(chain):
@@ -92,7 +86,7 @@ def _from_list(text: str, reading: Reading) -> Cells:
     for line, row in enumerate(rows, 1):
         if not is_number(row[-1]):
             raise reading.error(not_a_number(row[-1]), line)
-    return Cells((row, line) for line, row in enumerate(rows, 1))
+    return ((row, line) for line, row in enumerate(rows, 1))
 
 
 def _from_array(table: Table, reading: Reading) -> tuple[list[str] | None, Floats]:
@@ -109,7 +103,7 @@ def _from_array(table: Table, reading: Reading) -> tuple[list[str] | None, Float
 
 def _as_column(cells: Cells, chain: MarkovChain, reading: Reading) -> list[Row]:
     """Return one row for each number, whether they were written down or across."""
-    rows = [(kept, line) for row, line in cells.rows if (kept := [c for c in row if c.strip()])]
+    rows = [(kept, line) for row, line in cells if (kept := [c for c in row if c.strip()])]
     if not rows:
         raise reading.error("it holds no numbers")
     names = {loosely(state) for state in chain.states}
@@ -118,7 +112,7 @@ def _as_column(cells: Cells, chain: MarkovChain, reading: Reading) -> list[Row]:
         return {loosely(from_cell(label)) for label in labels} & names
 
     if len(end := rows[-1][0]) == 2 and is_number(end[0]) and is_text(end[1]) and named(end[1:]):
-        rows = [(row[::-1], line) for row, line in rows]
+        rows = [(row[::-1], line) for row, line in rows]  # the labels are on the right
     (last, line), above = rows[-1], rows[-2][0] if len(rows) > 1 else []
     # Titles and headings go, but not a line that names a state or has the shape of the data.
     is_entry = [
@@ -126,23 +120,23 @@ def _as_column(cells: Cells, chain: MarkovChain, reading: Reading) -> list[Row]:
         for row, _ in rows
     ]
     down = rows[is_entry.index(True) if any(is_entry) else 0 :]
-    labelled_down = len(last) == 2 and named([row[0] for row, _ in down]) == names
-    if labelled_down or not (len(last) > 2 or (len(last) == 2 and named(above) == names)):
+    across = len(last) > 2 or (len(last) == 2 and named(above) == names)
+    if not across or (len(last) == 2 and named([row[0] for row, _ in down]) == names):
         return [([cell], line) for cell in last] if len(down) == 1 < len(chain) else down
     if any(not any(map(is_text, row)) for row, _ in rows[:-2]):
         raise reading.error("a payoff is one row or one column of numbers", line)
     if len(above) < 2 or (not named(above) and is_text(above[0]) and len(above) < len(last) - 1):
-        return [([cell], line) for cell in last]
+        return [([cell], line) for cell in last]  # the row above is a title, if there is one
     numbers = last[1:] if is_text(last[0]) or len(last) > len(above) else last  # a row's own name
     if len(above) - len(numbers) not in (0, len(last) - len(numbers)):
         raise reading.error(f"it has {len(numbers)} numbers under {len(above)} labels", line)
     return [(list(pair), line) for pair in zip(above[-len(numbers) :], numbers, strict=True)]
 
 
-def _entries(rows: list[Row], delimiter: str, reading: Reading) -> tuple[list[str] | None, Floats]:
+def _from_column(rows: list[Row], reading: Reading) -> tuple[list[str] | None, Floats]:
     """Read rows that each hold a number, or each a label and a number."""
     width = min(len(rows[0][0]), 2)
-    values = read_numbers([SEPARATOR.join(row[-1] for row, _ in rows)], delimiter, reading)
+    values = read_numbers([SEPARATOR.join(row[-1] for row, _ in rows)], reading)
     for (row, line), value in zip(rows, values, strict=True):
         if len(row) != width:
             raise reading.error(f"expected {('a number', 'a label and a number')[width - 1]}", line)
@@ -160,7 +154,7 @@ def _positions(labels: list[str], chain: MarkovChain, reading: Reading) -> list[
         if place.setdefault(spell(label), i) != i:
             raise reading.error(f"it gives {quoted(label)} more than one payoff")
     keys = [spell(state) for state in chain.states]
-    extra = [labels[place[key]] for key in sorted(place.keys() - keys, key=place.__getitem__)]
+    extra = [labels[i] for i in sorted(place[key] for key in place.keys() - keys)]
     missing = [state for state, key in zip(chain.states, keys, strict=True) if key not in place]
     if missing:
         unknown = f", and the chain has no state {listed(extra)}" if extra else ""
@@ -173,7 +167,7 @@ def _positions(labels: list[str], chain: MarkovChain, reading: Reading) -> list[
 def load_groups(path: Path, chain: MarkovChain) -> list[Hashable]:
     """Return each state's group, in the order of the states, from a table of two columns."""
     reading = Reading(str(path), wants="vector")
-    cells = _cells(path, chain, reading, complete=True)[0]
+    cells = _cells(path, chain, reading, complete=True)
     warn(reading)
     return list(read_labels([" ".join(cells[i][0].split()) for i in range(len(chain))]))
 
@@ -181,8 +175,8 @@ def load_groups(path: Path, chain: MarkovChain) -> list[Hashable]:
 def load_start(path: Path, chain: MarkovChain) -> Floats:
     """Return a distribution from probabilities or counts. A state that is not listed has 0."""
     reading, start = Reading(str(path), wants="vector"), np.zeros(len(chain))
-    cells, delimiter = _cells(path, chain, reading, complete=False)
-    values = read_numbers([SEPARATOR.join(cell for cell, _ in cells.values())], delimiter, reading)
+    cells = _cells(path, chain, reading, complete=False)
+    values = read_numbers([SEPARATOR.join(cell for cell, _ in cells.values())], reading)
     for (cell, line), value in zip(cells.values(), values, strict=True):
         if not value >= 0:
             raise reading.error(f"{value:g} is negative" if value < 0 else not_a_number(cell), line)
@@ -195,10 +189,8 @@ def load_start(path: Path, chain: MarkovChain) -> Floats:
     return start
 
 
-def _cells(
-    path: Path, chain: MarkovChain, reading: Reading, complete: bool
-) -> tuple[dict[int, tuple[str, int]], str]:
-    """Return the cell beside each state with its line, and the delimiter."""
+def _cells(path: Path, chain: MarkovChain, reading: Reading, complete: bool) -> _CellByState:
+    """Return the cell beside each state. If `complete`, every state must have one."""
     exact = {str(state): i for i, state in enumerate(chain.states)}
     loose = {loosely(state): i for i, state in enumerate(chain.states)}
 
@@ -206,52 +198,54 @@ def _cells(
         label = cell if cell in exact else str(read_labels([cell])[0])
         return exact.get(label, loose.get(loosely(label)) if len(loose) == len(chain) else None)
 
-    def score(rows: list[Row]) -> int:
+    def states_found(rows: list[Row]) -> int:
         return len({place(row[0]) for row, _ in rows[:_SAMPLE] if any(row[1:])} - {None})
 
-    if not isinstance(found := decode(path, reading), Cells):
+    if isinstance(found := decode(path, reading), Table):
         raise reading.error("it must be a table of two columns, with the states in one")
-    splits = {found.delimiter: _trimmed(found.rows)}
+    splits = {reading.delimiter: _trimmed(found)}
     # The decoder takes the delimiter that gives numbers. Here it is the one that gives states.
-    for mark in "\t;,|" if found.delimiter and path.is_file() else ():
+    for mark in "\t;,|" if reading.delimiter and path.is_file() else ():
         with suppress(InputError):
             if mark not in splits and mark.encode() in (text := path.read_bytes()):
-                lines = delimited.split(as_utf8(text, Reading("")), mark, reading)
+                lines = split(as_utf8(text, Reading("")), mark, reading)
                 splits[mark] = _trimmed(x for x in lines if not "".join(x[0]).startswith("# "))
+    # The states may be on the right, but a start's counts must not be taken for numbered states.
     tables = [
-        (mark, [(row[::order], line) for row, line in rows])
-        for mark, rows in sorted(splits.items(), key=lambda split: split[0] == " ")
-        for order in ((1, -1) if complete or not score(rows) else (1,))  # a count can be a state
+        (mark, [(row[::order], line) for row, line in splits[mark]])
+        for mark in sorted(splits, key=lambda mark: mark == " ")
+        for order in ((1, -1) if complete or not states_found(splits[mark]) else (1,))
     ]
-    delimiter, rows = max(tables, key=lambda table: score(table[1]))
-    if not score(rows):
+    reading.delimiter, rows = max(tables, key=lambda table: states_found(table[1]))
+    if not states_found(rows):
         raise reading.error(f"it needs two columns, with the states in one: {listed(chain.states)}")
     first = next(k for k, (row, _) in enumerate(rows) if place(row[0]) is not None)
     values = {row[-1] for row, _ in rows[first:]}
-    cells, seen, unknown = dict[int, tuple[str, int]](), Counter[int](), list[Hashable]()
+    cells, seen, unknown = _CellByState(), Counter[int](), list[Hashable]()
     for k, (row, line) in enumerate(rows):
         if (i := place(row[0])) is not None:
             if len(filled := [cell for cell in row[1:] if cell]) > 1:
                 raise reading.error(f"expected a state and one value, not {listed(row)}", line)
             seen[i] += 1
-            cells |= {i: (filled[0], line)} if filled else {}
+            if filled:
+                cells[i] = filled[0], line
         elif sum(map(bool, row)) > 1:
             # Above the first state, a line is a heading unless its value looks like the others.
             alike = row[-1] in values if complete else is_number(row[-1])
-            unknown += [row[0]] * (k > first or (alike and row[-1] != "0"))
+            if k > first or (alike and row[-1] != "0"):
+                unknown.append(row[0])
+    needed = range(len(chain)) if complete else seen
     faults = {
-        "has no value for": [
-            chain.states[i] for i in (range(len(chain)) if complete else seen) if i not in cells
-        ],
+        "has no value for": [chain.states[i] for i in needed if i not in cells],
         "has the unknown states": unknown,
         "repeats": [chain.states[i] for i, count in seen.items() if count > 1],
     }
     if said := [f"{fault} {listed(own)}" for fault, own in faults.items() if own]:
         raise reading.error(f"it {'; '.join(said)}")
-    return cells, delimiter
+    return cells
 
 
-def _trimmed(table: Iterable[Row]) -> list[Row]:
+def _trimmed(table: Cells) -> list[Row]:
     """Return rows of one width, without empty rows or the columns that are plainly not needed."""
     rows = [(["" if cell == NULL else cell.strip() for cell in row], line) for row, line in table]
     rows = [(row, line) for row, line in rows if any(row)]

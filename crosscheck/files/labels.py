@@ -1,4 +1,4 @@
-"""Labels in cells: written so that a spreadsheet leaves them alone, and read back exactly."""
+"""Labels: written so that a spreadsheet leaves them alone, read back exactly, and compared."""
 
 import json
 import re
@@ -8,10 +8,10 @@ from collections.abc import Hashable, Sequence
 
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import BLANKS, not_a_number
-from crosscheck.files.stages import Reading
+from crosscheck.files.reading import Reading
 
-# What a spreadsheet would make a formula, number, date or truth value, or a reader a comment.
-_ACTIVE = re.compile(
+# What a spreadsheet would convert to a formula, number, date or truth value; or a comment.
+_CONVERTED = re.compile(
     r"""[-=+@#%'`$€£¥(.,/−＝＋－＠] | (?:true|false|nan|inf|infinity)$
     | \d(?! [\d+]*\+[^\W_] | .*[a-z]{3}.*\W[a-z]{3})  # but not 1+2, nor a phrase
     | (?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d""",
@@ -19,6 +19,7 @@ _ACTIVE = re.compile(
 )
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _WHOLE_FLOAT = re.compile(r"(?:0|[1-9][0-9]{0,14})\.0*|[0-9]\.[0-9]+e\+0*[0-9]")
+_TOTAL = re.compile(r"(row|column|col|grand)?\W*(totals?|sums?|summe|gesamt|all|Σ)\W*", re.I)
 
 
 def as_cell(label: Hashable) -> str | int:
@@ -39,7 +40,7 @@ def as_cell(label: Hashable) -> str | int:
         or not text.replace("\n", "").isprintable()
     ):
         return "'" + json.dumps(text)
-    return "'" + text if _ACTIVE.match(text) else text
+    return "'" + text if _CONVERTED.match(text) else text
 
 
 def from_cell(cell: str) -> str:
@@ -50,7 +51,7 @@ def from_cell(cell: str) -> str:
             return str(json.loads(text[1:]))
         except ValueError:
             return text
-    return text[1:] if text.startswith("'") and _ACTIVE.match(text, 1) else text
+    return text[1:] if text.startswith("'") and _CONVERTED.match(text, 1) else text
 
 
 def read_labels(cells: Sequence[str]) -> Sequence[Hashable]:
@@ -70,6 +71,16 @@ def loosely(label: Hashable) -> str:
     """Return a label without the case, width, spaces and dots in which its spellings differ."""
     folded = unicodedata.normalize("NFKC", str(label)).casefold()
     return re.sub(r"[\s_]|\.(?!\d)|(?<=[^\W\d])\.", "", folded)  # but 1.5 is not 15
+
+
+def is_total(label: str) -> bool:
+    """Return whether a label is a usual name for a row or column of totals."""
+    return bool(_TOTAL.fullmatch(label))
+
+
+def is_numbering(labels: Sequence[Hashable]) -> bool:
+    """Return whether labels count up from 0 or from 1."""
+    return any(list(labels) == list(range(first, first + len(labels))) for first in (0, 1))
 
 
 def check_labels(labels: Sequence[Hashable], what: str, reading: Reading) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 
 from closedform import MarkovChain
 from closedform.validation import check_choice
-from crosscheck.files.decode import decode, objects
-from crosscheck.files.decode.documents import as_cells
+from crosscheck.files.decode import decode, documents, objects
 from crosscheck.files.find import find_table
 from crosscheck.files.meaning import interpret
 from crosscheck.files.notes import ReadingNote
-from crosscheck.files.stages import Cells, Reading, Table
+from crosscheck.files.reading import Reading
+from crosscheck.files.table import Table
 
 
 def load_chain(
@@ -74,8 +74,8 @@ def load_chain(
         found = decode(Path(name), reading) if is_file else objects.read(path, reading)
         weights = found.weights if isinstance(found, Table) else None
         if layout == "edges" and isinstance(weights, np.ndarray) and weights.ndim == 2:
-            found = as_cells(weights)
-        if isinstance(found, Cells):
+            found = documents.as_cells(weights)
+        if not isinstance(found, Table):
             found = find_table(found, reading)
         chain = interpret(found, reading)
     warn(reading)

@@ -1,8 +1,7 @@
 """The third stage: deciding what a table's numbers mean, and making them a chain."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -10,44 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from closedform import ClosedClassesError, InputError, MarkovChain
-from closedform.arrays import Floats
 from closedform.rows import divide_rows
 from closedform.structure import communicating_classes
 from closedform.tolerances import sum_noise
 from crosscheck.files.labels import check_labels
-from crosscheck.files.limits import check_sparse, dimensions
-from crosscheck.files.notes import SEQUENCE, listed, plural, quoted
-from crosscheck.files.rounding import lacks_rows, near_one, within_rounding
-from crosscheck.files.stages import Reading, Table
+from crosscheck.files.notes import SEQUENCE, dimensions, listed, plural, quoted
+from crosscheck.files.reading import Reading
+from crosscheck.files.table import Table, lacks_rows, near_one
 
-_UNREMARKABLE = 1e-12  # a row sum this near 1 was printed in full, so rescaling it needs no note
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """A table whose rows are taken as the origins of the transitions."""
-
-    weights: Any
-    decimals: int
-
-    @cached_property
-    def sums(self) -> Floats:
-        return np.asarray(self.weights.sum(axis=1))
-
-    @cached_property
-    def unit(self) -> int:
-        """The sum that most rows are nearer to: 1 or 100."""
-        return 100 if np.median(self.sums[self.sums > 0]) > 10 else 1
-
-    @cached_property
-    def wrong(self) -> Any:
-        """The rows that neither sum to the unit, up to rounding, nor are empty."""
-        fits = within_rounding(self.weights, self.sums, self.unit, self.decimals)
-        return np.flatnonzero(~fits & (self.sums > 0))
-
-    @property
-    def exact(self) -> bool:
-        return bool(np.abs(self.sums / self.unit - 1).max() <= sum_noise(len(self.sums)))
+_NEGLIGIBLE = 1e-12  # a row sum this near 1 was printed in full, so rescaling it needs no note
 
 
 class ClosedClassesInTable(ClosedClassesError):
@@ -62,29 +32,30 @@ class ClosedClassesInTable(ClosedClassesError):
 
 def interpret(table: Table, reading: Reading) -> MarkovChain:
     """Return the chain that a table stands for, with a note for each step from one to the other."""
-    numbered, table = table.states is None, _checked(table, reading)
-    rows, kind = _Rows(table.weights, table.decimals), "row"
-    if _by_columns(table, rows, reading):
-        table = replace(table, weights=_transposed(table.weights), lines=None)
-        rows, kind = _Rows(table.weights, table.decimals), "column"
+    numbered = table.states is None
+    table, kind = _non_negative(_square(table, reading), reading), "row"
+    if _by_columns(table, reading):
+        table, kind = table.transposed(), "column"
     if not reading.counts:
-        _explain_scale(table, rows, kind, reading)
+        _explain_scale(table, kind, reading)
     weights, states = table.weights, table.states or ()
     if reading.largest_class:
         weights, states = _largest_class(weights, states, reading)
-    elif reading.absorbing and (ends := list(compress(states, rows.sums == 0))):
-        weights = weights + sparse.diags_array((rows.sums == 0).astype(float))
+    elif not table.sums.all():
+        if not reading.absorbing:
+            fault = (
+                "sums to 0, so nothing leaves that state. If it is absorbing, give it a transition "
+                "to itself, or use reduce --start; to drop it, add --largest-class."
+            )
+            raise _row_error(table, int(table.sums.argmin()), kind, fault, reading)
+        weights = weights + sparse.diags_array((table.sums == 0).astype(float))
+        ends = list(compress(states, table.sums == 0))
         reading.note(f"took the states with no transitions as absorbing: {listed(ends)}")
-    elif not rows.sums.all():
-        fault = (
-            "sums to 0, so nothing leaves that state. If it is absorbing, give it a transition "
-            "to itself, or use reduce --start; to drop it, add --largest-class."
-        )
-        raise _row_error(table, int(rows.sums.argmin()), kind, fault, reading)
+    # Rows near 1 are left for `MarkovChain` to rescale, so that a saved chain keeps its bits.
+    sums = np.asarray(weights.sum(axis=1))
+    matrix = divide_rows(weights.copy(), np.where(np.abs(sums - 1) > _NEGLIGIBLE, sums, 1.0))
     try:  # a chain takes a range to mean that its states have no labels
-        chain = MarkovChain(
-            _normalised(weights), states if numbered else list(states), reading.absorbing
-        )
+        chain = MarkovChain(matrix, states if numbered else list(states), reading.absorbing)
     except ClosedClassesError as error:
         located = ClosedClassesInTable(error.classes)
         located.table, located.reading = table, reading
@@ -95,8 +66,8 @@ def interpret(table: Table, reading: Reading) -> MarkovChain:
     return chain
 
 
-def _checked(table: Table, reading: Reading) -> Table:
-    """Return the table as a square of non-negative floats, dense or CSR, with its labels."""
+def _square(table: Table, reading: Reading) -> Table:
+    """Return the table as a square of real numbers, with a label for each state."""
     weights = table.weights
     if weights.ndim == 1 and weights.shape[0] > 1:
         raise reading.error(SEQUENCE)
@@ -120,17 +91,38 @@ def _checked(table: Table, reading: Reading) -> Table:
         check_labels(states, "state", reading)
         if all(type(state) is int and state == i for i, state in enumerate(states)):
             states = range(size)
-    table = replace(table, states=states)
-    noise = sum_noise(size) if weights.dtype == np.float32 else _UNREMARKABLE
-    if isinstance(weights, np.ndarray):
+    return replace(table, weights=weights, states=states)
+
+
+def _non_negative(table: Table, reading: Reading) -> Table:
+    """Return a square table as finite floats of 0 or more, dense or CSR."""
+    weights, size = table.weights, table.weights.shape[0]
+    noise = sum_noise(size) if weights.dtype == np.float32 else _NEGLIGIBLE
+    if dense := isinstance(weights, np.ndarray):
         weights = np.require(weights, np.float64, ["C", "W"])
-        _check_entries(replace(table, weights=weights), noise, reading)
     else:
-        check_sparse(size, weights.nnz, reading)
-        entries = sparse.coo_array(weights.astype(np.float64, copy=False))
-        _check_entries(replace(table, weights=entries), noise, reading)
-        weights = entries.tocsr()
-        if repeats := entries.nnz - weights.nnz:
+        reading.check_sparse(size, weights.nnz)
+        weights = sparse.coo_array(weights.astype(np.float64, copy=False))
+    values = weights.reshape(-1) if dense else weights.data  # a view, so it can be corrected
+    valid = (values >= -noise * min(1, values.max(initial=0))) & (values < np.inf)
+    if not valid.all():
+        bad, diagonal = int(valid.argmin()), weights.diagonal()
+        row, column = divmod(bad, size) if dense else (weights.row[bad], weights.col[bad])
+        if row == column and diagonal.max() <= 0 and (values < 0).sum() == (diagonal < 0).sum() > 0:
+            raise reading.error(
+                "its diagonal is negative, so these are the rates of a continuous-time chain, not "
+                "probabilities. Use I + Q/q, with q at least the largest rate of leaving a state."
+            )
+        label = quoted((table.states or ())[column])
+        fault = f"has {values[bad]:g} in column {label}; a weight is a finite number, 0 or more"
+        raise _row_error(table, row, "row", fault, reading)
+    if (least := values.min(initial=0)) < 0:
+        count = plural(int((values < 0).sum()), "number")
+        reading.note(f"took as 0 what rounding had left negative: {count}, down to {least:.2g}")
+        values[values < 0] = 0
+    if not dense:
+        weights = weights.tocsr()
+        if repeats := len(values) - weights.nnz:
             reading.note(f"added up the transitions that are listed again: {repeats:,} of them")
         weights.eliminate_zeros()
     if not 0 < weights.sum() < np.inf:
@@ -138,87 +130,63 @@ def _checked(table: Table, reading: Reading) -> Table:
     return replace(table, weights=weights)
 
 
-def _check_entries(table: Table, noise: float, reading: Reading) -> None:
-    """Refuse negative and non-finite entries, but set those above −`noise` to 0 in place."""
-    weights = table.weights
-    dense = isinstance(weights, np.ndarray)
-    values = weights.reshape(-1) if dense else weights.data
-    if (valid := (values >= -noise * min(1, values.max(initial=0))) & (values < np.inf)).all():
-        if (least := values.min(initial=0)) < 0:
-            count = plural(int((values < 0).sum()), "number")
-            reading.note(f"took as 0 what rounding had left negative: {count}, down to {least:.2g}")
-            values[values < 0] = 0
-        return
-    bad = int(valid.argmin())
-    row, column = divmod(bad, len(weights)) if dense else (weights.row[bad], weights.col[bad])
-    diagonal = weights.diagonal()
-    if row == column and diagonal.max() <= 0 and (values < 0).sum() == (diagonal < 0).sum() > 0:
-        raise reading.error(
-            "its diagonal is negative, so these are the rates of a continuous-time chain, not "
-            "probabilities. Use I + Q/q, with q at least the largest rate of leaving a state."
-        )
-    label = quoted((table.states or ())[column])
-    fault = f"has {values[bad]:g} in column {label}; a weight is a finite number, 0 or more"
-    raise _row_error(table, row, "row", fault, reading)
-
-
-def _by_columns(table: Table, rows: _Rows, reading: Reading) -> bool:
-    """Return whether a state's transitions are a column."""
+def _by_columns(table: Table, reading: Reading) -> bool:
+    """Return whether a state's transitions are a column. Refuse a table that fits both ways."""
     if reading.layout or table.direction == "rows":
         return reading.layout == "columns"
     if table.direction == "columns":
         reading.note("its headings say that the columns are the origins, so it was transposed")
         return True
-    sums = np.asarray(table.weights.sum(axis=0))
-    if rows.exact and table.direction != "either":
+    if table.exact and table.direction != "either":
         return False
-    columns = _Rows(_transposed(table.weights), table.decimals)
-    by_rows, by_columns = not rows.wrong.size, near_one(sums) and not columns.wrong.size
-    if table.direction == "either":
-        doubt = by_rows == by_columns and (by_rows or reading.counts or _is_whole(table))
-    elif by_rows:
-        doubt = columns.exact
-    else:
-        doubt = by_columns and (reading.counts or (_is_whole(table) and not columns.exact))
+    columns = table.transposed()
     if not (table.weights != columns.weights).sum():
         return False
-    if doubt:
+    by_rows = not table.wrong_rows.size
+    by_columns = near_one(table.weights.sum(axis=0)) and not columns.wrong_rows.size
+    if table.direction == "either":
+        ambiguous = by_rows == by_columns and (by_rows or reading.counts or table.whole)
+    elif by_rows:
+        ambiguous = columns.exact
+    else:  # the rows may still be counts
+        ambiguous = by_columns and (reading.counts or (table.whole and not columns.exact))
+    if ambiguous:
+        reason = f", as the columns sum to {columns.unit}" if by_columns else ""
         raise reading.error(
-            "a state's transitions could be its row or its column"
-            + (f", as the columns sum to {columns.unit}" if by_columns else "")
-            + ". Add --layout rows or --layout columns."
+            f"a state's transitions could be its row or its column{reason}. "
+            "Add --layout rows or --layout columns."
         )
+    doubt = "read it by rows, but {}; --layout columns gives another chain"
     if by_columns and not by_rows:
         reading.note(f"its columns sum to {columns.unit} and its rows do not, so it was transposed")
-    elif by_columns or (table.direction == "unsure" and not by_rows):
-        sign = (
-            f"its columns also sum to {columns.unit}" if by_columns else 'its corner suggests "to"'
-        )
-        reading.note(f"read it by rows, but {sign}; --layout columns gives another chain")
+    elif by_columns:
+        reading.note(doubt.format(f"its columns also sum to {columns.unit}"))
+    elif table.direction == "unsure" and not by_rows:
+        reading.note(doubt.format('its corner suggests "to"'))
     return by_columns and not by_rows
 
 
-def _explain_scale(table: Table, rows: _Rows, kind: str, reading: Reading) -> None:
+def _explain_scale(table: Table, kind: str, reading: Reading) -> None:
     """Say why rows that do not sum to 1 may be divided by their sums, or refuse them."""
-    filled = rows.sums[rows.sums > 0]
-    if not rows.wrong.size:
-        if rows.unit == 100:
+    filled = table.sums[table.sums > 0]
+    if not table.wrong_rows.size:
+        if table.unit == 100:
             reading.note(f"its {kind}s sum to 100, so they were read as percentages")
-        if (worst := np.abs(filled / rows.unit - 1).max()) > _UNREMARKABLE:
+        if (worst := np.abs(filled / table.unit - 1).max()) > _NEGLIGIBLE:
             reading.note(f"rescaled {kind}s that rounding had left up to {worst:.2g} from 1")
         return
     # Whole numbers that mostly sum to 100 are percentages with a typing error.
-    if _is_whole(table) and not table.probabilities and np.mean(filled == 100) < 0.5:
+    if table.whole and not table.probabilities and np.mean(filled == 100) < 0.5:
         reading.note(f"read the whole numbers as counts, and divided each {kind} by its sum")
         return
-    first = int(rows.wrong[0])
-    unit = rows.unit if near_one(np.median(filled, keepdims=True)) else 1
+    first = int(table.wrong_rows[0])
+    unit = table.unit if near_one(np.median(filled, keepdims=True)) else 1
     advice = "If these are counts, add --counts."
-    if table.direction == "rows" and near_one(np.asarray(table.weights.sum(axis=0))):
+    if table.direction == "rows" and near_one(table.weights.sum(axis=0)):
         advice = "The weights into each state do: are from and to the wrong way round?"
-    elif table.probabilities and rows.sums[first] > 1:
+    elif table.probabilities and table.sums[first] > 1:
         advice = "If these are rates, this is not a discrete-time chain; if counts, add --counts."
-    fault = f"sums to {rows.sums[first]:.9g}, not {unit}. {advice}"
+    fault = f"sums to {table.sums[first]:.9g}, not {unit}. {advice}"
     raise _row_error(table, first, kind, fault, reading)
 
 
@@ -244,21 +212,6 @@ def _largest_class(
         f"{plural(len(drop), 'state')}: {listed([states[i] for i in drop.tolist()])}{leak}"
     )
     return weights[keep][:, keep], [states[i] for i in keep.tolist()]
-
-
-def _normalised(weights: Any) -> Any:
-    """Divide rows by their sums, but leave those near 1 for `MarkovChain`, which keeps its own."""
-    sums = np.asarray(weights.sum(axis=1))
-    return divide_rows(weights.copy(), np.where(np.abs(sums - 1) > _UNREMARKABLE, sums, 1.0))
-
-
-def _is_whole(table: Table) -> bool:
-    values = table.weights if isinstance(table.weights, np.ndarray) else table.weights.data
-    return bool((values == np.floor(values)).all())
-
-
-def _transposed(weights: Any) -> Any:
-    return weights.T if isinstance(weights, np.ndarray) else weights.T.tocsr()
 
 
 def _row_error(table: Table, row: int, kind: str, fault: str, reading: Reading) -> InputError:

@@ -35,6 +35,11 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def dimensions(shape: Sequence[int]) -> str:
+    """Return ``3 × 4``."""
+    return " × ".join(f"{size:,}" for size in shape) or "1"
+
+
 def _short(item: object) -> str:
     text = str(item)
     return printable(text if len(text) <= _LONGEST else text[:_LONGEST] + "…")

@@ -11,17 +11,9 @@ import numpy as np
 
 from closedform.arrays import Floats
 from crosscheck.files.notes import quoted
-from crosscheck.files.stages import Reading
+from crosscheck.files.reading import NULL, SEPARATOR, Reading
 
-SEPARATOR = "\0"
-"""Joins the cells of a batch, which then costs a byte a character. No cell contains it."""
-
-NULL = "(null)"
-"""The cell for a value that JSON or pandas marks as missing. Unlike a blank, it is not 0."""
-
-BLANKS = frozenset({"", "-", "–", "—"})
-"""What a printed table has in place of 0."""
-
+BLANKS = frozenset({"", "-", "–", "—"})  # what a printed table has in place of 0
 _DECIMAL = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[eEdD]([+-]?\d{1,4}))? ?(%?)")
 _FRACTION = re.compile(r"([+-]?\d{1,4000}) ?[/⁄] ?(\d{1,4000})")
 _GROUPED = {
@@ -46,7 +38,7 @@ def number(cell: str, thousands: str = "") -> float:
         lone = marks != thousands and len(re.findall(r"\D", text.lstrip("+-"))) == 1
         if grouped.fullmatch(text) and not (lone and marks in ",."):
             text = re.sub(f"[{marks}]", "", text)
-    # Full-width digits and ½ are folded, but not 1½ or 10², which would become other numbers.
+    # Full-width digits and ½ are converted, but not 1½ or 10², which would become other numbers.
     if len(text) == 1 or not any(unicodedata.category(char) == "No" for char in text):
         text = unicodedata.normalize("NFKC", text)
     text = text.replace("−", "-").replace(",", ".")
@@ -68,9 +60,9 @@ def is_text(cell: str) -> bool:
     return cell not in BLANKS and not is_number(cell)
 
 
-def read_numbers(batches: Sequence[str], delimiter: str, reading: Reading) -> Floats:
+def read_numbers(batches: Sequence[str], reading: Reading) -> Floats:
     """Return the numbers in batches of cells, end to end, with NaN for any other cell."""
-    thousands = _thousands_mark(batches, delimiter, reading)
+    thousands = _thousands_mark(batches, reading)
     return np.concatenate([_read_batch(batch, thousands) for batch in batches])
 
 
@@ -81,7 +73,7 @@ def printed_decimals(batch: str) -> int:
 
 
 def not_a_number(cell: str) -> str:
-    """Return the complaint about a cell that should hold a number."""
+    """Return the error message for a cell that should hold a number."""
     if re.match(r"\d{4}-\d\d-\d\d|\d\d?[-. ]+[^\W\d]{3}\b", cell):
         return f"{quoted(cell)} is a date. A spreadsheet may have made it from a number like 1/3."
     if cell.startswith("="):
@@ -98,24 +90,27 @@ def _read_batch(batch: str, thousands: str) -> Floats:
     return np.array([number(cell, thousands) for cell in batch.split(SEPARATOR)])
 
 
-def _thousands_mark(batches: Sequence[str], delimiter: str, reading: Reading) -> str:
-    """Decide from all the cells whether 1,234 or 1.234 is over a thousand."""
+def _thousands_mark(batches: Sequence[str], reading: Reading) -> str:
+    """Return the comma or point that separates thousands in these cells, or "" if neither does."""
 
     def find(pattern: str, needs: str = "") -> str:
+        """Return the first cell that matches. A batch without the text `needs` is skipped."""
         cell = re.compile(rf"(?:^|\0) *[+-]?({pattern}) *(?=\0|$)")
         hits = (cell.search(batch) for batch in batches if needs in batch)
         return next((hit[1] for hit in hits if hit), "")
 
     def is_decimal(mark: str) -> bool:
+        """Return whether the mark is the decimal one in some cell, as in 0,5 or 1.234,5."""
         plain = rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE%]))\d*[{mark}]\d+(?:[eE][+-]?\d+)?%?"
         return bool(find(rf"{plain}|\d[\d.,]*(?![{mark}])[.,]\d{{3}}[{mark}]\d+", mark))
 
     # Programs write decimal points, so 1.234 is in doubt only between a spreadsheet's delimiters.
-    for mark, other in (",.", ".,") if delimiter in (";", "\t") else (",.",):
+    for mark, other in (",.", ".,") if reading.delimiter in (";", "\t") else (",.",):
         group = rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}"
         if is_decimal(mark) or not (doubtful := find(group, mark)):
             continue
-        if mark == delimiter or is_decimal(other) or find(rf"{group}(?:[{mark}]\d{{3}})+", mark):
+        millions = rf"{group}(?:[{mark}]\d{{3}})+"
+        if mark == reading.delimiter or is_decimal(other) or find(millions, mark):
             return mark
         if find(r"[1-9]\d*"):  # if every number has the mark, the proportions are not in doubt
             raise reading.error(

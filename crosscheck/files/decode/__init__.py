@@ -13,12 +13,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from crosscheck.files import limits
-from crosscheck.files.decode import arrays, delimited, documents, market, matlab, prism, workbook
-from crosscheck.files.decode.encoding import as_utf8
-from crosscheck.files.decode.library import blamed_on_file
-from crosscheck.files.limits import check_bytes, check_cells
-from crosscheck.files.stages import Cells, Reading, Table
+from crosscheck.files.decode import arrays, documents, market, matlab, prism, text, workbook
+from crosscheck.files.reading import MAX_ENTRIES, Cells, Reading
+from crosscheck.files.table import Table
 
 _BLOCK, _SIGNATURE = 2**22, 2**12  # bytes
 _WIDE = 1000  # cells in a row
@@ -42,7 +39,7 @@ def decode(path: Path, reading: Reading) -> Cells | Table:
         status = path.stat()
         if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
             raise reading.error("it is a folder" if path.is_dir() else "it is not a regular file")
-        check_bytes(status.st_size, reading)
+        reading.check_bytes(status.st_size)
         with path.open("rb") as file:
             suffix = Path(path.name.lower().removesuffix(".gz")).suffix
             return _by_signature(_unpacked(file, reading), suffix, reading)
@@ -55,36 +52,37 @@ def _unpacked(file: IO[bytes], reading: Reading) -> IO[bytes]:
     if not file.seekable():
         pipe, file = file, io.BytesIO()
         while file.write(pipe.read(_BLOCK)):
-            check_bytes(file.tell(), reading)
+            reading.check_bytes(file.tell())
     if _head(file, 2) != b"\x1f\x8b":
-        if file.seek(0, io.SEEK_END) > limits.MAX_ENTRIES:
+        if file.seek(0, io.SEEK_END) > MAX_ENTRIES:
             _measure(file, reading)
         return file
-    with blamed_on_file("gzip", reading), gzip.GzipFile(fileobj=file) as packed:
+    with reading.parsing("gzip"), gzip.GzipFile(fileobj=file) as packed:
         _measure(packed, reading)
         packed.rewind()
         return io.BytesIO(packed.read())
 
 
 def _measure(stream: Any, reading: Reading) -> None:
-    """Refuse what is above a limit, with nothing kept. gzip states its size only modulo 4 GiB."""
+    """Count the bytes and cells without keeping them. gzip states its size only modulo 4 GiB."""
     head = _head(stream, _BLOCK)
     if head.startswith(_NPY):
-        arrays.check_size(head, reading)
+        with reading.parsing("npy"):
+            reading.check_dense(arrays.read_header(io.BytesIO(head))[0])
     market.check_size(head, reading)
     # Rows far wider than an edge list's are a dense table's, with a cell for each delimiter.
     marks = [b"\t", b";", b",", b"|", b" "]
     wide = [mark for mark in marks if _gaps(head, mark) > _WIDE * max(1, head.count(b"\n"))]
     cells = 0
     while (wide or isinstance(stream, gzip.GzipFile)) and (block := stream.read(_BLOCK)):
-        check_bytes(stream.tell(), reading)
+        reading.check_bytes(stream.tell())
         cells += _gaps(block, wide[0]) if wide else 0
-        check_cells(cells, reading)
+        reading.check_dense([cells], "has too many cells")
 
 
-def _gaps(text: bytes, mark: bytes) -> int:
+def _gaps(data: bytes, mark: bytes) -> int:
     """Count the delimiters. A run of spaces is one."""
-    found = np.frombuffer(text, np.uint8) == ord(mark)
+    found = np.frombuffer(data, np.uint8) == ord(mark)
     return int(np.count_nonzero(found[:-1] & ~found[1:] if mark == b" " else found))
 
 
@@ -103,28 +101,30 @@ def _by_signature(stream: IO[bytes], suffix: str, reading: Reading) -> Cells | T
     if head.startswith(b"PK\x03\x04"):
         return _archive(stream, reading)
     if matlab.is_matlab(head, suffix):
-        return matlab.read(stream, reading)
+        with reading.parsing("MATLAB"):
+            return matlab.read(stream, head, reading)
     if head.startswith(_NPY):
         _refuse_choice(reading)
-        return arrays.read_npy(stream, size, reading)
-    data = as_utf8(stream.read(), reading)
+        with reading.parsing("npy"):
+            return Table(arrays.read_array(stream, size, reading))
+    data = text.as_utf8(stream.read(), reading)
     if fenced := _FENCED.fullmatch(data):
         data = fenced[1]
     if not data or data.isspace():
         raise reading.error("the file is empty")
     if suffix == ".json" or _JSON.match(data):
-        return documents.read(data, reading)
+        return documents.read_json(data, reading)
     _refuse_choice(reading)
     if suffix == ".mtx" or market.BANNER.match(data):
         return market.read(data, reading)
     if suffix == ".tra" or prism.HEADING.match(data):
         return prism.read(data, reading)
-    return delimited.read(data, reading)
+    return text.read(data, reading)
 
 
 def _archive(stream: IO[bytes], reading: Reading) -> Cells | Table:
-    with blamed_on_file("xlsx or npz", reading), zipfile.ZipFile(stream) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()), reading)
+    with reading.parsing("xlsx or npz"), zipfile.ZipFile(stream) as archive:
+        reading.check_bytes(sum(member.file_size for member in archive.infolist()))
         if "[Content_Types].xml" in archive.namelist():
             return workbook.read(archive, stream, reading)
         if any(name.endswith(".npy") for name in archive.namelist()):

@@ -1,6 +1,5 @@
-"""NumPy's .npy and .npz, the latter also as scipy.sparse.save_npz writes it."""
+"""NumPy's .npy and .npz, dense or sparse, and how a matrix is chosen among named arrays."""
 
-import io
 import json
 import math
 import zipfile
@@ -11,42 +10,43 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose_array
-from crosscheck.files.limits import check_dense, check_sparse, dimensions
-from crosscheck.files.stages import Reading, Table
+from crosscheck.files.notes import dimensions, quoted
+from crosscheck.files.reading import Reading
+from crosscheck.files.table import Table
 
+LABEL_NAMES = ("states", "labels", "state_names", "names", "States", "Labels")
+"""What an array of labels is called, beside the matrix."""
 EXACT_LABELS = "states_json"
 """The member in which `save_chain` keeps labels, as NumPy's strings lose their types."""
 
 
-def check_size(head: bytes, reading: Reading) -> None:
-    """Refuse an array above the limit, from the start of its .npy file."""
-    with blamed_on_file("npy", reading):
-        check_dense(_header(io.BytesIO(head))[0], reading)
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+    return shape, dtype
 
 
-def read_npy(stream: IO[bytes], size: int, reading: Reading) -> Table:
-    with blamed_on_file("npy", reading):
-        return Table(_array(stream, size, reading))
+def read_array(stream: IO[bytes], size: int, reading: Reading) -> Any:
+    """Return the array in an .npy file of `size` bytes."""
+    _check_header(*read_header(stream), size, reading)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
 
 
 def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
     """Return the chosen array, with its labels if an array beside it holds them."""
-    members = {
-        member.filename.removesuffix(".npy"): member
-        for member in archive.infolist()
-        if member.filename.endswith(".npy")
-    }
+    files = (member for member in archive.infolist() if member.filename.endswith(".npy"))
+    members = {member.filename.removesuffix(".npy"): member for member in files}
 
     def load(name: str) -> Any:
         with archive.open(members[name]) as stream:
-            return _array(stream, members[name].file_size, reading)
+            return read_array(stream, members[name].file_size, reading)
 
-    headers = {name: _header(archive.open(member)) for name, member in members.items()}
+    headers = {name: read_header(archive.open(member)) for name, member in members.items()}
     if {"format", "shape", "data"} <= members.keys() and reading.table is None:
         for name in members:
             _check_header(*headers[name], members[name].file_size, reading)
-        check_sparse(int(load("shape").max()), math.prod(headers["data"][0]), reading)
+        reading.check_sparse(int(load("shape").max()), math.prod(headers["data"][0]))
         weights = _sparse({name: load(name) for name in members}, reading)
     else:
         # An array of objects is a candidate, so that it is refused for what it is.
@@ -59,6 +59,25 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
     return with_labels(weights, counts, lambda name: load(name).ravel().tolist(), reading)
 
 
+def choose_array(shapes: Mapping[str, Sequence[int] | None], reading: Reading) -> str:
+    """Choose among arrays by their shapes. One that does not hold numbers has None."""
+
+    def fits(shape: Sequence[int]) -> bool:
+        if reading.wants == "vector":
+            return sum(size > 1 for size in shape) == 1
+        return len(shape) == 2 and shape[0] == shape[1] > 1
+
+    numeric = {name: shape for name, shape in shapes.items() if shape is not None}
+    likely = [name for name, shape in numeric.items() if fits(shape) and name not in LABEL_NAMES]
+    if not likely and len(unlabelled := numeric.keys() - LABEL_NAMES) == 1:
+        likely = list(unlabelled)
+    contents = dict.fromkeys(shapes, "(not numbers)")
+    contents |= {name: f"({dimensions(shape)})" for name, shape in numeric.items()}
+    if (name := reading.choose(contents, likely)) not in numeric:
+        raise reading.error(f"{quoted(name)} is not an array of numbers")
+    return name
+
+
 def with_labels(
     weights: Any, counts: Mapping[str, int], load: Callable[[str], list[Any]], reading: Reading
 ) -> Table:
@@ -67,10 +86,8 @@ def with_labels(
     for name in filter(counts.__contains__, LABEL_NAMES):
         labels = load(name) if counts[name] == size else []
         labels = [x.decode() if isinstance(x, bytes) else x for x in labels]
-        if (
-            all(isinstance(x, str | int | float) for x in labels)
-            and len({*labels}) == len(labels) == size
-        ):
+        plain = all(isinstance(x, str | int | float) for x in labels)
+        if plain and len(set(labels)) == len(labels) == size:
             return Table(weights, exact_labels(labels, reading))
         reading.note(f"the array {name} was not used: it is not one plain label for each state")
     return Table(weights)
@@ -90,7 +107,7 @@ def compressed(kind: str, parts: Sequence[Any], shape: Sequence[int], reading: R
     data, indices, pointers = map(np.asarray, parts)
     if indices.size and (indices.dtype.kind not in "iu" or pointers.dtype.kind not in "iu"):
         raise reading.error("the indices of its sparse matrix are not integers")
-    check_sparse(max(shape), data.size, reading)
+    reading.check_sparse(max(shape), data.size)
     matrix = getattr(sparse, f"{kind}_array")((data, indices, pointers), shape=tuple(shape))
     # SciPy's routines trust indices, and would read and write outside the arrays.
     if (np.diff(matrix.indptr) < 0).any() or matrix.indptr[-1] != len(data):
@@ -111,24 +128,12 @@ def _sparse(parts: dict[str, Any], reading: Reading) -> Any:
     return compressed(kind, [parts["data"], parts["indices"], parts["indptr"]], shape, reading)
 
 
-def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    first = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-    return shape, dtype
-
-
 def _check_header(shape: Sequence[int], dtype: np.dtype[Any], size: int, reading: Reading) -> None:
     if dtype.hasobject:
         raise reading.error(
             "it holds pickled objects, which are never opened because they can run code. "
             "Save an array of floats, or use scipy.sparse.save_npz."
         )
-    check_dense(shape, reading)
+    reading.check_dense(shape)
     if math.prod(shape) * dtype.itemsize > size:
         raise reading.error(f"it claims a size of {dimensions(shape)} but has only {size:,} bytes")
-
-
-def _array(stream: IO[bytes], size: int, reading: Reading) -> Any:
-    _check_header(*_header(stream), size, reading)
-    stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)

@@ -9,20 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.files.decode.arrays import compressed, exact_labels
-from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose
+from crosscheck.files.decode.arrays import LABEL_NAMES, compressed, exact_labels
 from crosscheck.files.find import find_table
-from crosscheck.files.find.edges import collect, labelled
-from crosscheck.files.find.headers import EdgeColumns, edge_columns, weight_columns
+from crosscheck.files.find.edges import EdgeColumns, Edges, weight_columns
 from crosscheck.files.notes import quoted
-from crosscheck.files.numerals import NULL, SEPARATOR
-from crosscheck.files.stages import Cells, Reading, Table
+from crosscheck.files.reading import NULL, SEPARATOR, Cells, Reading
+from crosscheck.files.table import Table
 
 FORMAT_VERSION = 1
 _CSR = ("data", "indices", "indptr")
 
 
-def read(data: bytes, reading: Reading) -> Cells | Table:
+def read_json(data: bytes, reading: Reading) -> Cells | Table:
     """Return the table in a JSON document."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,7 +29,7 @@ def read(data: bytes, reading: Reading) -> Cells | Table:
             raise reading.error(f"the key {quoted(key)} appears twice in one object")
         return members
 
-    with blamed_on_file("JSON", reading):
+    with reading.parsing("JSON"):
         try:
             document = json.loads(data.decode(), object_pairs_hook=without_repeats)
         except json.JSONDecodeError as error:
@@ -50,7 +48,7 @@ def as_cells(rows: Iterable[Iterable[object]], first: int = 1) -> Cells:
         missing = value is None or (isinstance(value, float) and math.isnan(value))
         return NULL if missing else str(value).replace(SEPARATOR, "\\0")
 
-    return Cells(([text(value) for value in row], line) for line, row in enumerate(rows, first))
+    return (([text(value) for value in row], line) for line, row in enumerate(rows, first))
 
 
 def _member(document: Any, reading: Reading) -> Cells | Table:
@@ -62,7 +60,7 @@ def _member(document: Any, reading: Reading) -> Cells | Table:
     names = [name for name in (*LABEL_NAMES, "nodes") if name in document]
     wanted = _is_nested if reading.wants == "matrix" else lambda value: isinstance(value, list)
     likely = [name for name, value in document.items() if name not in names and wanted(value)]
-    name = choose(dict.fromkeys(document, ""), likely, reading)
+    name = reading.choose(dict.fromkeys(document, ""), likely)
     if document.get("directed") is False:
         raise reading.error("this graph is undirected; list each transition with its direction")
     labels = document[names[0]] if names and names[0] != "nodes" else None
@@ -94,10 +92,11 @@ def _table(value: Any, states: Any, reading: Reading) -> Cells | Table | None:
         return None
     if isinstance(next(iter(value.values())), dict):
         return _from_mapping(value, reading)
+    # What is left is an object of lists: the columns of an edge list, or a list for each state.
     square = all(len(row) == len(value) for row in value.values())
     # States may be called old and new, so a square of numbers is a list only under a weight.
     numbers = square and not any(isinstance(x, str) for row in value.values() for x in row)
-    if edge_columns(list(value)) and (weight_columns(list(value)) or not numbers):
+    if EdgeColumns.named(list(value)) and (weight_columns(list(value)) or not numbers):
         return as_cells([value, *zip(*value.values(), strict=True)], 0)
     if square and reading.wants == "matrix":
         rows_or_columns = find_table(as_cells([key, *row] for key, row in value.items()), reading)
@@ -115,10 +114,9 @@ def _from_list(items: list[Any], states: Any, reading: Reading) -> Cells | Table
         return column if states is None else Table(np.array(items), states)
     if not all(isinstance(item, list) for item in items):
         return None
-    if states is None or any(len(row) != len(states) for row in [items, *items]):
-        table = as_cells(items)
-        if states is None or len(items[0]) == 3 != len(states):
-            return table
+    if states is None or len(items[0]) == 3 != len(states):
+        return as_cells(items)  # beside labels, these are lines of from, to and a weight
+    if any(len(row) != len(states) for row in [items, *items]):
         raise reading.error(f"it names {len(states):,} states, but its matrix has another size")
     if all(type(cell) in (int, float) for row in items for cell in row):
         return Table(np.array(items, dtype=float), states, np.arange(len(items)) + 1)
@@ -130,7 +128,7 @@ def _from_mapping(value: dict[str, dict[str, Any]], reading: Reading) -> Cells |
     """Read ``{from: {to: weight}}``, which is also how pandas writes a frame, column by column."""
     inner = list(next(iter(value.values())))
     full = all(list(row) == inner for row in value.values())
-    if full and edge_columns(list(value)) and value.keys() != set(inner):
+    if full and EdgeColumns.named(list(value)) and value.keys() != set(inner):
         return as_cells([value, *([value[name][key] for name in value] for key in inner)], 0)
     if full and len(inner) == len(value):
         cells = as_cells([["", *inner], *([key, *row.values()] for key, row in value.items())], 0)
@@ -139,5 +137,4 @@ def _from_mapping(value: dict[str, dict[str, Any]], reading: Reading) -> Cells |
     triples = (
         (source, *pair) for source, row in value.items() for pair in (row or {source: 0}).items()
     )
-    edges = collect(as_cells(triples).rows, EdgeColumns(0, 1, 2, width=3), "", reading)
-    return labelled(edges, reading)
+    return Edges(as_cells(triples), EdgeColumns(), reading).labelled(reading)

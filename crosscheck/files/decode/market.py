@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from crosscheck.files.decode.arrays import exact_labels
-from crosscheck.files.decode.library import blamed_on_file
-from crosscheck.files.limits import check_dense, check_sparse
 from crosscheck.files.notes import quoted
-from crosscheck.files.stages import Reading, Table
+from crosscheck.files.reading import Reading
+from crosscheck.files.table import Table
 
 LABELS = "crosscheck states: "
 """Opens the comment in which `save_chain` keeps labels, as a JSON list."""
@@ -31,9 +30,9 @@ def check_size(head: bytes, reading: Reading) -> None:
     """Refuse a matrix above the limits, if the start of its file gives its size."""
     if (banner := BANNER.match(head)) and (sizes := _SIZES.match(head, banner.end())):
         if sizes[3]:
-            check_sparse(max(int(sizes[1]), int(sizes[2])), int(sizes[3]), reading)
+            reading.check_sparse(max(int(sizes[1]), int(sizes[2])), int(sizes[3]))
         else:
-            check_dense((int(sizes[1]), int(sizes[2])), reading)
+            reading.check_dense((int(sizes[1]), int(sizes[2])))
 
 
 def read(data: bytes, reading: Reading) -> Table:
@@ -64,7 +63,7 @@ def read(data: bytes, reading: Reading) -> Table:
         advice = "; is it cut off?" if found < entries else ". Too many lines, or a wrong size?"
         raise reading.error(f"it claims {entries:,} entries but has {found:,}{advice}")
     first = data.count(b"\n", 0, sizes.end()) + 1
-    with blamed_on_file("Matrix Market", reading):
+    with reading.parsing("Matrix Market"):
         # Blank lines stand in for the comments, so that SciPy's line numbers are right.
         size_line = b" ".join(filter(None, sizes.groups()))
         head = f"%%MatrixMarket matrix {storage} {field} {symmetry}\n" + "%\n" * (first - 3)

@@ -9,10 +9,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from crosscheck.files.decode.arrays import compressed, with_labels
-from crosscheck.files.decode.library import LABEL_NAMES, blamed_on_file, choose_array
-from crosscheck.files.limits import check_bytes, check_dense, check_states
-from crosscheck.files.stages import Reading, Table
+from crosscheck.files.decode.arrays import LABEL_NAMES, choose_array, compressed, with_labels
+from crosscheck.files.reading import Reading
+from crosscheck.files.table import Table
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -29,18 +28,13 @@ def is_matlab(data: bytes, suffix: str) -> bool:
     return version_4 or (data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI"))
 
 
-def read(stream: IO[bytes], reading: Reading) -> Table:
+def read(stream: Any, head: bytes, reading: Reading) -> Table:
     """Return the chosen variable, with its labels if a variable beside it holds them."""
-    head = stream.read(_HEADER)
-    stream.seek(0)
-    with blamed_on_file("MATLAB", reading):
-        hdf5 = head.startswith(b"MATLAB") and head[124:] in (b"\0\2IM", b"\2\0MI")
-        return (_read_hdf5 if hdf5 else _read_classic)(stream, reading)
-
-
-def _read_classic(stream: Any, reading: Reading) -> Table:
     from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
+    has_header = head.startswith(b"MATLAB")  # version 4 has none
+    if has_header and head[124:_HEADER] in (b"\0\2IM", b"\2\0MI"):
+        return _read_hdf5(stream, reading)
     try:
         listing = whosmat(stream)
     except TypeError:  # an object has no size, so list the variables one at a time
@@ -56,16 +50,16 @@ def _read_classic(stream: Any, reading: Reading) -> Table:
     name = choose_array(shapes, reading)
     shape, kind = variables[name]
     if kind in ("sparse", "logical"):  # a sparse logical array is listed as logical
-        check_states(max(shape), reading)
+        reading.check_sparse(max(shape))
     else:
-        check_dense(shape, reading)
+        reading.check_dense(shape)
     plain = {"cell", "char", *_NUMERIC} - {"sparse", "logical"}
     counts = {x: math.prod(s) if kind in plain else 0 for x, (s, kind) in variables.items()}
     labels = [other for other in LABEL_NAMES if counts.get(other) == max(shape)]
-    stream.seek(0)
-    if (data := stream.read()).startswith(b"MATLAB"):
-        order = "<" if data[126:_HEADER] == b"IM" else ">"
-        _check_elements(memoryview(data)[_HEADER:], order, reading)
+    if has_header:
+        stream.seek(_HEADER)
+        order = "<" if head[126:_HEADER] == b"IM" else ">"
+        _check_elements(memoryview(stream.read()), order, reading)
     # To return a spmatrix, SciPy 1.15 would follow the file's pointers before they are checked.
     loaded: Any = loadmat(stream, variable_names=[name, *labels], spmatrix=False)
     weights = loaded[name]
@@ -100,21 +94,21 @@ def _check_elements(data: memoryview, order: str, reading: Reading) -> list[int]
         body = data[start : start + size]
         if kind == _PACKED:
             stated = 8 + struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))[1]
-            check_bytes(unpacked := unpacked + stated, reading)
+            reading.check_bytes(unpacked := unpacked + stated)
             inner = memoryview(zlib.decompressobj().decompress(body, stated))
             if inner[:4] != struct.pack(f"{order}I", _MATRIX):
                 raise damaged
             _check_elements(inner, order, reading)
         elif kind == _MATRIX and size:
             parts = _check_elements(body, order, reading)
-            if not _is_whole(body, parts, order):
+            if not _is_complete(body, parts, order):
                 raise damaged
         kinds.append(kind)
         data = data[start + size + (0 if kind == _PACKED else -(start + size) % 8) :]
     return kinds
 
 
-def _is_whole(array: memoryview, parts: list[int], order: str) -> bool:
+def _is_complete(array: memoryview, parts: list[int], order: str) -> bool:
     """Return whether an array has the parts that its flags declare."""
     _, length, flags, _, _, size_bytes = struct.unpack_from(f"{order}6I", array)
     family, is_complex = flags & 0xFF, bool(flags & 0x800)
@@ -133,8 +127,8 @@ def _read_hdf5(stream: IO[bytes], reading: Reading) -> Table:
     h5py = import_module("h5py")  # which has no type hints
 
     def load(dataset: Any) -> Any:
-        check_dense(dataset.shape, reading)
-        check_bytes(dataset.nbytes, reading)
+        reading.check_dense(dataset.shape)
+        reading.check_bytes(dataset.nbytes)
         if dataset.external or dataset.is_virtual:
             raise reading.error("it keeps its numbers in other files, which are not opened")
         if dataset.size and not dataset.id.get_storage_size():

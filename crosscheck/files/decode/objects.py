@@ -11,14 +11,13 @@ from scipy import sparse
 
 from closedform import InputError
 from closedform.labels import axis_labels
-from crosscheck.files.decode import documents
-from crosscheck.files.decode.documents import as_cells
-from crosscheck.files.find.headers import direction, edge_columns, weight_columns
+from crosscheck.files.decode.documents import as_cells, read_json
+from crosscheck.files.find.edges import EdgeColumns, weight_columns
 from crosscheck.files.find.margins import Block, totals
-from crosscheck.files.find.matching import match_labels
+from crosscheck.files.find.matrix import direction, match_labels
 from crosscheck.files.notes import SEQUENCE, listed, quoted
-from crosscheck.files.rounding import lacks_rows
-from crosscheck.files.stages import Cells, Reading, Table
+from crosscheck.files.reading import Cells, Reading
+from crosscheck.files.table import Table, lacks_rows
 
 # Where a chain object keeps its matrix and its labels: ours, QuantEcon's, PyDTMC's and deeptime's.
 _ATTRIBUTES = {
@@ -90,7 +89,7 @@ def _as_document(source: Any, reading: Reading) -> Cells | Table:
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
     try:
-        return documents.read(json.dumps(source, default=plain).encode(), reading)
+        return read_json(json.dumps(source, default=plain).encode(), reading)
     except TypeError as error:
         raise reading.error(f"it is not a table: {error}") from error
 
@@ -100,7 +99,8 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> Cells | Table:
     if all(hasattr(row, "items") for row in source.values()):
         triples = [(a, b, weight) for a, row in source.items() for b, weight in row.items()]
         # Unless these are the columns of an edge list, as DataFrame.to_dict gives them.
-        if any(b in source for _, b, _ in triples) or not edge_columns(list(map(str, source))):
+        connected = any(b in source for _, b, _ in triples)
+        if connected or not EdgeColumns.named(list(map(str, source))):
             return _from_triples(source, triples, reading)
     elif all(isinstance(pair, tuple) and len(pair) == 2 for pair in source):
         triples = [(a, b, weight) for (a, b), weight in source.items()]
@@ -144,19 +144,18 @@ def _from_frame(frame: Any, reading: Reading) -> Cells | Table:
     side_name, top_name = (str(axis.name or "") for axis in frame.axes)
     rows, columns = map(axis_labels, frame.axes)
     no_side, no_top = isinstance(rows, range), isinstance(columns, range)
-    listing = reading.layout == "edges" or (
-        edge_columns([str(name) for name in columns]) and set(rows) != set(columns)
-    )
-    walk = len(columns) == 1 < len(rows) and no_side
-    if listing or walk or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
+    top = list(map(str, columns))
+    is_list = reading.layout == "edges" or (EdgeColumns.named(top) and set(rows) != set(columns))
+    is_sequence = len(columns) == 1 < len(rows) and no_side
+    if is_list or is_sequence or not all(dtype.kind in "biuf" for dtype in frame.dtypes):
         corner = f"{side_name}\\{top_name}" if side_name or top_name else ""
-        index = not (listing or no_side)
+        index = not (is_list or no_side)
         header = [] if no_top else [[corner] * index + list(columns)]
         return as_cells(chain(header, frame.itertuples(index, None)), 1 - len(header))
     weights = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if no_side and set(map(str, rows)) != set(map(str, columns)):
+    if no_side and set(map(str, rows)) != set(top):
         rows = columns[: len(rows)] if len(rows) == len(columns) or lacks_rows(weights) else rows
-    top, side = list(map(str, columns)), list(map(str, rows))
+    side = list(map(str, rows))
     cells = np.broadcast_to(np.array("", dtype=object), weights.shape)
     block = totals(Block(cells, weights, np.arange(len(rows)) + 1, top, side), reading)
     height, width = block.values.shape

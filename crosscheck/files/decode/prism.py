@@ -1,16 +1,14 @@
 """The explicit transition files (.tra) of the model checkers PRISM, Storm and MRMC."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
-from crosscheck.files.decode.delimited import split
-from crosscheck.files.find.edges import collect
-from crosscheck.files.find.headers import EdgeColumns
-from crosscheck.files.limits import check_sparse
+from crosscheck.files.decode.text import split
+from crosscheck.files.find.edges import EdgeColumns, Edges
 from crosscheck.files.notes import quoted
-from crosscheck.files.stages import Reading, Table
+from crosscheck.files.reading import Reading
+from crosscheck.files.table import Table
 
 HEADING = re.compile(rb"\s*(?:# Transitions \((\w+)\)|(dtmc|ctmc|mdp|ma)[ \t]*\n)", re.IGNORECASE)
 _SIZES = re.compile(
@@ -36,7 +34,7 @@ def read(data: bytes, reading: Reading) -> Table:
         kind = "MDP" if model == "DTMC" else model
         raise reading.error(f"this model ({kind}) has choices, so it is not a Markov chain")
     if sizes[2]:
-        check_sparse(int(sizes[2]), int(sizes[3]), reading)
+        reading.check_sparse(int(sizes[2]), int(sizes[3]))
     skipped = data.count(b"\n", 0, sizes.end())
     rows = (
         (transition, line + skipped)
@@ -44,7 +42,7 @@ def read(data: bytes, reading: Reading) -> Table:
         if cells and not cells[0].startswith("#")
         for transition in _transitions(cells)
     )
-    edges = collect(rows, EdgeColumns(0, 1, 2, width=3), " ", reading)
+    edges = Edges(rows, EdgeColumns(probabilities=True), reading)
     first = 1 if sizes["mrmc"] else 0
     for code, cell in enumerate(edges.cells):
         valid = re.fullmatch("[0-9]{1,18}", cell) and int(cell) >= first
@@ -54,8 +52,8 @@ def read(data: bytes, reading: Reading) -> Table:
         raise reading.error(f"it claims {claimed:,} transitions but has {len(edges.weights):,}")
     place = np.array([int(cell) - first for cell in edges.cells])
     size = int(sizes[2] or place.max() + 1)
-    check_sparse(size, len(edges.weights), reading)
-    return replace(edges.table(place, range(first, first + size)), probabilities=True)
+    reading.check_sparse(size, len(edges.weights))
+    return edges.table(place, range(first, first + size))
 
 
 def _transitions(cells: list[str]) -> list[list[str]]:

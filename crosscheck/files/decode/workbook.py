@@ -2,17 +2,14 @@
 
 import io
 import re
-from collections.abc import Iterator
 from itertools import islice, zip_longest
 from typing import IO, Any
 from zipfile import ZipFile
 
-from crosscheck.files.decode.library import blamed_on_file, choose
 from crosscheck.files.labels import from_cell
-from crosscheck.files.limits import MAX_SHEET_ROWS, check_dense
 from crosscheck.files.notes import quoted
 from crosscheck.files.numerals import is_number
-from crosscheck.files.stages import Cells, Reading, Row
+from crosscheck.files.reading import MAX_SHEET_ROWS, Cells, Reading
 
 _SAMPLE_ROWS = 100
 # Two things that openpyxl does not read, and what to put in their place: the namespaces of Strict
@@ -26,14 +23,14 @@ _REWRITES = {
 
 def read(archive: ZipFile, stream: IO[bytes], reading: Reading) -> Cells:
     """Return the cells of the chosen sheet, or of the only one with a table of numbers."""
-    with blamed_on_file("xlsx", reading):
+    with reading.parsing("xlsx"):
         links = (archive.read(name) for name in archive.namelist() if name.endswith(".rels"))
         strict = re.search(_STRICT, b"".join(links))
         sheets = _sheets(_rewritten(archive) if strict else stream, values=False)
         likely = list(sheets)
         if len(sheets) > 1:
             likely = [name for name in sheets if _has_table(sheets[name], reading)] or likely
-        name = choose(dict.fromkeys(sheets, ""), likely, reading)
+        name = reading.choose(dict.fromkeys(sheets, ""), likely)
         if len(sheets) > 1 and reading.table is None:
             reading.note(f"read the sheet {quoted(name)}, the only one with a table of numbers")
         rows = list(_rows(sheets[name], reading))
@@ -48,8 +45,8 @@ def read(archive: ZipFile, stream: IO[bytes], reading: Reading) -> Cells:
                         reading.formulas.setdefault(from_cell(cell), line)
     reading.unit = "row"
     width = max((len(cells) for cells, _ in rows), default=0)
-    check_dense((len(rows), width), reading)
-    return Cells((cells + [""] * (width - len(cells)), line) for cells, line in rows)
+    reading.check_dense((len(rows), width))
+    return ((cells + [""] * (width - len(cells)), line) for cells, line in rows)
 
 
 def _rewritten(archive: ZipFile) -> IO[bytes]:
@@ -69,7 +66,7 @@ def _sheets(stream: IO[bytes], *, values: bool) -> dict[str, Any]:
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
-def _rows(sheet: Any, reading: Reading) -> Iterator[Row]:
+def _rows(sheet: Any, reading: Reading) -> Cells:
     sheet.reset_dimensions()  # the stated size is often wrong, and would cut or pad the rows
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > MAX_SHEET_ROWS:
@@ -78,7 +75,7 @@ def _rows(sheet: Any, reading: Reading) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            check_dense((line, len(cells)), reading)
+            reading.check_dense((line, len(cells)))
             yield cells, line
 
 

@@ -1,4 +1,4 @@
-"""The edges of a typed matrix: labels, totals and remarks, each taken off by one function.
+"""The margins of a typed matrix: labels, totals and remarks, each taken off by one function.
 
 A number is taken for a label or a total only on evidence. Where there is none the block stays
 as it is, and is then refused for its shape or its sums.
@@ -13,13 +13,11 @@ from numpy.typing import NDArray
 
 from closedform.arrays import Floats, Indices
 from closedform.tolerances import sum_noise
-from crosscheck.files.find.headers import is_total
-from crosscheck.files.find.matching import is_numbering
-from crosscheck.files.labels import from_cell, loosely, read_labels
+from crosscheck.files.labels import from_cell, is_numbering, is_total, loosely, read_labels
 from crosscheck.files.notes import quoted
-from crosscheck.files.numerals import BLANKS, SEPARATOR, is_text, number, read_numbers
-from crosscheck.files.rounding import LOOSEST, is_stochastic, lacks_rows, near_one
-from crosscheck.files.stages import Reading, Row
+from crosscheck.files.numerals import BLANKS, is_text, number, read_numbers
+from crosscheck.files.reading import SEPARATOR, Reading, Row
+from crosscheck.files.table import LOOSEST, is_stochastic, lacks_rows, near_one
 
 _PADDING = 4  # how many times its own cells a table may take up, once its short rows are filled
 
@@ -31,11 +29,11 @@ class Block:
     cells: NDArray[np.object_]
     values: Floats  # 0 for a blank, and NaN for text
     lines: Indices
-    top: list[str] | None = None
-    side: list[str] | None = None
+    top: list[str] | None = None  # the labels of the columns, once they are found
+    side: list[str] | None = None  # and those of the rows
 
     @classmethod
-    def of(cls, rows: list[Row], delimiter: str, reading: Reading) -> Self:
+    def of(cls, rows: list[Row], reading: Reading) -> Self:
         """Return the block of some rows, with blanks after the short ones."""
         width = max(len(row) for row, _ in rows)
         if len(rows) * width > _PADDING * sum(len(row) + 10 for row, _ in rows):
@@ -44,7 +42,7 @@ class Block:
         for i, (row, _) in enumerate(rows):
             cells[i, : len(row)] = row
         batches = [SEPARATOR.join(["0" if c in BLANKS else c for c in row]) for row in cells]
-        values = read_numbers(batches, delimiter, reading).reshape(cells.shape)
+        values = read_numbers(batches, reading).reshape(cells.shape)
         return cls(cells, values, np.array([line for _, line in rows]))
 
     @property
@@ -54,13 +52,9 @@ class Block:
 
     def cut(self, rows: slice = slice(None), columns: slice = slice(None)) -> Self:
         """Return a part of the block."""
-        return type(self)(
-            self.cells[rows, columns],
-            self.values[rows, columns],
-            self.lines[rows],
-            self.top and self.top[columns],
-            self.side and self.side[rows],
-        )
+        cells, values = self.cells[rows, columns], self.values[rows, columns]
+        top, side = self.top and self.top[columns], self.side and self.side[rows]
+        return type(self)(cells, values, self.lines[rows], top, side)
 
     def with_top(self) -> Self:
         """Take the first row as the labels of the columns."""
@@ -112,14 +106,15 @@ def header_of_numbers(block: Block, reading: Reading) -> Block:
     if not (all(top) and all(side) and rows) or len(set(columns)) < len(columns):
         return block
     same = set(map(str, rows)) <= set(map(str, columns)) and len(set(rows)) == len(rows)
-    wordy = any(map(is_text, side))
-    if same and (wordy or (is_text(corner) and len(rows) > 1)):
+    has_text = any(map(is_text, side))
+    if same and (has_text or (is_text(corner) and len(rows) > 1)):
         return block.with_top().with_side() if block.surplus >= 0 else block.with_top()
     if block.top:
         return block
-    if wordy or is_text(corner):
-        headed = not corner or (not wordy and is_numbering(rows)) or any(map(is_text, top))
-        return block.with_top() if headed and block.surplus >= 0 and not _is_row(block) else block
+    if has_text or is_text(corner):
+        headed = not corner or (not has_text and is_numbering(rows)) or any(map(is_text, top))
+        needed = block.surplus > 0 and corner  # without the first row, the square would lack one
+        return block.with_top() if headed and block.surplus >= 0 and not needed else block
     numbered = is_numbering(rows) or is_numbering(columns)
     # A 2 × 2 table that starts with 0 is more likely counts than one state with labels.
     if not (same or (numbered and not corner)) or (corner and (number(corner) or len(rows) < 2)):
@@ -162,8 +157,8 @@ def side_labels(block: Block) -> Block:
 def remarks(block: Block, reading: Reading) -> Block:
     """Take off everything from the first column of words to the right of the square."""
     text = np.isnan(block.values)
-    wordy = text.any(axis=0) & (text | (block.cells == "")).all(axis=0)
-    if block.surplus <= 0 or (first := int(wordy.argmax())) < max(len(block.lines) - 1, 1):
+    all_text = text.any(axis=0) & (text | (block.cells == "")).all(axis=0)
+    if block.surplus <= 0 or (first := int(all_text.argmax())) < max(len(block.lines) - 1, 1):
         return block
     remark = " ".join(block.cells[text[:, first].argmax(), first:]).strip()
     reading.note(f"left out the remarks after the numbers, such as {quoted(remark)}")
@@ -199,9 +194,8 @@ def totals(block: Block, reading: Reading) -> Block:
     if column and not (_ends_in_totals(values[: len(inner.lines)]) or is_stochastic(inner.values)):
         misses = np.abs(inner.values.sum(axis=1) - values[: len(inner.lines), -1])
         if np.isfinite(misses).all():
-            raise reading.error(
-                "this row does not add up to its total", inner.lines[misses.argmax()]
-            )
+            worst = inner.lines[misses.argmax()]
+            raise reading.error("this row does not add up to its total", worst)
     if row or column:
         where = " and ".join(["row"] * row + ["column"] * column)
         reading.note(f"left out the totals in the last {where}")
@@ -232,12 +226,8 @@ def _spellings(cells: Iterable[str]) -> set[str]:
     return {loosely(from_cell(cell)) for cell in cells if cell and not is_total(cell)}
 
 
-def _is_row(block: Block) -> bool:
-    """Return whether the first row must be data, since the square would lack a row without it."""
-    return block.surplus > 0 and bool(block.cells[0, 0])
-
-
 def _ends_in_totals(values: Floats) -> bool:
+    """Return whether the last column is the sum of the others."""
     last, sums = values[:, -1], values[:, :-1].sum(axis=1)
     # Rounded shares may miss their total, but counts may not.
     slack = LOOSEST if near_one(last) else sum_noise(values.shape[1])

@@ -39,6 +39,7 @@ def read(tmp_path):
 
     def load(source, name="chain.csv", **options):
         if isinstance(source, str | bytes):
+            (tmp_path / name).unlink(missing_ok=True)  # to overwrite it would wait for the disk
             (tmp_path / name).write_bytes(source.encode() if isinstance(source, str) else source)
             source = tmp_path / name
         with warnings.catch_warnings(record=True) as caught:

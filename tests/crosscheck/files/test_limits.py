@@ -16,7 +16,7 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from crosscheck.files import limits
+from crosscheck.files import reading
 
 MARKET = b"%%MatrixMarket matrix "
 CAPPED = """
@@ -106,7 +106,7 @@ def test_claims_are_refused_before_anything_is_allocated(tmp_path, rezipped):
     for name, (data, _) in cases.items():
         (tmp_path / name).write_bytes(data)
     with (tmp_path / "long.csv").open("wb") as stream:
-        stream.truncate(limits.MAX_BYTES + 1)
+        stream.truncate(reading.MAX_BYTES + 1)
     with (tmp_path / "wide.npy").open("wb") as stream:
         stream.truncate(stream.write(npy_header((16000, 16000))) + 8 * 16000**2)
     cases |= dict.fromkeys(["long.csv", "wide.npy"], (None, "limit"))
@@ -123,14 +123,14 @@ def test_claims_are_refused_before_anything_is_allocated(tmp_path, rezipped):
 
 
 def test_gzip_is_measured_unpacked(refusal, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(reading, "MAX_BYTES", 10_000)
     assert "limit of 10,000" in refusal(gzip.compress(b"0," * 6000))
 
 
 @pytest.mark.parametrize("gap", [",", ";", "\t", " ", ", ", "  ", "    ", "     "])
 def test_the_cells_of_wide_rows_are_counted_as_they_are_unpacked(refusal, monkeypatch, gap):
     packed = gzip.compress((gap.join(["0.5"] * 2000) + "\n").encode() * 10)
-    monkeypatch.setattr(limits, "MAX_ENTRIES", 19_000)
+    monkeypatch.setattr(reading, "MAX_ENTRIES", 19_000)
     assert "too many cells" in refusal(packed)
-    monkeypatch.setattr(limits, "MAX_ENTRIES", 20_000)
+    monkeypatch.setattr(reading, "MAX_ENTRIES", 20_000)
     assert "10 rows of 2,000" in refusal(packed)
