@@ -57,6 +57,7 @@ def read_file(path):
 def file(tmp_path):
     def write(text, suffix=None):
         path = tmp_path / f"model{suffix or ('.mps' if 'ROWS' in text else '.lp')}"
+        path.unlink(missing_ok=True)  # to overwrite it would wait for the disk
         path.write_bytes(text.encode() if isinstance(text, str) else text)
         return str(path)
 

@@ -19,16 +19,16 @@ _SECTIONS = {
     "binaries": r"bin|binary|binaries",
     "end": r"end",
 }
-_ALONE = rf"(?!{_LETTER}|\[)"
-_KINDS = {
+_ENDS = rf"(?!{_LETTER}|\[)"  # the word ends here
+_KINDS = {  # of token, in the order in which they are tried
     "sign": r"[+-]",
     "label": rf"{_WORD}\s*+:",
-    "number": rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|(?:inf|infinity|nan){_ALONE}",
-    **{kind: rf"(?:{words}){_ALONE}(?!\s*[<>=]|[ \t]+free\b)" for kind, words in _SECTIONS.items()},
+    "number": rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|(?:inf|infinity|nan){_ENDS}",
+    **{kind: rf"(?:{words}){_ENDS}(?!\s*[<>=]|[ \t]+free\b)" for kind, words in _SECTIONS.items()},
     "name": rf"(?![,/]|(?<=\d)\.){_WORD}",
     "relation": r"[<>]=?|=[<>=]?",
     "other": r"\S",
-    "nothing": r"\Z",
+    "eof": r"\Z",
 }
 _TOKEN = re.compile(
     r"(\s*+)(?:" + "|".join(f"(?P<{kind}>{rule})" for kind, rule in _KINDS.items()) + ")", re.I
@@ -48,27 +48,26 @@ def read_lp(text: str) -> Table:
                 "its statements end in semicolons, as in lp_solve's LP format, and only CPLEX's is "
                 "read. Convert it with: lp_solve -parse FILE.lp -wfmps FILE.mps"
             ) from None
-        if reader.kind == "nothing":
-            raise ModelError(
-                "it has no END line, so it is cut short or is not an LP file"
-            ) from None
+        if reader.kind == "eof":
+            cause = "it has no END line, so it is cut short or is not an LP file"
+            raise ModelError(cause) from None
         error.line = text.count("\n", 0, reader.place) + 1
         raise
 
 
 class _Lp:
-    """`kind` and `text` are those of the next token, and `fresh` is whether it starts a line."""
+    """`kind` and `text` are those of the next token, which is at `place` in the file."""
 
     def __init__(self, text: str) -> None:
         self.table, self.tokens = Table(), _TOKEN.finditer(text)
-        self.kind, self.text, self.fresh, self.place = "", "", True, 0
+        self.kind, self.text, self.new_line, self.place = "", "", True, 0
         self.take()
 
     def take(self) -> str:
         taken = self.text
         if found := next(self.tokens, None):
             self.kind = found.lastgroup or ""
-            self.text, self.fresh, self.place = found[self.kind], "\n" in found[1], found.end(1)
+            self.text, self.new_line, self.place = found[self.kind], "\n" in found[1], found.end(1)
         return taken
 
     def expect(self, met: bool, wanted: str) -> str:
@@ -78,7 +77,7 @@ class _Lp:
 
     def at_name(self) -> bool:
         """A section's keyword is a name where one is due, unless it starts a line."""
-        return self.kind == "name" or (self.kind in _SECTIONS and not self.fresh)
+        return self.kind == "name" or (self.kind in _SECTIONS and not self.new_line)
 
     def column(self) -> int:
         return self.table.column(self.expect(self.at_name(), "a variable"))
@@ -105,7 +104,7 @@ class _Lp:
             if section in ("generals", "binaries") and self.text in table.columns:
                 raise LineError(f"{quoted(self.text)} may be a section or a variable; rename it")
         self.take()
-        self.expect(self.kind == "nothing", "nothing after End")
+        self.expect(self.kind == "eof", "nothing after End")
         for j in binaries:
             low, high = table.bounds(j)
             table.lower[j] = max(low or ZERO, ZERO)
@@ -120,7 +119,7 @@ class _Lp:
             negative ^= self.take() == "-"
         return negative
 
-    def times(self) -> bool:
+    def take_star(self) -> bool:
         """Take the * that may follow a coefficient."""
         return self.text == "*" and bool(self.take())
 
@@ -137,13 +136,14 @@ class _Lp:
             else:
                 numbered = self.kind == "number"
                 value = sign * number(self.take()) if numbered else sign
-                j = 0 if numbered and not (self.times() or self.at_name()) else self.column()
+                j = 0 if numbered and not (self.take_star() or self.at_name()) else self.column()
                 form[j] = form.get(j, ZERO) + value
                 self.table.count(bool(j and value))
             more = self.kind == "sign"
         return form
 
     def products(self, sign: fmpq) -> None:
+        """Take quadratic terms in brackets, such as ``[ x^2 + 4 x*y ] / 2``."""
         terms: list[tuple[int, int, fmpq]] = []
         self.take()
         while self.text != "]":
@@ -152,17 +152,17 @@ class _Lp:
             value = -sign if self.negative() else sign
             if self.kind == "number":
                 value *= number(self.take())
-                self.times()
+                self.take_star()
             i = self.column()
             squared = self.expect(self.text in ("^", "*"), "^ 2 or * and a variable") == "^"
-            terms.append((i, i if squared and self.two() else self.column(), value))
+            terms.append((i, i if squared and self.take_two() else self.column(), value))
             self.table.count(bool(value))
         self.take()
-        divisor = self.two() if self.text == "/" and self.take() else ONE
+        divisor = self.take_two() if self.text == "/" and self.take() else ONE
         for i, j, value in terms:
             self.table.add_product(i, j, value / divisor)
 
-    def two(self) -> fmpq:
+    def take_two(self) -> fmpq:
         return number(self.expect(self.kind == "number" and number(self.text) == 2, "2"))
 
     def relation(self) -> int:
@@ -178,7 +178,7 @@ class _Lp:
         name = self.take()[:-1].rstrip() if self.kind == "label" else f"constraint {len(rows) + 1}"
         form, side = self.sum(), self.relation()
         end, constant = limit(self.signed(), side), form.pop(0, ZERO)
-        if not (self.fresh or self.kind in ("label", "nothing", *_SECTIONS)):
+        if not (self.new_line or self.kind in ("label", "eof", *_SECTIONS)):
             self.expect(False, "one number on the right of a constraint, and then a new line")
         end = None if end is None else end - constant
         self.table.count()

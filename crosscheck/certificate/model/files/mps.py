@@ -1,7 +1,6 @@
 """The MPS format, free or fixed, with a quadratic objective."""
 
 import re
-from typing import Any
 
 from flint import fmpq
 
@@ -10,13 +9,13 @@ from crosscheck.certificate.model.files.table import Limit, LineError, Table, li
 from crosscheck.certificate.model.numbers import ONE, ZERO, Form
 
 _SECTIONS = {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA"}
-_TITLED = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}  # words may follow
+_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}")
-_SIDES = {"N": 0, "E": 0, "G": -1, "L": 1}
+_SIDES = {"N": 0, "E": 0, "G": -1, "L": 1}  # which limit a row's RHS is, as `limit` takes it
 # What each type of bound sets: -1 is the lower bound, and 1 the upper.
 _VALUED = {"LO": (-1,), "LI": (-1,), "UP": (1,), "UI": (1,), "FX": (-1, 1)}
-_PLAIN: dict[str, dict[int, Limit]] = {"MI": {-1: None}, "PL": {1: None}, "BV": {-1: ZERO, 1: ONE}}
-_PLAIN["FR"] = {-1: None, 1: None}
+_UNVALUED: dict[str, dict[int, Limit]] = {"MI": {-1: None}, "PL": {1: None}}
+_UNVALUED |= {"FR": {-1: None, 1: None}, "BV": {-1: ZERO, 1: ONE}}
 
 
 def read_mps(text: str) -> Table:
@@ -29,24 +28,24 @@ def read_mps(text: str) -> Table:
             return _Mps(fixed).read(lines)
         except LineError as error:
             errors.append(error)
-    raise max(errors, key=lambda error: error.line)
+    raise max(errors, key=lambda error: error.line)  # from the format that was read further
 
 
 class _Mps:
     def __init__(self, fixed: bool) -> None:
         self.fixed, self.table = fixed, Table()
         self.section = self.column = self.objective = self.sense = ""
-        self.marked, self.integer = set[int](), False
-        self.kinds: dict[str, str] = {}
+        self.integer = False  # between the markers INTORG and INTEND
+        self.kinds: dict[str, str] = {}  # the type of each row: N, E, G or L
         self.forms: dict[str, Form] = {}
-        self.sets: dict[str, str] = {}
+        self.sets: dict[str, str] = {}  # the name of the one set in RHS, RANGES and BOUNDS
         self.given: dict[str, dict[str, Limit]] = {"RHS": {}, "RANGES": {}}
-        self.matrix: dict[tuple[str, str], fmpq] = {}
+        self.matrix: dict[tuple[str, str], fmpq] = {}  # the entries of Q that were given
 
     def read(self, lines: list[str]) -> Table:
         for place, line in enumerate(lines, 1):
             try:
-                if (fields := line.split()) and not self.comment(line, fields):
+                if (fields := line.split()) and not self.is_comment(line, fields):
                     self.line(line, fields)
             except LineError as error:
                 error.line = place
@@ -55,7 +54,7 @@ class _Mps:
             raise ModelError("it has no ENDATA line, so it is cut short")
         return self.finish()
 
-    def comment(self, line: str, fields: list[str]) -> bool:
+    def is_comment(self, line: str, fields: list[str]) -> bool:
         if fields[0][0] != "*" or (line[0] != "*" and fields[0] in self.kinds):
             return False
         if not self.kinds and (sense := re.fullmatch(r"\*SENSE:(M..imize)", fields[0])):
@@ -69,12 +68,13 @@ class _Mps:
 
     def line(self, line: str, fields: list[str]) -> None:
         word = fields[0].upper()
-        titled = word in _TITLED and (not self.kinds or (len(fields) < 3 and line[0] > " "))
-        if titled or (word in _SECTIONS and len(fields) == 1):
-            return self.heading(word, fields[1:])
-        if self.section == "OBJSENSE" and len(fields) == 1:
-            return self.set_sense(word)
-        if self.section == "OBJNAME" and not self.objective:
+        # Once there are rows, a keyword may be a name, unless its line is short and not indented.
+        is_keyword = not self.kinds or (len(fields) < 3 and line[0] > " ")
+        if (word in _WITH_ARGUMENT and is_keyword) or (word in _SECTIONS and len(fields) == 1):
+            self.heading(word, fields[1:])
+        elif self.section == "OBJSENSE" and len(fields) == 1:
+            self.set_sense(word)
+        elif self.section == "OBJNAME" and not self.objective:
             self.objective = line.strip()
         elif len(fields) == 1 or self.section in ("", "NAME", "OBJSENSE", "OBJNAME"):
             raise LineError(
@@ -87,20 +87,18 @@ class _Mps:
             read = {"ROWS": self.row, "COLUMNS": self.entries, "BOUNDS": self.bound}
             other = self.limits if self.section in self.given else self.products
             read.get(self.section, other)(fields)
-        return None
 
-    def heading(self, word: str, title: list[str]) -> None:
+    def heading(self, word: str, argument: list[str]) -> None:
         if self.section == "ENDATA" and word != "ENDATA":
             raise LineError(f"{word} comes after ENDATA")
-        if word in ("QCMATRIX", "CSECTION") or (
-            word == "QSECTION" and title not in ([], [self.objective])
-        ):
+        of_row = word == "QSECTION" and argument not in ([], [self.objective])
+        if of_row or word in ("QCMATRIX", "CSECTION"):
             raise LineError(f"{word} states a quadratic constraint, and only linear ones are read")
         self.section = word
-        if title and word == "OBJSENSE":
-            self.set_sense(" ".join(title))
-        elif title and word == "OBJNAME":
-            self.objective = " ".join(title)
+        if argument and word == "OBJSENSE":
+            self.set_sense(" ".join(argument))
+        elif argument and word == "OBJNAME":
+            self.objective = " ".join(argument)
         if word == "OBJNAME" and self.kinds:
             raise LineError("OBJNAME must come before ROWS")
 
@@ -135,7 +133,9 @@ class _Mps:
         self.kinds[name], self.forms[name] = kind, {}
         self.objective = self.objective or (name if kind == "N" else "")
 
-    def pairs(self, fields: list[str], known: dict[str, Any], kind: str) -> list[tuple[str, str]]:
+    def pairs(self, fields: list[str], kind: str = "row") -> list[tuple[str, str]]:
+        """Return each name with its number. The names must be those of rows, or of columns."""
+        known = self.kinds if kind == "row" else self.table.columns
         if not fields or len(fields) % 2:
             raise LineError(
                 f"a line of {self.section} needs a name, then each {kind} and its number"
@@ -156,8 +156,8 @@ class _Mps:
             raise LineError(f"the lines of column {quoted(name)} must be together, under its name")
         self.column, j = name, table.column(name)
         if self.integer:
-            self.marked.add(j)
-        for row, text in self.pairs(fields[1:], self.kinds, "row"):
+            table.integers.add(j)
+        for row, text in self.pairs(fields[1:]):
             if self.forms[row].get(j):
                 raise LineError(f"column {quoted(name)} has two entries in row {quoted(row)}")
             self.forms[row][j] = value = number(text)
@@ -173,7 +173,7 @@ class _Mps:
 
     def limits(self, fields: list[str]) -> None:
         named, given = len(fields) % 2, self.given[self.section]
-        pairs = self.pairs(fields[named:], self.kinds, "row")
+        pairs = self.pairs(fields[named:])
         self.one_set(fields[0] if named else "")
         for row, text in pairs:
             if row in given:
@@ -191,19 +191,19 @@ class _Mps:
 
     def bound(self, fields: list[str]) -> None:
         table, kind, rest = self.table, fields[0].upper(), fields[1:]
-        if kind not in _VALUED and kind not in _PLAIN:
+        if kind not in _VALUED and kind not in _UNVALUED:
             cause = "semi-continuous, so not convex" if kind in ("SC", "SI") else "unknown"
             raise LineError(f"the type of bound {quoted(kind)} is {cause}")
         # A type that needs no number may still have one, which means nothing.
         spare = len(rest) == 2 and rest[0] in table.columns and rest[1] not in table.columns
         text = rest.pop() if rest and (kind in _VALUED or len(rest) == 3 or spare) else "0"
-        limit(text, -1 if text[0] == "-" else 1)
+        limit(text, -1 if text[0] == "-" else 1)  # even then it must be a number
         if len(rest) not in (1, 2):
             raise LineError("a bound needs a type, the name of its set, a column and a number")
         if (j := table.columns.get(rest[-1])) is None:
             raise LineError(f"the model has no column named {quoted(rest[-1])}")
         self.one_set("".join(rest[:-1]))
-        ends = _PLAIN.get(kind) or {side: limit(text, side) for side in _VALUED[kind]}
+        ends = _UNVALUED.get(kind) or {side: limit(text, side) for side in _VALUED[kind]}
         for side, end in ends.items():
             if (table.upper if side > 0 else table.lower).setdefault(j, end) != end:
                 raise LineError(f"column {quoted(rest[-1])} is given this bound twice")
@@ -215,7 +215,7 @@ class _Mps:
         columns, first, full = self.table.columns, fields[0], self.section == "QMATRIX"
         if first not in columns:
             raise LineError(f"the model has no column named {quoted(first)}")
-        for second, text in self.pairs(fields[1:], columns, "column"):
+        for second, text in self.pairs(fields[1:], "column"):
             if (first, second) in self.matrix:
                 raise LineError(
                     f"the entry for {quoted(first)} and {quoted(second)} is given twice. "
@@ -253,7 +253,7 @@ class _Mps:
                 table.rows.append((name, self.forms[name], low, high))
         table.cost = self.forms.get(self.objective, {})
         table.cost[0] = -(constants.get(self.objective) or ZERO)
-        table.upper |= dict.fromkeys(self.marked - table.lower.keys() - table.upper.keys(), ONE)
-        table.integers |= self.marked
+        # An integer column with no line in BOUNDS is binary.
+        table.upper |= dict.fromkeys(table.integers - table.lower.keys() - table.upper.keys(), ONE)
         table.maximise = self.sense == "MAX"
         return table
