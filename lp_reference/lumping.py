@@ -22,16 +22,16 @@ def _formulate(blocks: int, support: tuple[int, ...], flow: Data, offset: float 
 
 
 def _formulate_scaled(
-    blocks: int, support: tuple[int, ...], flow: Data, room: Data, inflow: Data
+    blocks: int, support: tuple[int, ...], flow: Data, upper: Data, inflow: Data
 ) -> Model:
-    """The same in Ψ = Φ / room, less a constant, and with column l of ν̄Φ = ν̄ divided by ν̄_l.
+    """The same in Ψ = Φ / upper, less a constant, and with column l of ν̄Φ = ν̄ divided by ν̄_l.
 
-    `room` is min(1, ν̄_l / ν̄_k), which no feasible Φ_kl exceeds. So every coefficient and every
+    `upper` is min(1, ν̄_l / ν̄_k), which no feasible Φ_kl exceeds. So every coefficient and every
     entry of Ψ is at most 1, however uneven ν̄ is, and a solver's tolerances are meaningful.
     """
     model = _formulate(blocks, support, flow)
     return model.subject_to(
-        total=cp.sum(cp.multiply(room, model.variable), axis=1) == 1,
+        total=cp.sum(cp.multiply(upper, model.variable), axis=1) == 1,
         invariant=cp.sum(cp.multiply(inflow, model.variable), axis=0) == 1,
     )
 
@@ -70,18 +70,19 @@ def solve_lumping(
     """
     flow, offset, nu = _data(matrix, partition, invariant, mu)
     data: templates.Values = {"flow": flow[flow > 0]}
-    room = np.ones_like(flow)
+    upper = np.ones_like(flow)
     if nu is not None:
-        np.divide(nu, nu[:, None], out=room, where=nu < nu[:, None])
-        data |= {"room": room, "inflow": room.T * (nu[:, None] > 0)}
+        np.divide(nu, nu[:, None], out=upper, where=nu < nu[:, None])
+        data |= {"upper": upper, "inflow": upper.T * (nu[:, None] > 0)}
     formulate = _formulate if nu is None else _formulate_scaled
     result = templates.solve(formulate, data, _support(flow), solver, time_limit)
     if result.x is None:
         return result
-    # At the optimum Ψ ≥ F/2, as no multiplier exceeds 1. A solver cannot tell 1e-12 from 0 or less.
-    phi, duals = room * np.maximum(result.x, flow / 2), dict(result.duals)
+    # At the optimum Ψ ≥ F/2, as no multiplier exceeds 1. A solver may return 0 or less for an entry
+    # of 1e-12, which would make the KL rate infinite, so that bound is applied.
+    phi, duals = upper * np.maximum(result.x, flow / 2), dict(result.duals)
     if nu is not None:
-        for name, unit in (("nonnegative", room), ("invariant", nu)):
+        for name, unit in (("nonnegative", upper), ("invariant", nu)):
             duals[name] = np.divide(duals[name], unit, out=np.zeros_like(unit), where=unit > 0)
     return replace(result, x=phi, value=offset - float(xlogy(flow, phi).sum()), duals=duals)
 

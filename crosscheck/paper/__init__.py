@@ -1,8 +1,7 @@
 """A review of the preprint arXiv:1410.3976, computed afresh on each call.
 
 `printed` holds the formulas and tables as they stand, `claims` says what the paper asserts of them
-and how each assertion is checked, and `review` checks them. Nothing here concerns the journal
-version.
+and how each assertion is tried, and `review` tries them. Nothing here concerns the journal version.
 """
 
 from collections.abc import Iterable
@@ -55,13 +54,13 @@ def review(
     with reporting(progress) as show:
         for key in chosen:
             show(sources[key], len(done), len(chosen))
-            done.append(_checked(key, sources[key], int(seed)))
+            done.append(_tried(key, sources[key], int(seed)))
         if progress is True:
             show("done", len(done), len(chosen))
     return Review(tuple(done), int(seed))
 
 
-def _checked(key: str, source: str, seed: int) -> Claim:
+def _tried(key: str, source: str, seed: int) -> Claim:
     assertion = _ASSERTIONS[key, source]
     try:
         result = assertion.check(seed)

@@ -1,4 +1,4 @@
-"""The ways to check a claim. Whatever cannot be decided is inconclusive."""
+"""The ways in which a claim is tried. Whatever cannot be decided is inconclusive."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -235,7 +235,7 @@ def _solved(case: Instance) -> Proof:
 
 
 def _inputs(case: Instance) -> dict[str, Any]:
-    """Return an instance as the paper would write it."""
+    """Return an instance under the paper's symbols, with its blocks counted from 1."""
     return {_SYMBOLS[name]: value + (name == "partition") for name, value in case.data().items()}
 
 

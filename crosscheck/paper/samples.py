@@ -81,6 +81,6 @@ def _roundest() -> list[Rationals]:
 def _chain(draw: Choices, size: int) -> Rationals:
     while True:
         matrix = np.array([tenths(draw, size) for _ in range(size)])
-        # Wielandt: exactly the irreducible, aperiodic chains have this power positive.
+        # Wielandt: a chain is irreducible and aperiodic if and only if this power is positive.
         if np.linalg.matrix_power(matrix != 0, (size - 1) ** 2 + 1).all():
             return matrix
