@@ -7,18 +7,17 @@ many workers there were.
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import cloudpickle
 
 from closedform import InputError
 from crosscheck.auditing.candidates.command import Command
-from crosscheck.auditing.candidates.guard import children_allowed
-from crosscheck.auditing.candidates.workers import UNAVAILABLE, executor
+from crosscheck.auditing.candidates.workers import STARTED_AHEAD, UNAVAILABLE, Processes
 from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Batch, Plan
 from crosscheck.report.results.tally import Tally
@@ -29,21 +28,50 @@ _PATIENCE = 30.0  # seconds to wait for a scheduler that has no workers
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Pool(Protocol):
-    """Somewhere to run shards."""
+class _Cluster:
+    """A pool on Dask distributed, which itself reruns the tasks of a worker that it loses."""
 
-    @property
-    def workers(self) -> int:
-        """How many shards can run at once."""
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError("a scheduler needs Dask: install the extra named dask") from error
+        if not address.strip():
+            raise InputError("the scheduler's address is empty")
+        try:
+            self._client = Client(address, timeout=_CONNECTING, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        self.workers = max(len(self._client.nthreads()), 1)
 
-    def submit(self, shard: bytes) -> Any:
-        """Start a pickled shard, and return its future."""
+    def submit(self, function: Callable[[Any], object], argument: object) -> Any:
+        return self._client.submit(function, argument, pure=False)
 
-    def result(self, future: Any) -> Tally:
-        """Wait for a shard. Any exception but InputError means that it was lost."""
+    def result(self, future: Any) -> Any:
+        had_workers = time.monotonic()
+        while time.monotonic() - had_workers < _PATIENCE:
+            with suppress(TimeoutError):  # from the wait, or raised by the shard itself
+                future.result(timeout=1)
+            if future.done():
+                return future.result()
+            if self._client.nthreads():
+                had_workers = time.monotonic()
+        raise ConnectionError(f"the scheduler had no workers for {_PATIENCE:g} s")
 
     def close(self) -> None:
-        """Release the workers."""
+        self._client.close()
+
+
+Pool: TypeAlias = Processes | _Cluster
+
+
+def open_pool(workers: int, scheduler: str | None) -> AbstractContextManager[Pool | None]:
+    """Return the pool that the options ask for, to use in ``with``; None means this process."""
+    if scheduler is not None:
+        return closing(_Cluster(scheduler))
+    if workers == 1:
+        return nullcontext()
+    return closing(STARTED_AHEAD.pop(workers, Processes(workers)))
 
 
 def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, None]:
@@ -51,8 +79,8 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
     if pool is None:
         yield from (_run(job, shard) for shard in _split(plan, 10))
         return
-    if isinstance(pool, _Processes) and job.candidate is None:
-        yield from _run_with_help(job, plan, pool)
+    if isinstance(pool, Processes) and job.candidate is None:
+        yield from _run_here_too(job, plan, pool)
         return
     parts = 2 if isinstance(job.candidate, Command) else 16  # each shard starts a program anew
     size = min(max(len(plan) // (parts * pool.workers), 50), 1_000)
@@ -61,7 +89,7 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
     try:
         while True:
             more = islice(shards, 3 * pool.workers - len(running))
-            running.extend((shard, pool.submit(shard)) for shard in more)
+            running.extend((shard, pool.submit(_run_pickled, shard)) for shard in more)
             if not running:
                 return
             shard, future = running.popleft()
@@ -69,8 +97,8 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
                 tally = pool.result(future)
             except InputError:
                 raise
-            except Exception:
-                tally = pool.result(pool.submit(shard))
+            except Exception:  # it was lost
+                tally = pool.result(pool.submit(_run_pickled, shard))
             yield tally
     except InputError:
         raise
@@ -78,23 +106,13 @@ def run_plan(job: Job, plan: Plan, pool: Pool | None) -> Generator[Tally, None, 
         yield Tally(lost=f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
 
 
-@contextmanager
-def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool | None]:
-    """Yield the pool that the options ask for; None means this process."""
-    if scheduler is None and workers == 1:
-        yield None
-    else:
-        with closing(_Processes(workers) if scheduler is None else _Cluster(scheduler)) as pool:
-            yield pool
-
-
-def _run_with_help(job: Job, plan: Plan, pool: "_Processes") -> Iterator[Tally]:
+def _run_here_too(job: Job, plan: Plan, pool: Processes) -> Iterator[Tally]:
     """Run shards in this process as well as in the pool, which is safe with our closed forms.
 
     This process never waits for a worker: it runs any shard that is not done when it is needed.
     So a worker that starts slowly, dies or cannot be started only makes the audit slower.
     """
-    pool.helpers = pool.workers - 1
+    pool.children = pool.workers - 1
     shards = list(_split(plan, min(max(len(plan) // (32 * pool.workers), 20), 1_000)))
     unclaimed = deque(range(len(shards)))
     futures: dict[int, Future[Tally]] = {}
@@ -111,8 +129,8 @@ def _run_with_help(job: Job, plan: Plan, pool: "_Processes") -> Iterator[Tally]:
             sent = [number for number, future in futures.items() if not future.done()]
             mine = unclaimed.popleft() if unclaimed else sent[-1] if sent else head
             with suppress(*UNAVAILABLE):  # queues shorten toward the end, so all finish together
-                for _ in range(min(3 * pool.helpers, len(unclaimed)) - len(sent)):
-                    future = pool.submit(_pickled(job, shards[unclaimed[0]]))
+                for _ in range(min(3 * pool.children, len(unclaimed)) - len(sent)):
+                    future = pool.submit(_run_pickled, _pickled(job, shards[unclaimed[0]]))
                     futures[unclaimed.popleft()] = future
             run_here(mine)
         future = futures.pop(head)
@@ -149,66 +167,3 @@ def _run_pickled(shard: bytes) -> Tally:
         finally:
             if job.candidate is not None:
                 job.candidate.close()
-
-
-class _Processes:
-    """Local processes, started by the first shard: `helpers` of them."""
-
-    def __init__(self, workers: int) -> None:
-        self.workers = self.helpers = workers
-        self._executor: Any = None
-        self._started = ExitStack()
-
-    @children_allowed()
-    def submit(self, shard: bytes) -> Any:
-        from loky import BrokenProcessPool
-
-        if self._executor is not None:
-            with suppress(BrokenProcessPool):
-                return self._executor.submit(_run_pickled, shard)
-        self.close()
-        self._executor = self._started.enter_context(executor(self.helpers))
-        return self._executor.submit(_run_pickled, shard)
-
-    def result(self, future: Any) -> Tally:
-        tally: Tally = future.result()
-        return tally
-
-    def close(self) -> None:
-        self._executor = None
-        self._started.close()
-
-
-class _Cluster:
-    """Dask distributed, which itself reruns the tasks of a worker that it loses."""
-
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError as error:
-            raise InputError("a scheduler needs Dask: install the extra named dask") from error
-        if not address.strip():
-            raise InputError("the scheduler's address is empty")
-        try:
-            self._client = Client(address, timeout=_CONNECTING, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-        self.workers = max(len(self._client.nthreads()), 1)
-
-    def submit(self, shard: bytes) -> Any:
-        return self._client.submit(_run_pickled, shard, pure=False)
-
-    def result(self, future: Any) -> Tally:
-        staffed = time.monotonic()
-        while time.monotonic() - staffed < _PATIENCE:
-            with suppress(TimeoutError):  # from the wait, or raised by the shard itself
-                future.result(timeout=1)
-            if future.done():
-                tally: Tally = future.result()
-                return tally
-            if self._client.nthreads():
-                staffed = time.monotonic()
-        raise ConnectionError(f"the scheduler had no workers for {_PATIENCE:g} s")
-
-    def close(self) -> None:
-        self._client.close()

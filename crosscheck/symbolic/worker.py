@@ -17,7 +17,7 @@ import psutil
 from loky.backend import get_context
 
 from closedform import InputError
-from crosscheck.auditing.candidates.guard import children_allowed
+from crosscheck.auditing.candidates.workers import children_allowed
 from crosscheck.loading import load
 from crosscheck.symbolic.search import search
 from crosscheck.symbolic.task import Task

@@ -4,52 +4,60 @@ import ctypes
 import signal
 import threading
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from contextvars import copy_context
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from crosscheck.answer import Answer, Question, read_answer
-from crosscheck.auditing.candidates.adaptors import adapted
 
 WARM_UP = 3
 """A first call gets this many time limits, for imports and compilation."""
+_UNNAMED = "candidate = ...  # your function", "candidate"  # the source of what has no name
 
 
 class _TimeUp(BaseException):
     """Not an Exception, so that a candidate's own handlers let it through."""
 
 
-@dataclass
+@dataclass(frozen=True)
+class Stored:
+    """A candidate that always returns the same answer."""
+
+    answer: Answer
+    name: str = "the stored answer"
+    source: tuple[str, str] = _UNNAMED
+
+    def ask(self, question: Question, timeout: float) -> Answer:
+        return self.answer
+
+    def close(self) -> None:
+        pass
+
+
 class Function:
     """A candidate that is a callable."""
 
-    function: Callable[..., Any]
-    _warm: bool = False
-
-    @property
-    def name(self) -> str:
-        return str(getattr(self.function, "__qualname__", type(self.function).__name__))
-
-    @property
-    def source(self) -> tuple[str, str]:
-        module = getattr(self.function, "__module__", None) or "__main__"
-        if self.name != getattr(self.function, "__name__", "") or not self.name.isidentifier():
-            return "candidate = ...  # your function", "candidate"
-        return "" if module == "__main__" else f"from {module} import {self.name}", self.name
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self._warm = function, False
+        self.name = name = str(getattr(function, "__qualname__", type(function).__name__))
+        module = getattr(function, "__module__", None) or "__main__"
+        self.source = "" if module == "__main__" else f"from {module} import {name}", name
+        if name != getattr(function, "__name__", "") or not name.isidentifier():
+            self.source = _UNNAMED
 
     def ask(self, question: Question, timeout: float) -> Answer:
         arguments, limit = question.values(), timeout * (1 if self._warm else WARM_UP)
         self._warm = True
-        alarm = (
-            hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
-        )
-        timed = _in_main_thread if alarm else _in_new_thread
+        in_main = threading.current_thread() is threading.main_thread()
+        timed = _in_main_thread if in_main and hasattr(signal, "setitimer") else _in_new_thread
         function = adapted(self.function, question.adaptor, question.keywords)
         try:
             return timed(partial(call, function, arguments), limit)
@@ -85,12 +93,12 @@ def _in_main_thread(task: Callable[[], Answer], seconds: float) -> Answer:
     """Interrupt `task` by a signal, and again at intervals in case it catches that."""
     late = False
 
-    def ring(*_: object) -> None:
+    def interrupt(*_: object) -> None:
         nonlocal late
         late = True
         raise _TimeUp
 
-    handler = signal.signal(signal.SIGALRM, ring)
+    handler = signal.signal(signal.SIGALRM, interrupt)
     timer = signal.setitimer(signal.ITIMER_REAL, seconds, seconds)
     try:
         answer = task()
@@ -102,7 +110,7 @@ def _in_main_thread(task: Callable[[], Answer], seconds: float) -> Answer:
 
 
 def _in_new_thread(task: Callable[[], Answer], seconds: float) -> Answer:
-    """Where no signal can reach, as on Dask or Windows: stop waiting, and ask `task` to end."""
+    """Limit `task` without a signal, as on Dask or Windows: stop waiting, and ask it to end."""
     outcome: Future[Answer] = Future()
 
     def run() -> None:
@@ -123,16 +131,57 @@ def _in_new_thread(task: Callable[[], Answer], seconds: float) -> Answer:
             ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_TimeUp))
 
 
-@dataclass(frozen=True)
-class Stored:
-    """A candidate that always returns the same answer."""
+def adapted(
+    function: Callable[..., Any], adaptor: str, keywords: Sequence[str] = ()
+) -> Callable[..., Any]:
+    """Return another way to call `function`, which gets its last arguments as these `keywords`.
 
-    answer: Answer
-    name: str = "the stored answer"
-    source: tuple[str, str] = ("candidate = ...  # your function", "candidate")
+    `adaptor` is empty, or the text of a lambda in which ``f`` is the function. As text it can be
+    sent to the function's process and printed in a report. Only the audit writes it, never a file.
 
-    def ask(self, question: Question, timeout: float) -> Answer:
-        return self.answer
+    >>> adapted(divmod, "lambda a, b: f(b, a)[0]")(2, 7)
+    3
+    """
+    function = partial(_by_name, function, keywords) if keywords else function
+    helpers = {each.__name__: each for each in (read_late, asked_twice, in_used_arrays)}
+    return eval(adaptor, {"f": function, "np": np, **helpers}) if adaptor else function
 
-    def close(self) -> None:
-        pass
+
+def read_late(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return an answer only after another call, with the states in reverse order."""
+    others = _reversed(arguments)
+    answer = function(*arguments)
+    with suppress(Exception):
+        function(*others)
+    return answer
+
+
+def asked_twice(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call twice with equal arguments, and return the second answer."""
+    function(*deepcopy(arguments))
+    return function(*arguments)
+
+
+def in_used_arrays(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call on other arrays first, and then refill those arrays, as a caller's loop would."""
+    used = _reversed(arguments)
+    with suppress(Exception):
+        function(*used)
+    for old, new in zip(used, arguments, strict=True):
+        if isinstance(old, np.ndarray):
+            old.flags.writeable = True  # a cache may have frozen it
+            old[...] = new
+    return function(*used)
+
+
+def _by_name(function: Callable[..., Any], keywords: Sequence[str], *arguments: Any) -> Any:
+    cut = len(arguments) - len(keywords)
+    named, taken = dict(zip(keywords, arguments[cut:], strict=True)), signature(function).parameters
+    if not any(each.kind == each.VAR_KEYWORD for each in taken.values()):
+        # A solver may be written for one value alone, such as one sense.
+        named = {name: value for name, value in named.items() if name in taken}
+    return function(*arguments[:cut], **named)
+
+
+def _reversed(arguments: tuple[Any, ...]) -> list[Any]:
+    return [np.flip(each).copy() if isinstance(each, np.ndarray) else each for each in arguments]

@@ -10,8 +10,7 @@ from cloudpickle import dumps
 from scipy import sparse
 
 from closedform import InputError
-from crosscheck.auditing.candidates.adaptors import adapted
-from crosscheck.auditing.candidates.function import call
+from crosscheck.auditing.candidates.function import adapted, call
 from crosscheck.loading import is_file, load
 
 _SERVED = "CROSSCHECK_SERVED"
@@ -33,8 +32,9 @@ def serve(reference: str) -> None:
         if not callable(function := load(reference)):
             raise InputError(f"{reference} is not a function")
     except InputError as error:
-        return reply(error=str(error))
-    reply()
+        reply(error=str(error))
+        return
+    reply()  # the function is loaded
     for request in map(json.loads, requests):
         given = {name: request[name] for name in request["arguments"]}
         answer = call(
@@ -44,7 +44,6 @@ def serve(reference: str) -> None:
         key = "value" if isinstance(answer.result, float) else "x"
         parts = {key: answer.result, "model": answer.model and dumps(answer.model).hex()}
         reply(**parts, error=answer.error, detail=answer.detail, changed=answer.changed)
-    return None
 
 
 def _listed(array: Any) -> Any:

@@ -51,7 +51,7 @@ def test_the_report_does_not_depend_on_the_workers():
 
 @pytest.mark.parametrize("trouble", ["no pool", "never starts", "lost"])
 def test_our_closed_forms_need_no_helper(trouble, monkeypatch):
-    def submit(pool, shard):
+    def submit(pool, *task):
         if trouble == "no pool":
             raise PermissionError
         future = Future()
@@ -59,20 +59,20 @@ def test_our_closed_forms_need_no_helper(trouble, monkeypatch):
             future.set_exception(ConnectionError())
         return future
 
-    monkeypatch.setattr(shards._Processes, "submit", submit)
+    monkeypatch.setattr(workers.Processes, "submit", submit)
     options = OPTIONS | {"examples": 20, "max_states": 2}
     assert crosscheck.audit(workers=3, **options).to_json() == crosscheck.audit(**options).to_json()
 
 
 def test_a_helper_s_shards_count_as_our_own(monkeypatch):
-    real, helped = shards._Processes.submit, []
+    real, helped = workers.Processes.submit, []
 
-    def submit(pool, shard):  # or else so short an audit would be over before the helper starts
-        helped.append(real(pool, shard))
+    def submit(pool, *task):  # or else so short an audit would be over before the helper starts
+        helped.append(real(pool, *task))
         helped[-1].result()
         return helped[-1]
 
-    monkeypatch.setattr(shards._Processes, "submit", submit)
+    monkeypatch.setattr(workers.Processes, "submit", submit)
     options = OPTIONS | {"solvers": ("clarabel", "scs"), "max_states": 3}
     assert crosscheck.audit(workers=2, **options).to_json() == crosscheck.audit(**options).to_json()
     assert helped

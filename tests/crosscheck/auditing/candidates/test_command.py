@@ -10,7 +10,7 @@ import closedform as cf
 import crosscheck
 from crosscheck import Command, Instance
 from crosscheck.answer import Question
-from crosscheck.auditing.candidates import command, process, words
+from crosscheck.auditing.candidates import command, words
 from tests.crosscheck.auditing.candidates.survivors import survivors
 
 CASES = [Instance([0.5, 0.5], radius=radius) for radius in (0, 1, 2)]
@@ -28,7 +28,7 @@ def perl(script):
 @pytest.fixture
 def impatient(monkeypatch):
     """For programs that never end by themselves, and that start at once."""
-    monkeypatch.setattr(process, "_GRACE", 0.1)
+    monkeypatch.setattr(command, "_GRACE", 0.1)
     monkeypatch.setattr(command, "WARM_UP", 1)
 
 
