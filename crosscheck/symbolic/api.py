@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from numbers import Integral, Real
@@ -23,7 +23,7 @@ from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome, check_tol
 from crosscheck.symbolic.task import FLOATS_ONLY, ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
-_AFTER_A_DOUBT = 30.0  # seconds of searching on for a counterexample, once no proof is possible
+_ONCE_UNPROVED = 30.0  # seconds more to search for a counterexample, once no proof is possible
 _EXAMPLES = 100  # random cases in the audit that goes with a proof, after the fixed corners
 _REDRAW = 1.0  # seconds
 _A_WEEK = 6e5  # seconds; timers refuse an infinite limit
@@ -86,7 +86,7 @@ def prove(
 
 
 def _with_audit(candidate: Any, proof: ProofReport) -> ProofReport:
-    """Audit in floats before a pass, and for a plainer counterexample than a marginal one.
+    """Audit in floats before a pass, and for a clearer counterexample if z3's error is small.
 
     The search runs each path on one float input, which shows a rounding fault only by luck.
     """
@@ -111,10 +111,9 @@ def _audit(candidate: Any, task: Task, **cases: Any) -> Report:
 
 
 def _failure(report: Report | None) -> Outcome | None:
-    finding = (
-        report.problems[0].finding if report is not None and report.verdict == "fail" else None
-    )
-    return finding.outcome if finding else None
+    if report is not None and report.verdict == "fail" and report.problems[0].finding:
+        return report.problems[0].finding.outcome
+    return None
 
 
 def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> ProofReport:
@@ -124,22 +123,25 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
     except ImportError as error:
         advice = "pip install 'path/to/markov-crosscheck[prove]'"
         raise MissingExtraError(f"a proof needs z3-solver; install it with: {advice}") from error
-    from crosscheck.symbolic.worker import Worker
+    from crosscheck.symbolic.worker import receive, searching
 
     name = candidate if isinstance(candidate, str) else Function(candidate).name
-    doubt, proved, paths, done, seen = "", 0, 0, 0, 0
-    drawn = time.monotonic()
-    with closing(Worker(candidate, task)) as worker:
-        for kind, *details in worker:
+    unproved = ""  # the first reason why there can be no proof
+    done = seen = 0  # the sizes and the paths so far
+    proved = paths = 0  # the same, up to the last size that was finished with no such reason
+    drawn, deadline = time.monotonic(), time.monotonic() + task.time_limit
+    with searching(candidate, task) as link:
+        kind = ""
+        while done < task.states and kind != "stopped":
+            kind, *details = receive(link, task, deadline)
+            if kind == "error":
+                raise details[0]
             if kind == "path":
                 seen += 1
             elif kind == "done":
                 done += 1
-                proved, paths = (proved, paths) if doubt else (done, seen)
-            elif kind == "doubt":
-                doubt = doubt or details[0]
-                worker.deadline = min(worker.deadline, time.monotonic() + _AFTER_A_DOUBT)
-            else:
+                proved, paths = (proved, paths) if unproved else (done, seen)
+            elif kind == "judge":
                 case = Instance(**details[0], sense=task.sense)
                 verdict = _verdict(task, case, details[1])
                 if verdict == "fail":
@@ -147,8 +149,12 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
                     if report.verdict == "fail":
                         reason = report.problems[0].reason
                         return ProofReport(name, task, "fail", reason, proved, paths, report)
-                    doubt = doubt or f"The candidate was both wrong and right on {case}."
-                worker.reply(verdict == "pass")
+                    unproved = unproved or f"The candidate was both wrong and right on {case}."
+                with suppress(OSError):
+                    link.send(verdict == "pass")
+            else:
+                unproved = unproved or details[0]
+                deadline = min(deadline, time.monotonic() + _ONCE_UNPROVED)
             if kind == "done" or time.monotonic() > drawn + _REDRAW:
                 drawn = time.monotonic()
                 size = plural(min(done + 1, task.states), "state")
@@ -158,7 +164,7 @@ def settle(candidate: Any, task: Task, progress: Progress = lambda *_: None) -> 
     if proved == task.states:
         reason = f"{right}; rounding is not covered, so audit it too"
         return ProofReport(name, task, "pass", reason, proved, paths)
-    reason = f"{doubt} " + (f"It is {right}." if proved else "No size was proved.")
+    reason = f"{unproved} " + (f"It is {right}." if proved else "No size was proved.")
     return ProofReport(name, task, "inconclusive", reason, proved, paths)
 
 

@@ -20,13 +20,13 @@ class Conditions:
 
     def __init__(self, problem: str, sense: str, size: int, tol: float, vector: bool) -> None:
         self.problem, self.sense, self.size, self.tol = problem, sense, size, tol
-        rows = size if problem == "transition-rowwise" else 1
+        chain = problem == "transition-rowwise"
+        rows = size if chain else 1
         radii, payoffs = size if vector else 1, 0 if problem == "entropy" else size
         self.tree = tree = Tree(rows * (size - 1) + radii + payoffs)
         fresh = np.array([Real(u, tree.ring.constant(1)) for u in tree.ring.gens()])
         free, radius, payoff = np.split(fresh, [rows * (size - 1), len(fresh) - payoffs])
         centre = np.array([[*row, lift(1 - sum(row))] for row in free.reshape(rows, size - 1)])
-        chain = problem == "transition-rowwise"
         self.arguments: dict[str, Any] = {
             **({"matrix": centre} if chain else {"mu": centre[0]}),
             "radius": radius if vector else radius[0],
@@ -61,16 +61,16 @@ class Conditions:
         return any(self.tree.solve(*answer, self.wrong(*share)) is None for share in shares)
 
     def wrong(self, mass: float, spread: float) -> Fact:
-        """State that x is infeasible, or that moving over `mass` gains over `spread` a unit."""
+        """State that x is infeasible, or that more than `mass` can move to gain over `spread`."""
         if (mass, spread) not in self._made:
             slack, *margins = (
                 z3.RealVal(str(Fraction(repr(m)))) for m in (max(mass, self.tol), mass, spread)
             )
-            short = self._unlevel if self.problem == "entropy" else self._short
+            suboptimal = self._low_entropy if self.problem == "entropy" else self._low_payoff
             faults = []
             for mu, x in zip(self._centre, self._x, strict=True):
                 faults += [excess > slack for excess in self._excesses(mu, x)]
-                faults.append(short(mu, x, *margins))
+                faults.append(suboptimal(mu, x, *margins))
             self._made[mass, spread] = Fact(z3.Or(faults))
         return self._made[mass, spread]
 
@@ -82,7 +82,7 @@ class Conditions:
             ball = [sum(moves) - self._radius[0]]
         return [*(-entry for entry in x), sum(x) - 1, 1 - sum(x), *ball]
 
-    def _short(self, mu: Any, x: Any, mass: Any, spread: Any) -> Any:
+    def _low_payoff(self, mu: Any, x: Any, mass: Any, spread: Any) -> Any:
         """The states that pay at least some level hold less than they could; or more, for "min"."""
         gap, faults = spread * _largest(self._payoff), []
         for level in self._payoff:
@@ -103,8 +103,8 @@ class Conditions:
         rest = _total(floors, list(map(z3.Not, chosen)))
         return _least([_total(mu, chosen) + _total(self._radius, chosen), 1 - rest])
 
-    def _unlevel(self, mu: Any, x: Any, mass: Any, spread: Any) -> Any:
-        """x is not uniform, yet some radius is unused or a changed state is not at its level."""
+    def _low_entropy(self, mu: Any, x: Any, mass: Any, spread: Any) -> Any:
+        """x is not uniform, yet it fails the KKT conditions, which docs/proving.md gives."""
         low, high = _least(x), _largest(x)
         faults = [self._radius[0] - sum(_moves(mu, x)) > 2 * mass]
         for before, after in zip(mu, x, strict=True):

@@ -1,6 +1,7 @@
 """Trusted: the functions that are followed, each as a function of object arrays of `Real`.
 
-Most are NumPy's own, since they only move, add, multiply and compare entries.
+That function is called its model. Most are NumPy's own, since they only move, add, multiply and
+compare entries.
 """
 
 import math
@@ -20,7 +21,7 @@ _AS_THEY_ARE = """
     ones_like full_like reshape ravel squeeze expand_dims transpose swapaxes broadcast_to split
     concatenate append insert delete stack hstack vstack column_stack pad tile repeat flip flipud
     fliplr roll diag tril triu take take_along_axis put put_along_axis putmask copyto fill_diagonal
-    where select nonzero flatnonzero argwhere any all array_equal unique lexsort
+    where select nonzero flatnonzero argwhere any all array_equal unique lexsort shape ndim size
     sum cumsum prod mean diff ediff1d dot inner outer min max amin amax ptp argmin argmax clip
     add subtract multiply divide negative positive absolute sign square power matmul
     minimum maximum less less_equal greater greater_equal equal not_equal
@@ -36,7 +37,7 @@ def _any_order(row: Any, kind: Any) -> list[int]:
     """Sort as an unstable sort may: any least entry comes next, but equal rows sort alike."""
     tree, left, order = Tree.current, list(range(len(row))), list[int]()
     while left:
-        # An infinity is compared at once, and leaves nothing to assume.
+        # A comparison with an infinity is decided now, so only finite gaps need conditions.
         least = [i for i in left if all(row[i] <= row[j] for j in left if not _both(row, i, j))]
         gaps = [[row[j] - row[i] for j in left if j != i and _both(row, i, j)] for i in least]
         question = (*(entry.key for entry in row), kind, len(left))
@@ -47,6 +48,7 @@ def _any_order(row: Any, kind: Any) -> list[int]:
 
 
 def _both(row: Any, i: int, j: int) -> bool:
+    """Whether both entries are finite."""
     return bool(row[i].finite and row[j].finite)
 
 
@@ -111,8 +113,8 @@ def _math_isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0) -> b
     return _within(lift(a), lift(b), lambda: max(rel_tol * max(abs(a), abs(b)), abs_tol))
 
 
-def _within(a: Any, b: Any, reach: Callable[[], Any]) -> bool:
-    return bool((a.finite and b.finite and -reach() <= a - b <= reach()) or a == b)
+def _within(a: Any, b: Any, tol: Callable[[], Any]) -> bool:
+    return bool((a.finite and b.finite and -tol() <= a - b <= tol()) or a == b)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None) -> Any:
@@ -143,6 +145,8 @@ MODELS: dict[Any, Callable[..., Any]] = {
     np.fmax: np.maximum,
     np.fabs: np.absolute,
     np.linalg.norm: _norm,
+    np.count_nonzero: lambda a, *args, **kw: np.count_nonzero(_each(bool, a), *args, **kw),
+    np.isscalar: lambda a: type(a) is Real or np.isscalar(a),
     np.empty_like: _empty_like,
     math.fsum: sum,
     math.fabs: abs,
@@ -151,12 +155,6 @@ MODELS: dict[Any, Callable[..., Any]] = {
     math.isinf: lambda a: not _finite(a),
     math.isnan: _isnan,
 }
-COUNTS: dict[Any, Callable[..., Any]] = {
-    np.count_nonzero: lambda a, *args, **kw: np.count_nonzero(_each(bool, a), *args, **kw),
-    np.isscalar: lambda a: type(a) is Real or np.isscalar(a),
-    **{function: function for function in (np.shape, np.ndim, np.size)},
-}
-"""Their results are not floats, though they may be Python's integers."""
 METHODS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np.ndarray, name) for name in _METHODS.split()},
     "argsort": _argsort,

@@ -1,4 +1,4 @@
-"""Trusted: the tree of a function's decisions, walked depth first until no branch is left."""
+"""Trusted: the tree of a function's decisions, searched depth first until no branch is left."""
 
 import math
 import operator
@@ -13,9 +13,9 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 Relation: TypeAlias = Callable[[Any, Any], Any]
 
-NOT_DETERMINISTIC = "took another course on the same input, so it is random or keeps state"
+_NOT_DETERMINISTIC = "took another path on the same input, so it is random or keeps state"
 _STRICT: dict[Relation, Relation] = {operator.le: operator.lt, operator.ge: operator.gt}
-_NONLINEAR_MS = 10_000  # for one question; linear ones always end, and have no limit
+_NONLINEAR_MS = 10_000  # for one query; linear ones always end, and have no limit
 
 
 class Escape(BaseException):
@@ -32,7 +32,7 @@ class Fact:
 
 
 @dataclass
-class _Fork:
+class _Decision:
     question: Hashable
     branches: list[tuple[int, Sequence[Fact]]]
     """A decision's feasible outcomes that are not yet explored. The first is the current one."""
@@ -50,7 +50,7 @@ class Tree:
         self.thread: int | None = None
         """The thread that may use symbolic numbers just now."""
         self._domain: list[Fact] = []
-        self._forks: list[_Fork] = []
+        self._decisions: list[_Decision] = []
         self._facts: dict[Hashable, Fact] = {}
         self._monomial = cache(self._make_monomial)
         self._solver = z3.SimpleSolver()
@@ -67,7 +67,7 @@ class Tree:
         self.answers: dict[Hashable, int] = {}
 
     def assume(self, facts: Sequence[Fact]) -> None:
-        """Narrow the domain, before the first path."""
+        """Restrict the inputs, before the first path."""
         self._domain += facts
         _add(self._solver, facts)
 
@@ -76,12 +76,12 @@ class Tree:
         while True:
             self._begin()
             yield
-            while self._forks and len(self._forks[-1].branches) == 1:
-                self._forks.pop()
+            while self._decisions and len(self._decisions[-1].branches) == 1:
+                self._decisions.pop()
                 self._solver.pop()
-            if not self._forks:
+            if not self._decisions:
                 return
-            del self._forks[-1].branches[0]
+            del self._decisions[-1].branches[0]
             self._solver.pop()
             self._enter()
 
@@ -89,32 +89,27 @@ class Tree:
         """Return which of the options holds on this path. Every input must meet at least one."""
         if question in self.answers:
             return self.answers[question]
-        if len(self.answers) == len(self._forks):
+        if len(self.answers) == len(self._decisions):
             tracer = sys.gettrace()
             sys.settrace(None)  # it would halve z3's speed
             try:
-                self._fork(question, options())
+                self._decide(question, options())
             finally:
                 sys.settrace(tracer)
-        fork = self._forks[len(self.answers)]
-        if fork.question != question:
-            self.escape(NOT_DETERMINISTIC)
-        return self.answers.setdefault(question, fork.branches[0][0])
+        decision = self._decisions[len(self.answers)]
+        if decision.question != question:
+            escape(_NOT_DETERMINISTIC)
+        return self.answers.setdefault(question, decision.branches[0][0])
 
     def finish(self) -> None:
         """Check that a run made all the decisions that were to lead it down this path."""
-        if len(self.answers) < len(self._forks):
-            self.escape(NOT_DETERMINISTIC)
-
-    def escape(self, what: str) -> NoReturn:
-        """Give up this path."""
-        self.escaped = self.escaped or (what, len(self.steps))
-        raise Escape(what)
+        if len(self.answers) < len(self._decisions):
+            escape(_NOT_DETERMINISTIC)
 
     @property
     def facts(self) -> list[Fact]:
         """The domain, and what this path adds to it."""
-        return self._domain + [fact for fork in self._forks for fact in fork.branches[0][1]]
+        return self._domain + [fact for each in self._decisions for fact in each.branches[0][1]]
 
     def solve(self, *extra: Fact) -> Any:
         """Return an input on this path that meets `extra`, or None if there is provably none."""
@@ -126,13 +121,13 @@ class Tree:
         try:
             _add(solver, extra)
             if (result := solver.check()) == z3.unknown:
-                self.escape("leads to nonlinear arithmetic that z3 could not decide")
+                escape("leads to nonlinear arithmetic that z3 could not decide")
             return solver.model() if result == z3.sat else None
         finally:
             solver.pop()
 
     def fact(self, top: fmpq_mpoly, bottom: fmpq_mpoly, relation: Relation) -> Fact:
-        """Say that top/bottom stands in `relation` to 0. Its factors are often linear."""
+        """Return ``relation(top / bottom, 0)``, in terms of factors, which are often linear."""
         key = (str(top), str(bottom), relation)
         if key not in self._facts:
             side, linear = self.term(top), True
@@ -155,19 +150,19 @@ class Tree:
         unknowns = (self.unknowns[i] for i, power in enumerate(powers) for _ in range(power))
         return math.prod(unknowns, start=z3.RealVal(factor))
 
-    def _fork(self, question: Hashable, options: Sequence[Sequence[Fact]]) -> None:
+    def _decide(self, question: Hashable, options: Sequence[Sequence[Fact]]) -> None:
         *first, last = enumerate(options)
         possible = [option for option in first if self.solve(*option[1]) is not None]
         if not possible or self.solve(*last[1]) is not None:
             possible.append(last)
         if len(possible) == 1:  # the path implies it already
             possible = [(possible[0][0], ())]
-        self._forks.append(_Fork(question, possible))
+        self._decisions.append(_Decision(question, possible))
         self._enter()
 
     def _enter(self) -> None:
         self._solver.push()
-        _add(self._solver, self._forks[-1].branches[0][1])
+        _add(self._solver, self._decisions[-1].branches[0][1])
 
 
 def _add(solver: Any, facts: Sequence[Fact]) -> None:
@@ -176,5 +171,7 @@ def _add(solver: Any, facts: Sequence[Fact]) -> None:
 
 
 def escape(what: str) -> NoReturn:
-    """Give up the path that is being followed."""
-    Tree.current.escape(what)
+    """Give up the path that is being followed. `what` completes "This line of the candidate"."""
+    tree = Tree.current
+    tree.escaped = tree.escaped or (what, len(tree.steps))
+    raise Escape(what)

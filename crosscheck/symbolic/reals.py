@@ -20,7 +20,7 @@ _SIMPLE = 10**6  # the largest denominator of a constant such as 1 / len(mu)
 
 
 class Sealed:
-    """Abandons the path at any conversion, such as `float`, that cannot be traced."""
+    """Gives up the path at any conversion, such as `float`, that cannot be traced."""
 
     __slots__ = ()
 
@@ -40,7 +40,7 @@ for _what, _names in {
 class Real(Sealed):
     """A quotient of polynomials in lowest terms, whose denominator is not 0 on this path.
 
-    Or else 1/0 and -1/0 for the infinities, and 0/0 for a value that must not be looked at.
+    Or else 1/0 and -1/0 for the infinities, and 0/0 for NaN, which must not be compared.
     """
 
     __slots__ = ("bottom", "top")
@@ -60,7 +60,7 @@ class Real(Sealed):
         return str(self.top), str(self.bottom)
 
     def fact(self, relation: Relation) -> Fact:
-        """Say that this number stands in `relation` to 0."""
+        """Return the formula ``relation(self, 0)``."""
         return Tree.current.fact(self.top, self.bottom, relation)
 
     def at(self, values: Sequence[fmpq]) -> Fraction:
@@ -71,7 +71,7 @@ class Real(Sealed):
     def compare(self, relation: Relation, other: "Real") -> bool:
         """Decide a comparison for this path, and leave the other outcome for a later one."""
         if not (self.finite and other.finite):
-            ends = [0.0 if each.finite else each._roughly() for each in (self, other)]
+            ends = [0.0 if each.finite else each._sign_or_infinity() for each in (self, other)]
             if any(map(math.isnan, ends)):
                 escape("uses NaN, an entry that was never set, or the result of a division by 0")
             return bool(relation(*ends))
@@ -93,14 +93,14 @@ class Real(Sealed):
         if operation is operator.truediv and not other:
             return lift(math.nan)  # an infinity would depend on the sign of the zero
         if not (self.finite and other.finite):
-            return lift(operation(self._roughly(), other._roughly()))
+            return lift(operation(self._sign_or_infinity(), other._sign_or_infinity()))
         if operation is operator.mul:
             return Real(a * c, b * d)
         if operation is operator.truediv:
             return Real(a * d, b * c)
         return Real(operation(a * d, c * b), b * d)
 
-    def _roughly(self) -> float:
+    def _sign_or_infinity(self) -> float:
         if self.finite:
             return float(self.compare(operator.gt, lift(0)) - self.compare(operator.lt, lift(0)))
         return int(self.top.leading_coefficient().p) * math.inf
@@ -128,7 +128,7 @@ def add_operators(cls: type, apply: Callable[[Relation, Any, Any], Any]) -> None
 
 
 def operate(operation: Relation, left: Any, right: Any) -> Any:
-    """Apply an operator to two numbers. With an array, NumPy does so for each entry."""
+    """Apply an operator to two numbers. An array is left to NumPy, which applies it by entry."""
     if np.ndarray in (type(left), type(right)):
         return NotImplemented
     method = Real.compare if operation in _OPPOSITE else Real.combine

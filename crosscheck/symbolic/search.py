@@ -31,19 +31,19 @@ _JUMP = 2  # the most steps between a comparison and the branch that it decides
 def search(function: _Call, task: Task, tell: _Call) -> None:
     """Explore every path, and report by calling `tell` with the kind of message first.
 
-    "path": one was followed. "doubt": the reason why one cannot be proved. "done": a size is
+    "path": one was followed. "unproved": the reason why one cannot be proved. "done": a size is
     finished. "judge": an input and its answer in floats; `tell` returns whether that passes.
     """
     refuse_forks()
     for size in range(1, task.states + 1):
         for vector in (False, True)[: 1 + (task.problem == "occupancy-box")]:
             conditions = Conditions(task.problem, task.sense, size, task.tol, vector)
-            _Walk(function, task, conditions, tell).run()
+            _Paths(function, task, conditions, tell).run()
         tell("done", size)
 
 
-class _Walk:
-    """The paths of one size."""
+class _Paths:
+    """The search over the paths of one size."""
 
     def __init__(self, function: _Call, task: Task, conditions: Conditions, tell: _Call) -> None:
         self.function, self.task, self.conditions, self.tell = function, task, conditions, tell
@@ -55,18 +55,18 @@ class _Walk:
         with suppress(Escape):  # fill any cache of constants with real arrays
             self._untraced(samples.inside(self.tree))
         for _ in self.tree.paths():
-            doubt = ""
+            why = ""
             with suppress(Escape):
-                doubt = self._examine()
+                why = self._examine()
             if self.tree.escaped:
                 what, after = self.tree.escaped
-                doubt = f"{place(self.tree.steps[:after])} {what}."
-            if doubt:
-                self.tell("doubt", doubt)
+                why = f"{place(self.tree.steps[:after])} {what}."
+            if why:
+                self.tell("unproved", why)
                 with suppress(Escape):
                     self._refute([])
         if missed := [step for step in self.untraced if step not in self.traced]:
-            self.tell("doubt", f"{place(missed[:1])} runs on floats, but on no symbolic path.")
+            self.tell("unproved", f"{place(missed[:1])} runs on floats, but on no symbolic path.")
 
     def _examine(self) -> str:
         """Follow one path. Return why it is not proved, or nothing."""
@@ -85,9 +85,8 @@ class _Walk:
         if point.shape != self.conditions.shape and not single:
             return "The candidate does not return the point, which is what a proof is about."
         if not all(entry.finite for entry in point.flat):
-            return (
-                "The answer holds NaN or an infinity in exact arithmetic, as after a division by 0."
-            )
+            cause = "as after a division by 0"
+            return f"The answer holds NaN or an infinity in exact arithmetic, {cause}."
         answer, sample = self.conditions.answer(point), samples.inside(tree)
         tied = any(_tie(gap, sample) for gap in tree.ties)
         if tree.solve(*answer, self.conditions.wrong(tol / 4, 0)) is not None:
@@ -104,7 +103,7 @@ class _Walk:
         return self._compare(point, sample, tied)
 
     def _traced(self) -> Any:
-        """Return the candidate's answer on this path, or None if the path is assumed away."""
+        """Return the candidate's answer on this path, or None if `task.assuming` excludes it."""
         given = self.conditions.arguments.values()
         arguments = [outer(a, float) if type(a) is Real else outer(a.copy()) for a in given]
         with symbolic_numbers():
@@ -127,18 +126,17 @@ class _Walk:
                 return f"The traced and the untraced candidate disagree on {shown}."
         for at, step in enumerate(tree.steps):
             if step.raised and step not in steps:
-                return (
-                    f"{place(tree.steps[: at + 1])} raised {step.raised.__name__} only when traced."
-                )
+                where = place(tree.steps[: at + 1])
+                return f"{where} raised {step.raised.__name__} only when traced."
         # The runs may diverge only after a tie, which rounding or an unstable sort decides. Unless
         # they diverge at the tie itself, what then runs on floats must run on a symbolic path too.
         if steps != tree.steps:
             pairs = enumerate(zip_longest(tree.steps, steps))
-            parted = next(at for at, (one, other) in pairs if one != other)
-            ties = [at for at, gap in tree.compared if at <= parted and _tie(gap, sample)]
+            diverged = next(at for at, (one, other) in pairs if one != other)
+            ties = [at for at, gap in tree.compared if at <= diverged and _tie(gap, sample)]
             if not ties and not tied:
-                return f"{place(steps[:parted])} takes another branch on floats than when traced."
-            steps = steps[:parted] if ties and parted - ties[-1] <= _JUMP else steps
+                return f"{place(steps[:diverged])} takes another branch on floats than when traced."
+            steps = steps[:diverged] if ties and diverged - ties[-1] <= _JUMP else steps
         self.traced.update(tree.steps)
         self.untraced.update(dict.fromkeys(steps))
         return ""
@@ -161,9 +159,9 @@ class _Walk:
 def _margins(tol: float) -> list[tuple[float, float]]:
     """Return pairs (mass, spread) for `Conditions.wrong`, with the clearest faults first."""
     whole = 1 - 1e-6
-    plain = [(1e-2, 1e-1), (1e-4, 1e-2), (1e-6, 1e-1), (1e-2, 1e-6), (1e-4, 2e4 * tol)]
+    clear = [(1e-2, 1e-1), (1e-4, 1e-2), (1e-6, 1e-1), (1e-2, 1e-6), (1e-4, 2e4 * tol)]
     marginal = [(4 * tol, 0.5), (0.5, 2.5 * tol), (1.01 * tol, whole), (tol / 4, whole), (tol, 0)]
-    return plain + marginal
+    return clear + marginal
 
 
 def _tie(gap: Real, values: Sequence[fmpq]) -> bool:

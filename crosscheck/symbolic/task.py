@@ -1,4 +1,4 @@
-"""What is to be proved, and what came of it."""
+"""What is to be proved, and the report on it."""
 
 import os
 from collections.abc import Callable

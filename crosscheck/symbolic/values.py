@@ -10,19 +10,19 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from copy import copy
-from functools import partial
+from functools import partial, partialmethod
 from typing import Any
 
 import numpy as np
 
-from crosscheck.symbolic.models import COUNTS, METHODS, MODELS, lifted
+from crosscheck.symbolic.models import METHODS, MODELS, lifted
 from crosscheck.symbolic.paths import Relation, Tree, escape
 from crosscheck.symbolic.reals import Real, Sealed, add_operators, lift, operate
 
-_UFUNC_NAMES = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
-_UFUNC_NAMES |= {"eq": "equal", "ne": "not_equal", "sub": "subtract", "mul": "multiply"}
-_UFUNC_NAMES |= {"truediv": "divide", "pow": "power"}
-_NO_ROOM = "writes a symbolic number into an array that cannot hold one; make it with np.zeros"
+_UFUNCS: dict[str, Any] = {"add": np.add, "sub": np.subtract, "mul": np.multiply}
+_UFUNCS |= {"pow": np.power, "eq": np.equal, "ne": np.not_equal, "lt": np.less, "gt": np.greater}
+_UFUNCS |= {"truediv": np.divide, "le": np.less_equal, "ge": np.greater_equal}
+_CANNOT_HOLD = "writes a symbolic number into an array that cannot hold one; make it with np.zeros"
 _FLOAT64 = ("float", "float64", "double", "f8", "d")
 
 
@@ -65,28 +65,23 @@ class Value(Sealed):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
         if any(type(out) is np.ndarray and out.dtype != bool for out in options.get("out", ())):
-            escape(_NO_ROOM)
+            escape(_CANNOT_HOLD)
         return modelled(ufunc if method == "__call__" else getattr(ufunc, method), *args, **options)
 
     def __bool__(self) -> bool:
         return bool(inner(self))
 
-    def __neg__(self) -> Any:
-        return outer(-inner(self), self._scalar_kind())
+    def _unary(self, operation: Callable[[Any], Any]) -> Any:
+        return outer(operation(inner(self)), float if self._kind is float else np.float64)
 
-    def __pos__(self) -> Any:
-        return outer(+inner(self), self._scalar_kind())
-
-    def __abs__(self) -> Any:
-        return outer(abs(inner(self)), self._scalar_kind())
+    __neg__ = partialmethod(_unary, operator.neg)
+    __pos__ = partialmethod(_unary, operator.pos)
+    __abs__ = partialmethod(_unary, abs)
 
     def __deepcopy__(self, memo: Any = None) -> Any:
         return self if type(self) is Scalar else outer(inner(self).copy("K"))
 
     __copy__ = __deepcopy__
-
-    def _scalar_kind(self) -> type:
-        return float if self._kind is float else np.float64
 
 
 class Scalar(Value):
@@ -121,16 +116,22 @@ class Array(Value):
     def __rmatmul__(self, other: Any) -> Any:
         return modelled(np.matmul, other, self)
 
+    def _in_place(self, ufunc: Any, other: Any) -> Any:
+        return modelled(ufunc, self, other, out=self)
 
-def _ufunc(operation: Relation) -> Any:
-    return getattr(np, _UFUNC_NAMES.get(operation.__name__, operation.__name__))
+    __iadd__ = partialmethod(_in_place, np.add)
+    __isub__ = partialmethod(_in_place, np.subtract)
+    __imul__ = partialmethod(_in_place, np.multiply)
+    __itruediv__ = partialmethod(_in_place, np.divide)
+    __ipow__ = partialmethod(_in_place, np.power)
+    __imatmul__ = partialmethod(_in_place, np.matmul)
 
 
 def _operate(operation: Relation, left: Any, right: Any) -> Any:
     kinds = {left.__class__, right.__class__}
     from_numpy = any(issubclass(kind, np.generic) for kind in kinds)
     if np.ndarray in kinds:
-        return modelled(_ufunc(operation), left, right)
+        return modelled(_UFUNCS[operation.__name__], left, right)
     if kinds & {type(None), str}:
         return NotImplemented
     if operation is operator.truediv and not from_numpy and right == 0:
@@ -141,17 +142,11 @@ def _operate(operation: Relation, left: Any, right: Any) -> Any:
     return Scalar(result, np.float64 if from_numpy else float)
 
 
-def _in_place(operation: Relation) -> Any:
-    return lambda self, other: modelled(_ufunc(operation), self, other, out=self)
-
-
 add_operators(Value, _operate)
-for _name in ("add", "sub", "mul", "truediv", "pow", "matmul"):
-    setattr(Array, f"__i{_name}__", _in_place(getattr(operator, _name)))
 
 
 def inner(value: Any) -> Any:
-    """Return an argument as the models take it: with `Real` for float, and object for its dtype."""
+    """Convert a candidate's value for a model: a float to `Real`, and a float dtype to object."""
     kind = type(value)
     if kind in (Scalar, Array):
         if not tracing():
@@ -164,9 +159,9 @@ def inner(value: Any) -> Any:
         # Beside a float, NumPy takes every entry as one: True + True is 2, and nothing wraps round.
         return kind(map(_as_floats if _values(value) else inner, value))
     if kind is np.ndarray and value.dtype.kind not in "biu":
-        twin = np.array(lifted(_checked(value)), dtype=object)
-        twin.flags.writeable = False  # what was written to it would be lost
-        return twin
+        symbolic = np.array(lifted(_checked(value)), dtype=object)
+        symbolic.flags.writeable = False  # what was written to it would be lost
+        return symbolic
     if value is object or (issubclass(kind, np.dtype) and value.hasobject):
         escape("asks for an array of objects")
     if value is float or value is np.float64 or kind is np.dtypes.Float64DType:
@@ -186,7 +181,7 @@ def _as_floats(value: Any) -> Any:
 
 
 def outer(result: Any, kind: type = np.float64) -> Any:
-    """Return what a model gave as the candidate would have it."""
+    """Convert a model's result for the candidate: to a `Scalar` of this `kind`, or an `Array`."""
     if type(result) in (list, tuple):
         return type(result)(outer(each, kind) for each in result)
     if type(result) is np.ndarray and result.dtype.kind not in "biu":
@@ -202,7 +197,7 @@ def _checked(array: Any) -> Any:
 
 
 def call(function: Any, model: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
-    """Apply the model of a function. The function itself, run on ones, says what types it gives."""
+    """Apply the model of a function. Running the function itself on ones gives the types."""
     real = function(*_ones(args), **{name: _ones(value) for name, value in options.items()})
     result = model(*map(inner, args), **{name: inner(value) for name, value in options.items()})
     given = _values([*args, *options.values()])
@@ -223,6 +218,7 @@ def _ones(value: Any) -> Any:
 
 
 def _like(result: Any, real: Any) -> Any:
+    """Give a model's result the types of the `real` function's."""
     kind = type(real)
     if kind in (list, tuple):
         return kind(_like(*pair) for pair in zip(result, real, strict=True))
@@ -244,19 +240,17 @@ def modelled(function: Any, *args: Any, **options: Any) -> Any:
     if not _values([*args, *options.values()]):
         result = function(*args, **options)
         if function is np.argsort and tracing() and args and np.unique(args[0]).size < result.size:
-            return MODELS[function](*map(inner, args), **options)  # ties of constants too
+            return MODELS[function](*map(inner, args), **options)  # constants can tie too
         if not tracing() or type(result) is not np.ndarray or result.dtype != np.float64:
             return result
         if function in (np.empty, np.empty_like):
             result.fill(math.nan)
         # Only an array that nothing else refers to can be replaced by a copy.
-        twin, original = outer(result) if result.base is None else result, weakref.ref(result)
+        symbolic, original = outer(result) if result.base is None else result, weakref.ref(result)
         del result
-        return twin if original() is None else original()
+        return symbolic if original() is None else original()
     if function.__name__ == "at" and type(args[0]) is not Array:
-        escape(_NO_ROOM)
-    if function in COUNTS:
-        return COUNTS[function](*map(inner, args), **options)
+        escape(_CANNOT_HOLD)
     if function is np.apply_along_axis:
         each_row, axis, array, *rest = args
         by_row = partial(function, lambda row: inner(each_row(outer(row), *rest, **options)))

@@ -1,4 +1,4 @@
-"""Trusted: running a candidate with stand-ins for NumPy's functions, and noting each step.
+"""Trusted: running a candidate with stand-ins for NumPy's functions, and recording each step.
 
 This happens only in the prover's own process, and every change is undone after each run.
 """
@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crosscheck.symbolic.models import COUNTS, MODELS
+from crosscheck.symbolic.models import MODELS
 from crosscheck.symbolic.paths import Tree, escape
 from crosscheck.symbolic.reals import RELATIONS
 from crosscheck.symbolic.values import Value, modelled
@@ -28,7 +28,7 @@ from crosscheck.symbolic.values import Value, modelled
 _MOST_STEPS = 1_000_000
 _OURS = ("numpy.", "z3.", "flint.", "crosscheck.symbolic.")
 _STANDARD = (sysconfig.get_path("stdlib"), "<")
-_SILENT = {f"__{name}__" for name in RELATIONS}
+_COMPARISONS = {f"__{name}__" for name in RELATIONS}
 _IMPORT = builtins.__import__
 
 
@@ -70,7 +70,7 @@ def _type(*args: Any) -> Any:
 
 
 _STAND_INS: dict[int, Any] = {
-    **{id(f): _Function(f) for f in (*MODELS, *COUNTS, np.apply_along_axis, np.r_, np.c_)},
+    **{id(f): _Function(f) for f in (*MODELS, np.apply_along_axis, np.r_, np.c_)},
     **{id(module): _Module(module.__name__) for module in (np, np.linalg, math, builtins)},
     id(type): _type,
 }
@@ -85,11 +85,11 @@ class Watch:
         self._adapted: set[int] = set()
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return the function's result, or its ``.x``, with an axis that was squeezed away."""
+        """Return the function's result, or its ``.x``. A 0-d array becomes a vector."""
         with self._undo:
             self._put(vars(builtins), "__import__", self._import)
             function = self._adapt(function) if self._symbolic else function
-            if gc.isenabled():  # a collection runs other code, which would pass for the candidate's
+            if gc.isenabled():  # a collection runs other code, which would count as the candidate's
                 gc.disable()
                 self._undo.callback(gc.enable)
             sys._getframe().f_trace_opcodes = True  # Python 3.12 needs this before settrace
@@ -111,9 +111,9 @@ class Watch:
             for name, value in ({"type": type} | names).items():
                 if name != "__builtins__" and (stand_in := self._adapt(value)) is not value:
                     self._put(names, name, stand_in)
-        if self._symbolic and not _SILENT.isdisjoint(frame.f_code.co_names):
+        if self._symbolic and not _COMPARISONS.isdisjoint(frame.f_code.co_names):
             self._stepped(frame, event, argument)
-            escape("calls a comparison as a method, which a float would decline without a trace")
+            escape("calls a comparison as a method, such as __lt__, which cannot be traced")
         frame.f_trace = self._stepped  # without which Python 3.13 ignores the next line
         frame.f_trace_opcodes = True
         return self._stepped
@@ -156,7 +156,7 @@ class Watch:
         names[name] = new
 
     def _import(self, *args: Any, **options: Any) -> Any:
-        """Import unwatched, since a module's code runs only the first time."""
+        """Import with tracing off, since a module's code runs only the first time."""
         tree, tracer, caller = Tree.current, sys.gettrace(), sys._getframe(1)
         if tracer != self._called:
             return _IMPORT(*args, **options)
@@ -181,7 +181,7 @@ def symbolic_numbers() -> Iterator[None]:
 
 
 def refuse_forks() -> None:
-    """From now on, a fork abandons the path, since the child's decisions are not traced."""
+    """From now on, a fork gives up the path, since the child's decisions are not traced."""
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(before=lambda: Tree.current.thread and escape("starts a process"))
 

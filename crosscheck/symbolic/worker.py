@@ -9,7 +9,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
@@ -25,49 +25,35 @@ from crosscheck.symbolic.task import Task
 FORKS = sys.platform == "linux"  # elsewhere, the system's libraries do not survive a fork
 
 
-class Worker:
-    """Yields the messages of `search`. If time runs out or the process dies, the last says so."""
-
-    def __init__(self, candidate: Any, task: Task) -> None:
-        self._task, self.deadline = task, time.monotonic() + task.time_limit
-        context = multiprocessing.get_context("fork") if FORKS else get_context("loky")
-        self._link: Any
-        self._link, theirs = context.Pipe()
-        work = (candidate, task) if FORKS else cloudpickle.dumps((candidate, task))
-        with children_allowed():
-            self._process = context.Process(target=_serve, args=(theirs, work))
-            self._process.start()
-        theirs.close()
-
-    def __iter__(self) -> Iterator[tuple[Any, ...]]:
-        message: tuple[Any, ...] = ()
-        while message != ("done", self._task.states):
-            if (left := self.deadline - time.monotonic()) <= 0 or not self._link.poll(left):
-                yield "doubt", f"The time limit of {self._task.time_limit:g} s was reached."
-                return
-            try:
-                message = self._link.recv()
-            except (EOFError, OSError):
-                yield "doubt", "The process that traced the candidate ended without an answer."
-                return
-            if message[0] == "error":
-                raise message[1]
-            yield message
-
-    def reply(self, passed: bool) -> None:
-        """Answer a request to "judge"."""
-        with suppress(OSError):
-            self._link.send(passed)
-
-    def close(self) -> None:
-        """End the process, and any that the candidate started."""
+@contextmanager
+def searching(candidate: Any, task: Task) -> Iterator[Any]:
+    """Start `search`, and yield the pipe to it. Then kill it, and any process that it started."""
+    context = multiprocessing.get_context("fork") if FORKS else get_context("loky")
+    link, theirs = context.Pipe()
+    work = (candidate, task) if FORKS else cloudpickle.dumps((candidate, task))
+    with theirs, children_allowed():
+        child = context.Process(target=_serve, args=(theirs, work))
+        child.start()
+    try:
+        yield link
+    finally:
         with suppress(psutil.Error):
-            process = psutil.Process(self._process.pid)
+            process = psutil.Process(child.pid)
             for each in (*process.children(recursive=True), process):
                 with suppress(psutil.Error):
                     each.kill()
-        self._process.join()
-        self._link.close()
+        child.join()
+        link.close()
+
+
+def receive(link: Any, task: Task, deadline: float) -> Any:
+    """Return the next message of `search`; or "stopped" and why, if there will be none."""
+    if (left := deadline - time.monotonic()) <= 0 or not link.poll(left):
+        return "stopped", f"The time limit of {task.time_limit:g} s was reached."
+    try:
+        return link.recv()
+    except (EOFError, OSError):
+        return "stopped", "The process that traced the candidate ended without an answer."
 
 
 def _serve(link: Any, work: Any) -> None:

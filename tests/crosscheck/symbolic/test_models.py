@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from crosscheck.symbolic.models import COUNTS, METHODS, MODELS
+from crosscheck.symbolic.models import METHODS, MODELS
 from crosscheck.symbolic.paths import Tree
 from crosscheck.symbolic.values import Value, inner, outer
 from crosscheck.symbolic.watching import Watch, symbolic_numbers
@@ -86,5 +86,5 @@ def test_a_model_agrees_with_numpy(expression):
 
 
 def test_every_model_is_tried():
-    names = {function.__name__ for function in (*MODELS, *COUNTS)} | set(METHODS)
+    names = {function.__name__ for function in MODELS} | set(METHODS)
     assert names <= set(re.findall(r"\.(\w+)", EXPRESSIONS))
