@@ -54,9 +54,8 @@ def describe(error: BaseException, file: str) -> str:
 def location(reference: str) -> Path | None:
     """Return the file that a reference names, if it names one."""
     place = reference.rpartition(":")[0]
-    return (
-        Path(place if place.endswith(".py") else place.replace(".", "/") + ".py") if place else None
-    )
+    file = place if is_file(reference) else place.replace(".", "/") + ".py"
+    return Path(file) if place else None
 
 
 def _run(path: Path) -> ModuleType:

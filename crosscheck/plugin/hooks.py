@@ -13,19 +13,9 @@ import pytest
 from crosscheck.plugin.judge import Judge
 from crosscheck.plugin.recording import Recorder, Solve
 
-KEYS: tuple[str, ...] = (
-    "test",
-    "line",
-    "solver",
-    "status",
-    "value",
-    "verdict",
-    "proven_status",
-    "optimum",
-)
-KEYS += ("cause", "reason", "seconds", "integer", "quasiconvex")
-SHOWN = 5
-"""The most solves that one failure lists."""
+_KEYS = ["test", "line", "solver", "status", "value", "verdict", "proven_status", "optimum"]
+_KEYS += ["cause", "reason", "seconds", "integer", "quasiconvex"]
+_SHOWN = 5  # the most solves that one failure lists
 
 
 class Hooks:
@@ -71,7 +61,7 @@ class Hooks:
         try:
             result = yield
         except (Exception, pytest.fail.Exception, pytest.skip.Exception):
-            item.add_report_section("call", "certify", self._check(item))  # its own outcome stands
+            item.add_report_section("call", "certify", self._check(item))  # it keeps its outcome
             raise
         if faults := self._check(item):
             pytest.fail(faults, pytrace=False)
@@ -92,12 +82,12 @@ class Hooks:
                 record |= self.judge.ask(model, record["status"], settings["duals"], options)
                 self.spent += record.get("seconds", 0)
         failing = ("fail", "inconclusive", "skipped") if settings["strict"] else ("fail",)
-        blank = dict.fromkeys(KEYS) | {"test": item.nodeid}
+        blank = dict.fromkeys(_KEYS) | {"test": item.nodeid}
         records = [blank | r | {"line": r["line"].removeprefix(self.root)} for _, r, _ in solves]
         self.unsent += records
         faults = [_describe(r) for verdict in failing for r in records if r["verdict"] == verdict]
-        more = [f"and {len(faults) - SHOWN} more"] if len(faults) > SHOWN else []
-        return "\n".join(faults[:SHOWN] + more)
+        more = [f"and {len(faults) - _SHOWN} more"] if len(faults) > _SHOWN else []
+        return "\n".join(faults[:_SHOWN] + more)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(self) -> Generator[None, Any, Any]:
@@ -117,9 +107,8 @@ class Hooks:
         rest, total = self.counts.copy(), self.counts.total()
         passed, failed = (rest.pop((verdict, None), 0) for verdict in ("pass", "fail"))
         terminalreporter.section("certify")
-        terminalreporter.line(
-            f"{total} solve{'s' * (total != 1)}: {passed} passed, {failed} failed"
-        )
+        solves = "solve" if total == 1 else "solves"
+        terminalreporter.line(f"{total} {solves}: {passed} passed, {failed} failed")
         for (verdict, cause), count in sorted(rest.items()):
             terminalreporter.line(f"{count} {verdict}: {cause}")
 
@@ -150,7 +139,7 @@ def _checked(name: str, value: Any) -> Any:
 
 def _open(path: Path) -> Any:
     try:
-        # With its value forgotten, the flag would take the path of a test file.
+        # If the user forgets the flag's value, `path` is the test file that came after it.
         if path.is_file() and path.read_bytes()[:8] not in (b"", b'{"test":'):
             raise FileExistsError(0, "it exists, and is not an earlier report")
         return path.open("w", encoding="utf-8")

@@ -1,7 +1,8 @@
 """Certify copies of solved models in a child process.
 
-There a proof cannot touch a test's warnings, random state or output, a test's mocks cannot touch
-a proof, and a proof that crashes or overruns does not end the run.
+There a proof cannot change a test's warnings, random state or output, a test's mocks cannot reach
+a proof, and a proof that crashes or overruns does not end the run. The child keeps its own time
+limit, so the tests' process needs no thread.
 """
 
 import faulthandler
@@ -25,7 +26,7 @@ GRACE = 10.0
 
 
 class Judge:
-    """The parent's end. The child starts at the first solve, and again if it has died."""
+    """Sends models to the child, which starts at the first solve, and again if it has died."""
 
     def __init__(self) -> None:
         path = os.pathsep.join(map(os.path.abspath, sys.path))
@@ -72,8 +73,8 @@ def judge(model: bytes, status: str, duals: bool, options: dict[str, Any]) -> di
         proof = crosscheck.certify_model(problem, **options)
         found |= {"proven_status": proof.status, "optimum": list(map(float, proof.optimum))}
         # An integer model has no duals, and bisection gives none.
-        priced = status == cp.OPTIMAL and not (found["integer"] or found["quasiconvex"])
-        if duals and priced and problem.constraints and proof.verdict == "pass":
+        has_duals = status == cp.OPTIMAL and not (found["integer"] or found["quasiconvex"])
+        if duals and has_duals and problem.constraints and proof.verdict == "pass":
             proof = crosscheck.certify_duals(problem, **options)
         found |= {"verdict": proof.verdict, "reason": proof.reason}
         if proof.verdict == "inconclusive":
@@ -98,9 +99,9 @@ if __name__ == "__main__":
     ID_COUNTER.count += 2**30  # the copies keep their ids, which a new variable must not take
     crosscheck.certify_model  # noqa: B018 (import it before any clock starts)
     while True:  # until the parent closes the pipe
-        request = pickle.load(sys.stdin.buffer)
-        limit = min(request[-1]["time_limit"], 1e6) * (1 + request[-2])
+        model, status, duals, options = pickle.load(sys.stdin.buffer)
+        limit = min(options["time_limit"], 1e6) * (2 if duals else 1)
         faulthandler.dump_traceback_later(limit + GRACE, exit=True)
-        pickle.dump(judge(*request), replies)
+        pickle.dump(judge(model, status, duals, options), replies)
         faulthandler.cancel_dump_traceback_later()
         replies.flush()

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 from cvxpy.expressions.constants.callback_param import CallbackParam
 
-# A solver that says "user_limit" or "…_inaccurate" does not vouch for what it returns.
+# A solver that says "user_limit" or "…_inaccurate" claims nothing about what it returns.
 CLAIMS = (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 
 
 class Solve(NamedTuple):
     turn: int  # how many claims came from the same line before it
-    record: dict[str, Any]
+    record: dict[str, Any]  # its line in the report file
     model: bytes | None  # None if there is nothing to check
 
 
