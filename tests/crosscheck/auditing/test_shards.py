@@ -2,6 +2,7 @@ import os
 import socket
 import time
 from concurrent.futures import Future
+from functools import partial
 
 import loky
 import pytest
@@ -11,6 +12,7 @@ import closedform as cf
 import crosscheck
 from crosscheck.auditing import shards
 from crosscheck.auditing.candidates import workers
+from tests import forked
 from tests.crosscheck.subjects import faulty
 
 OPTIONS = {"problem": "entropy", "examples": 60, "seed": 3, "solvers": (), "max_states": 4}
@@ -35,11 +37,21 @@ def dying(marker=None):
     return solve
 
 
+@pytest.fixture
+def forked_workers(monkeypatch):
+    """Workers that have the libraries loaded already, which takes longer than their shards do."""
+    pool = partial(loky.ProcessPoolExecutor, context=forked.CONTEXT)
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", pool)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
-        yield started
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("distributed.process.get_mp_context", lambda: forked.CONTEXT)
+        patch.setattr("distributed.nanny.get_mp_context", lambda: forked.CONTEXT)
+        with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
+            yield started
 
 
 def test_the_report_does_not_depend_on_the_workers():
@@ -64,7 +76,7 @@ def test_our_closed_forms_need_no_helper(trouble, monkeypatch):
     assert crosscheck.audit(workers=3, **options).to_json() == crosscheck.audit(**options).to_json()
 
 
-def test_a_helper_s_shards_count_as_our_own(monkeypatch):
+def test_a_helper_s_shards_count_as_our_own(monkeypatch, forked_workers):
     real, helped = workers.Processes.submit, []
 
     def submit(pool, *task):  # or else so short an audit would be over before the helper starts
@@ -78,7 +90,7 @@ def test_a_helper_s_shards_count_as_our_own(monkeypatch):
     assert helped
 
 
-def test_a_lost_shard_is_run_again(tmp_path):
+def test_a_lost_shard_is_run_again(tmp_path, forked_workers):
     report = crosscheck.audit(dying(tmp_path / "died"), workers=2, **OPTIONS)
     assert (tmp_path / "died").exists()
     assert (
@@ -87,7 +99,7 @@ def test_a_lost_shard_is_run_again(tmp_path):
     )
 
 
-def test_a_shard_that_is_lost_twice_is_not_a_pass():
+def test_a_shard_that_is_lost_twice_is_not_a_pass(forked_workers):
     report = crosscheck.audit(dying(), workers=2, **OPTIONS)
     assert report.verdict == "inconclusive"
     assert "were not run" in report.problems[0].notes[0]
