@@ -17,18 +17,17 @@ from crosscheck.cli.output import working
 from crosscheck.files.by_state import payoff_path
 from crosscheck.output.text import printable
 
-_READING = "Reading the chain"
+_reading = functools.partial(typer.Option, rich_help_panel="Reading the chain", show_default=False)
 
 
-def option(metavar: str | None, text: str, default: str = "", panel: str | None = None) -> Any:
+def option(metavar: str | None, text: str, default: str = "") -> Any:
     """Declare an option. ``--help`` shows the name of its value, its text and its default."""
-    shown = default or True  # True shows the parameter's own
-    return typer.Option(metavar=metavar, help=text, show_default=shown, rich_help_panel=panel)
+    return typer.Option(metavar=metavar, help=text, show_default=default or True)
 
 
-def flag(name: str, text: str, panel: str | None = None) -> Any:
+def flag(name: str, text: str) -> Any:
     """Declare an option that takes no value."""
-    return typer.Option(name, help=text, rich_help_panel=panel)
+    return typer.Option(name, help=text)
 
 
 JsonFlag = Annotated[bool, flag("--json", "Print one JSON object and nothing else.")]
@@ -48,19 +47,18 @@ PayoffOption = Annotated[
 class ChainReader:
     """How the user asked for a chain to be read. Each field is an option of the command."""
 
-    counts: Annotated[bool, flag("--counts", "Divide each row by its sum.", _READING)] = False
+    counts: Annotated[bool, _reading("--counts", help="Divide each row by its sum.")] = False
     largest_class: Annotated[
-        bool, flag("--largest-class", "Keep only the largest communicating class.", _READING)
+        bool, _reading("--largest-class", help="Keep only the largest communicating class.")
     ] = False
     table: Annotated[
-        str | None, option("NAME", "The sheet or array, in a file with several.", panel=_READING)
+        str | None, _reading(metavar="NAME", help="The sheet or array, in a file with several.")
     ] = None
     layout: Annotated[
         str | None,
-        option(
-            "rows|columns|edges",
-            "Whether a state's transitions are a row, a column, or lines of from, to, weight.",
-            panel=_READING,
+        _reading(
+            metavar="rows|columns|edges",
+            help="Whether a state's transitions are a row, a column, or lines of from, to, weight.",
         ),
     ] = None
 

@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from closedform import MarkovChain, Reduction
@@ -174,7 +175,8 @@ def _draw(plot: Callable[..., Any], caption: str, height: float = SIZE[1]) -> _P
 
 
 def _saved(figure: Figure, caption: str) -> _Picture:
-    figure.savefig(stream := io.BytesIO(), format="png", dpi=_DPI)
+    figure.set_dpi(_DPI)  # and use the canvas directly, since savefig would draw twice
+    FigureCanvasAgg(figure).print_png(stream := io.BytesIO())  # type: ignore[no-untyped-call]
     source = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
     return _Picture(source, figure.axes[0].get_title("left"), caption)
 

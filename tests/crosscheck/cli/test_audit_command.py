@@ -123,8 +123,8 @@ def test_a_warning_fails_only_when_strict(run):
 
 
 def test_the_laws_are_listed_only_when_verbose(run):
-    assert "laws that held" not in run("audit", *QUICK).stdout
-    assert "laws that held" in run("audit", *QUICK, "--verbose").stdout
+    assert "laws that held" not in run("audit", *QUICK, "--workers", "1").stdout
+    assert "laws that held" in run("audit", *QUICK, "--workers", "1", "--verbose").stdout
 
 
 def test_a_chain_with_a_payoff(run):

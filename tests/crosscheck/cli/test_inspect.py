@@ -14,6 +14,7 @@ from closedform import MarkovChain
 from crosscheck.cli import app
 from crosscheck.cli.options import ChainReader, payoff_file, reads_chain
 from crosscheck.files import save_chain
+from tests import forked
 
 pytestmark = pytest.mark.filterwarnings("ignore::crosscheck.files.ReadingNote")
 
@@ -32,9 +33,8 @@ def inspect(*arguments):
     return result.stdout
 
 
-def run(*arguments, flags=()):
-    command = [sys.executable, *flags, "-m", "crosscheck", "inspect", *arguments]
-    return subprocess.run(command, capture_output=True, encoding="utf-8")
+def run(*arguments):
+    return forked.crosscheck(["inspect", *map(str, arguments)])
 
 
 def test_a_small_chain_is_shown_in_full(file):
@@ -86,7 +86,8 @@ def test_bad_input_is_one_line_and_status_2(file):
 
 
 def test_reading_a_table_imports_no_heavy_library(file):
-    report = run(file, flags=["-X", "importtime"]).stderr
+    command = [sys.executable, "-X", "importtime", "-m", "crosscheck", "inspect", file]
+    report = subprocess.run(command, capture_output=True, encoding="utf-8").stderr
     imported = {line.split("|")[-1].strip() for line in report.splitlines()}
     assert "numpy" in imported
     heavy = {"cvxpy", "hypothesis", "matplotlib", "pandas", "openpyxl", "h5py", "scipy.io"}

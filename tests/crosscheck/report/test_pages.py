@@ -40,7 +40,7 @@ def model(mu, radius):
 cases = crosscheck.strategies.instances("entropy", max_states=3)
 MINE = crosscheck.Problem(r"<b>$\oops$", model, cases)
 """
-QUICK = "audit --problem entropy --examples 3 --max-states 3"
+QUICK = "audit --problem entropy --examples 3 --max-states 3 --workers 1"
 COMMANDS = {  # the arguments, the exit status, the heading, and words that must be on the page
     "pass": (f"{QUICK} --solver clarabel", 0, "Pass", ["proven feasible", "clarabel"]),
     "fail": (
@@ -154,8 +154,9 @@ def test_a_page_says_how_the_chain_was_read(tmp_path, command):
 
 def test_a_large_sparse_chain_stays_sparse_and_matplotlib_stays_as_it_was(monkeypatch):
     from matplotlib import pyplot
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    monkeypatch.setattr(pyplot.Figure, "savefig", lambda *_, **__: None)  # slow when traced
+    monkeypatch.setattr(FigureCanvasAgg, "print_png", lambda *_: None)  # slow when traced
     size, rng = 20_000, np.random.default_rng(0)
     targets = np.r_[np.roll(np.arange(size), 1), rng.integers(size, size=3 * size)]
     matrix = sparse.csr_array((np.full(4 * size, 0.25), (np.tile(np.arange(size), 4), targets)))
