@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import closedform as cf
 from crosscheck import plots
-from crosscheck.cli.pages.paper import paper_example
+from crosscheck.cli.pages import paper_example
 
 
 def clustered_chain(states: int, clusters: int) -> cf.MarkovChain:

@@ -149,7 +149,7 @@ class Certifier:
             empty = isinstance(claim, SolverStatus) and not question.said
             lost = trouble(self.prover.exact) if found.verdict == "inconclusive" else ""
             reason = f"{_reason(account, claim)} {lost}".rstrip()
-            conflict = account.conflict
+            conflict, sentence = account.conflict()
             return ModelCertificate(
                 "inconclusive" if empty else found.verdict,
                 account.value,
@@ -158,8 +158,8 @@ class Certifier:
                 account.gap,
                 account.better,
                 status=found.status,
-                reason=reason + conflict.words,
-                conflict=tuple(conflict),
+                reason=reason + sentence,
+                conflict=conflict,
                 record=account.record,
             )
 

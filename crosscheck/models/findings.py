@@ -15,7 +15,6 @@ from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.checker import Bracket, Miss
 from crosscheck.models.conflict import irreducible, support
 from crosscheck.models.intake import Statement
-from crosscheck.models.proof import Conflict
 from crosscheck.models.prover import Prover, Ruling
 from crosscheck.models.search.cones import approximate
 from crosscheck.report.results.outcome import word_failure, word_optimum
@@ -181,17 +180,15 @@ class Account:
             return self.found.verdict != "inconclusive"
         return exact.unbounded
 
-    @property
-    def conflict(self) -> Conflict:
-        """Constraints that cannot hold together. This searches, so no other message asks for it."""
+    def conflict(self) -> tuple[tuple[str, ...], str]:
+        """Search for constraints that cannot hold together. Return them, and a sentence on them."""
         if not self.found.exact.infeasible:
-            return Conflict()
+            return (), ""
         kept = vars(self.prover)  # one search serves every answer to the model
         names, rows, minimal = kept["conflict"] = kept.get("conflict") or irreducible(self.prover)
-        found = Conflict(title(self.statement, name) for name in names)
+        titles = tuple(title(self.statement, name) for name in names)
         listed = _listed([self._entries(n, rows) + self._label(n) for n in names], "; ", "; and ")
-        found.words = f" These cannot hold together{_DOUBT * (not minimal)}: {listed}."
-        return found
+        return titles, f" These cannot hold together{_DOUBT * (not minimal)}: {listed}."
 
     def _entries(self, name: str, rows: Container[int]) -> str:
         """Name the entries that these rows stand for, if they are not the whole constraint."""
@@ -251,7 +248,7 @@ class Account:
 
     def _label(self, name: str) -> str:
         head = title(self.statement, name)
-        return f'"{head}"' + self.statement.labels.get(name, head).removeprefix(head)
+        return f'"{head}"' + self.statement.label(name).removeprefix(head)
 
     def _facts(self) -> str:
         off, relatively = self._distances[1], ", relatively" * self.program.geometric

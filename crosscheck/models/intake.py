@@ -1,7 +1,7 @@
 """A user's model and answer, validated and translated to a program and its slots."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,10 +77,26 @@ class Statement:
         """Whether a bare number is the point, and not the optimal value."""
         return self.main is not None and self.main.shape == ()
 
-    @property
-    def labels(self) -> Mapping[str, str]:
-        """How a message shows each constraint: by its label, or else by its name and its text."""
-        return _Labels(self)
+    def label(self, name: str) -> str:
+        """Return how a message shows a constraint: by its label, or by its name and its text."""
+        constraint = self.constraints.get(name)
+        if constraint is None or not re.fullmatch(r"constraint \d+", name):  # it has a real name
+            return name
+        if label := getattr(constraint, "label", None):
+            return str(label)
+        nodes: list[Any] = [constraint]
+        for node in nodes:  # CVXPY would spell out all of a huge expression
+            nodes += node.args[:_LONGEST_TEXT]
+            if len(nodes) > _LONGEST_TEXT:
+                return name
+        text = " ".join(str(constraint).split())
+        # The names that CVXPY makes up differ from run to run.
+        for word, leaves in ("var", self.problem.variables()), ("param", self.problem.parameters()):
+            places = {f"{word}{leaf.id}": f"{word}{i}" for i, leaf in enumerate(leaves, 1)}
+            text = "".join(places.get(piece, piece) for piece in re.split(r"(\w+)", text))
+        half = _LONGEST_TEXT // 2
+        short = text if len(text) <= _LONGEST_TEXT else f"{text[:half]} ... {text[-half:]}"
+        return f"{name} ({short})"
 
     def model(self, scale: float) -> lp.Model:
         """Return it for our solvers, which see the objective divided by `scale`."""
@@ -150,37 +166,6 @@ class Statement:
         """Leave out the variables that the reader added."""
         own = set(map(id, self.problem.variables()))
         return [block for block in program.blocks if id(block.variable) in own]
-
-
-class _Labels(Mapping[str, str]):
-    def __init__(self, statement: Statement) -> None:
-        self.problem, self.constraints = statement.problem, statement.constraints
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.constraints)
-
-    def __len__(self) -> int:
-        return len(self.constraints)
-
-    def __getitem__(self, name: str) -> str:
-        constraint = self.constraints[name]
-        if not re.fullmatch(r"constraint \d+", name):  # the user chose it
-            return name
-        if label := getattr(constraint, "label", None):
-            return str(label)
-        nodes: list[Any] = [constraint]
-        for node in nodes:  # CVXPY would spell out all of a huge expression
-            nodes += node.args[:_LONGEST_TEXT]
-            if len(nodes) > _LONGEST_TEXT:
-                return name
-        text = " ".join(str(constraint).split())
-        # The names that CVXPY makes up differ from run to run.
-        for word, leaves in ("var", self.problem.variables()), ("param", self.problem.parameters()):
-            places = {f"{word}{leaf.id}": f"{word}{i}" for i, leaf in enumerate(leaves, 1)}
-            text = "".join(places.get(piece, piece) for piece in re.split(r"(\w+)", text))
-        half = _LONGEST_TEXT // 2
-        short = text if len(text) <= _LONGEST_TEXT else f"{text[:half]} ... {text[-half:]}"
-        return f"{name} ({short})"
 
 
 def _breaking(parts: Mapping[str, Any], rules: str) -> str | None:

@@ -14,10 +14,6 @@ from crosscheck.certificate.verdict import Certificate
 from crosscheck.output.atomic import check_outputs, write_text
 
 
-class Conflict(tuple[str, ...]):
-    words = ""  # a sentence about it, which `certify_model` adds to its reason
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelCertificate(Certificate):
     """A `Certificate` for any model. Its `gap` is at most `tol` if the value is within tolerance.

@@ -11,7 +11,7 @@ import pytest
 import closedform as cf
 import crosscheck
 from crosscheck import Instance, strategies
-from crosscheck.cli.pages.audit import audit_page
+from crosscheck.cli.pages import audit_page
 from crosscheck.report.junit import junit
 from tests.crosscheck.subjects import awkward
 from tests.crosscheck.subjects.correct import occupancy_greedy

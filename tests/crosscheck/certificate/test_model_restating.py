@@ -345,6 +345,6 @@ def test_labels():
     for _ in range(7):
         deep = cp.abs(deep) + cp.abs(deep)
     constraints = [x <= 3, deep <= 1, *([(x >= 0).set_label("floor")] if RECENT else [])]
-    labels = Statement.of(cp.Problem(cp.Minimize(x), constraints)).labels
+    statement = Statement.of(cp.Problem(cp.Minimize(x), constraints))
     shown = ["constraint 1 (var1 <= 3.0)", "constraint 2", "floor"]
-    assert [*labels.values()] == shown[: len(constraints)]
+    assert [*map(statement.label, statement.constraints)] == shown[: len(constraints)]
