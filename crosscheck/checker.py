@@ -485,7 +485,7 @@ class Model(BaseModel):
 
     @cached_property
     def cleared(self) -> list[tuple[int, Form]]:
-        """The objective and each row: a denominator, and the form in whole numbers above it."""
+        """For the objective and each row, a common denominator and the form's numerators."""
         forms = [self.objective, *(row.form for row in self.rows)]
         pairs = ((math.lcm(*(c.denominator for c in form.values())), form) for form in forms)
         return [(d, {j: c.numerator * d // c.denominator for j, c in f.items()}) for d, f in pairs]
@@ -586,7 +586,7 @@ def plus(form: Form, weight: Any, other: Form) -> Form:
 
 
 def implied_bounds(model: Any, through_atoms: bool) -> Ends:
-    """Where a form is at least 0, each term is at least minus the most that the others can be."""
+    """Propagate bounds: in a form ≥ 0, each term is at least minus the most that the rest is."""
     one, forms = model.one, list[Form]()
     for i, (_, form, equality, _) in enumerate(model.rows):
         if through_atoms or max(form, default=0) < model.first_atom:
@@ -702,9 +702,10 @@ class Miss(NamedTuple):
 
 
 def data_unit(model: Any) -> Any:
-    """Return the largest of the data's constants over their coefficients, at most 1; or else 0.
+    """Return the scale of an entry: the largest ratio of a constant to its coefficients, up to 1.
 
-    Integers and the objective's constant have units of their own, so they are a last resort.
+    It is 0 if the model has no constants. Integer entries and the objective's constant have units
+    of their own, so they are a last resort.
     """
     groups = [[row.form] for row in model.rows]
     groups += [[t for t in forms if t != {0: 1}] for _, forms in model.atoms]  # as in 1 log(1/t)
@@ -857,8 +858,9 @@ class Gauge:
     def _change_by_entry(self, form: Form) -> Form:
         total: Form = defaultdict(int)
         for j, c in form.items():
+            weight = abs(c)
             for entry, change in self._cached(self._changes, j, self._slot_change).items():
-                total[entry] += abs(c) * change
+                total[entry] += weight * change
         return total
 
     def _slot_change(self, j: int) -> Form:
@@ -1202,8 +1204,9 @@ def judge_answer(model: Any, question: Question, evidence: Evidence, found: Find
         # A model that is infeasible only by rounding is judged with shifts, or not at all.
         loose = replace(model, slack=[shift_limit(gauge, row) for row in model.rows])
         sure = known.unbounded or lower_bound(loose, evidence.tree)[1]
-        if known.unbounded and model.geometric and model.sign > 0:  # 0 has no relative tolerance
-            near_zero = -model.one * math.floor(1 / question.tol).bit_length() / 2  # over log tol
+        if known.unbounded and model.geometric and model.sign > 0:
+            # The infimum 0 has no relative tolerance, so fail only a logarithm above log(tol).
+            near_zero = -model.one * math.floor(1 / question.tol).bit_length() / 2
             sure = value is not None and value > near_zero
         return found._replace(verdict="fail", cause="no optimum") if sure else found
 
@@ -1258,7 +1261,7 @@ def gain_from_misses(gauge: Gauge, missed: Form, evidence: Evidence, found: Find
         model = shift(model, shifted.shifts)
     slack = [excess.get(i, gauge.zero) for i in range(len(model.rows))]
     low, _ = lower_bound(replace(model, slack=slack), (shifted or evidence).tree)
-    return None if low is None else known.low - low
+    return None if low is None else max(gauge.zero, known.low - low)
 
 
 def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Vector) -> Finding:
@@ -1278,10 +1281,10 @@ def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Ve
         allowed = gauge.objective_allowance(known, low, False) + rise
         if low - most > allowed:
             return found._replace(verdict="fail", cause="better", allowance=allowed)
-    (least, most), met = shown, all(miss.verdict == "pass" for miss in found.misses)
-    if met and gauge.reference and all(x is not None for x in (least, most, low, high)):
+    met = all(miss.verdict == "pass" for miss in found.misses)
+    if met and gauge.reference and all(x is not None for x in (*shown, low, high)):
+        least, most = -gauge.model.maximum([-x for x in shown]), gauge.model.maximum(shown)
         above, below = (gauge.objective_allowance(known, end, True) for end in (low, high))
-        least, most = (gauge.model.maximum([s * least, s * most]) * s for s in (-1, 1))
         if most - low <= above + fall and high - least <= below + rise:
             allowed = above + fall if most - low > high - least else below + rise
             return found._replace(verdict="pass", allowance=allowed)
@@ -1320,7 +1323,7 @@ def number(text: Any) -> Fraction:
 
 def index(key: Any, end: int, start: int = 0) -> int:
     if not (re.fullmatch("0|[1-9][0-9]{0,8}", str(key)) and start <= int(key) < end):
-        raise UnreadableError(f"{ascii(key)[:40]} refers to nothing that comes before it")
+        raise UnreadableError(f"{ascii(key)[:40]} should be a whole number in [{start}, {end})")
     return int(key)
 
 
@@ -1417,7 +1420,7 @@ def parse(path: str) -> Any:
         return found
 
     def refuse(text: str) -> None:
-        raise UnreadableError(f"{text[:40]} must be a finite number, written as a string")
+        raise UnreadableError(f"{text[:40]} must be a plain integer, or a finite number in quotes")
 
     with open(path, "rb") as file:
         text = file.read(MOST_BYTES + 1)

@@ -136,37 +136,37 @@ def test_a_proof_of_a_changed_model_is_accepted_only_if_it_is_true_of_that_model
 
 
 @pytest.mark.parametrize(
-    ("right", "wrong"),
+    ("right", "wrong", "check"),
     [
-        ("DOWN.add(self.low, other.low)", "UP.add(self.low, other.low)"),
-        ("self.high < lowest(other)", "self.low < lowest(other)"),
-        (" - len(matrix) * (2**bits + 1)", " + len(matrix) * (2**bits + 1)"),
-        ("pivot == 0 and any(row.values())", "False"),
-        (" and sum(s) == self.count", ""),
-        ("dual <= 1 if", "dual <= 2 if"),
-        ("exp(s[0] - 1) + s[1] <= 0", "True"),
-        ("sum(s[:: n + 1]) == 1 and ", ""),
-        (".equality or y > 0}", ".equality or y}"),
-        ("if weight < 0 or ", "if "),
-        ("ends.get(side, UNKNOWN)", "ends.get(side, ZERO)"),
-        ("s == 0 if equality else s >= 0 for", "s >= 0 for"),
-        ("slots[j].denominator == 1", "True"),
-        ("else rate >= 0 and", "else"),
-        ("node.slot not in model.whole or ", ""),
-        ("if boxes or not bounds:", "if not bounds:"),
-        ("not limits[0] > 0", "not limits[0] >= 0"),
-        ("model.objective.keys() <= model.whole | {0}", "True"),
-        ("max(-16 * abs(p), min(x, 16 * abs(p)))", "x"),
-        ("value + gain", "value"),
-        ("max(size, min(1, change))", "max(size, 1)"),
-        ("numbers(terms, first + len(atoms))", "numbers(terms, first + len(atoms) + 1)"),
-        ("return not faults,", "return True,"),
+        ("DOWN.add(self.low, other.low)", "UP.add(self.low, other.low)", "arithmetic"),
+        ("self.high < lowest(other)", "self.low < lowest(other)", "arithmetic"),
+        (" - len(matrix) * (2**bits + 1)", " + len(matrix) * (2**bits + 1)", "semidefinite"),
+        ("pivot == 0 and any(row.values())", "False", "semidefinite"),
+        (" and sum(s) == self.count", "", "atoms"),
+        ("dual <= 1 if", "dual <= 2 if", "atoms"),
+        ("exp(s[0] - 1) + s[1] <= 0", "True", "atoms"),
+        ("sum(s[:: n + 1]) == 1 and ", "", "atoms"),
+        (".equality or y > 0}", ".equality or y}", "agreement_on_spoiled_evidence"),
+        ("if weight < 0 or ", "if ", "trees"),
+        ("ends.get(side, UNKNOWN)", "ends.get(side, ZERO)", "agreement_on_spoiled_evidence"),
+        ("s == 0 if equality else s >= 0 for", "s >= 0 for", "agreement_on_spoiled_evidence"),
+        ("slots[j].denominator == 1", "True", "trees"),
+        ("else rate >= 0 and", "else", "agreement_on_spoiled_evidence"),
+        ("node.slot not in model.whole or ", "", "trees"),
+        ("if boxes or not bounds:", "if not bounds:", "trees"),
+        ("not limits[0] > 0", "not limits[0] >= 0", "trees"),
+        ("model.objective.keys() <= model.whole | {0}", "True", "stored_proofs"),
+        ("max(-16 * abs(p), min(x, 16 * abs(p)))", "x", "forged_shifts"),
+        ("value + gain", "value", "forged_completions"),
+        ("max(size, min(1, change))", "max(size, 1)", "allowances"),
+        ("terms, first + len(atoms))", "terms, first + len(atoms) + 1)", "damaged_files"),
+        ("return not faults,", "return True,", "forged_shifts"),
     ],
 )
-def test_a_broken_checker_is_noticed(right, wrong):
+def test_a_broken_checker_is_noticed(right, wrong, check):
     """benchmarks/mutants.py breaks every line."""
     assert SOURCE.count(right) == 1
-    assert proofs.is_noticed(SOURCE.replace(right, wrong))
+    assert proofs.is_noticed(SOURCE.replace(right, wrong), [getattr(proofs, f"check_{check}")])
 
 
 def test_the_checker_runs_alone(tmp_path):

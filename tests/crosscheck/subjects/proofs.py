@@ -573,11 +573,11 @@ CHECKS = [
 ]
 
 
-def is_noticed(source):
+def is_noticed(source, checks=CHECKS):
     """Whether some check fails on a checker with this source."""
     try:
         module = load(source)
-        for check in CHECKS:
+        for check in checks:
             check(module)
     except (Exception, SystemExit):
         return True
