@@ -1,7 +1,7 @@
 """Which evidence to seek, and in which order. Nothing here decides a verdict."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ from crosscheck.certificate.model.program import Program, Row
 from crosscheck.certificate.model.record import Record
 from crosscheck.checker import Evidence, Finding, Question, Shifted
 from crosscheck.models.search.progress import Bounds
-from crosscheck.models.search.search import QUICK, THOROUGH, Search, pruned
+from crosscheck.models.search.search import FIRST, QUICK, THOROUGH, Search, pruned
 from crosscheck.models.search.start import start
 
 _AIM = fmpq(1, 2**34)  # the relative width that is sought while it comes cheaply
-_SPENT = 2**24  # a bracket this much narrower than the allowance has decided all that it can
+_FINEST = 2**24  # a bracket this much narrower than the allowance has decided all that it can
 _TINY = fmpq(1, 2**1000)  # a rounding this small comes only from entries that are 0
 _SHARES = ZERO, fmpq(1, 2**10), 1 - fmpq(1, 2**10)  # of the allowances, for completing an answer
 
@@ -42,6 +42,7 @@ class Prover:
         self.program, self.deadline = program, deadline
         self.question = Question(rational(tol), rational(atol))
         self.exact = Bounds(program)
+        self.curved = any(not isinstance(atom, Largest) for atom, _ in program.atoms)
         self._search = start(self.exact, None, deadline)
         self._last: Ruling | None = None
 
@@ -58,10 +59,13 @@ class Prover:
 
     def _find_scale(self, search: Search) -> None:
         """With no constants in the model, the allowance depends on whether the optimum is 0."""
-        if not (program := (bounds := search.bounds).program).unit:
+        bounds, program = search.bounds, search.bounds.program
+        if not program.unit:
             bounds.offer(Primal([ZERO] * (program.first_atom - 1)))
             zero = program.objective.get(0, ZERO)
-            search.until(lambda: bounds.high < zero or bounds.low > zero or bounds.exact, QUICK)
+            search.until(
+                lambda: bounds.high < zero or bounds.low > zero or bounds.high <= bounds.low, QUICK
+            )
 
     def start_from(self, question: Question) -> None:
         """Let a whole answer guide the search."""
@@ -75,17 +79,36 @@ class Prover:
             self.settle()
             return self._rule(question, self.exact.evidence)
         self._find_scale(self._search)
+        if self.curved and (lenient := self._pass_with_shifts(question)):
+            return lenient
         for effort in (QUICK, THOROUGH):
             ruling = self._attempt(question, self._search, effort)
-            for search, shifted in self._shifted(question) if self._doubtful(ruling) else ():
-                lenient = self._attempt(question, search, effort, shifted)
-                if lenient.finding.judged is not lenient.finding.exact and lenient.decided:
-                    return lenient
+            if self._rounding_may_matter(ruling):
+                for search, shifted in self._shifted(self._anchors(question)):
+                    lenient = self._attempt(question, search, effort, shifted)
+                    if lenient.finding.judged is not lenient.finding.exact and lenient.decided:
+                        return lenient
             if ruling.decided:
                 break
         return ruling
 
+    def _pass_with_shifts(self, question: Question) -> Ruling | None:
+        """Rounding often empties a curved set that has no interior, and searching it is slow.
+
+        So shifts are tried as soon as Newton's method finds no point near an almost feasible one.
+        """
+        exact, near, x = self.exact, self.exact.near, self._whole(question)
+        if exact.points or self.program.whole or not (near and x):
+            return None
+        self._search.until(lambda: exact.points or exact.low > near.value + abs(near.value), FIRST)
+        if exact.dual and not exact.points:
+            for search, shifted in self._shifted([x]):
+                ruling = self._attempt(question, search, FIRST, shifted)
+                return ruling if ruling.finding.verdict == "pass" else None
+        return None
+
     def _whole(self, question: Question) -> list[fmpq] | None:
+        """Return the answer, with its integers rounded, unless it leaves entries out."""
         given, whole = question.answer or {}, self.program.whole
         if len(given) < self.program.first_atom - 1:
             return None
@@ -116,18 +139,18 @@ class Prover:
             if shifted and found.judged is found.exact:  # a dual with smaller multipliers may do
                 return False
             # A fail is reported with the optimum, so that is wanted too.
-            aim = min(tol, _AIM) if found.verdict == "fail" else tol / _SPENT
+            aim = min(tol, _AIM) if found.verdict == "fail" else tol / _FINEST
             return found.verdict == "pass" or bounds.settled(aim)
 
         if self._whole(question) is None:
             self.settle(effort, search)
             if question.answer and not self.exact.unbounded:
                 return self._complete(rule(), bounds, effort)
-        search.until(enough, QUICK)
+        search.until(enough, min(effort, QUICK))
         search.until(lambda: enough() or (rule().decided and bounds.evidence.point), effort)
         return rule()
 
-    def _doubtful(self, ruling: Ruling) -> bool:
+    def _rounding_may_matter(self, ruling: Ruling) -> bool:
         """Whether the last bits of the data may be what stands between an answer and a pass."""
         found = ruling.finding
         if found.verdict == "pass" or found.cause == "constraint" or found.exact.unbounded:
@@ -135,29 +158,29 @@ class Prover:
         if found.verdict == "inconclusive" or found.exact.high is None:
             return not self.exact.late  # there is no time to check a large tree again
         x, dual = self._whole(ruling.record.question), self.exact.dual
-        if not (x and dual and found.value is not None) or not _curved(self.program):
+        if not (self.curved and x and dual and found.value is not None):
             return bool(self.program.whole) and found.cause == "better"
-        # On a set with no interior, rounding moves the optimum by about its worth to the dual.
+        # On a set with no interior, rounding moves the optimum by about Σ |multiplier| × rounding.
         limits = self._limits(x)
-        worth = sum(abs(y) * limit for y, limit in zip(dual.multipliers, limits, strict=True))
-        return bool(abs(found.value - found.exact.high) <= 8 * worth + found.allowance)
+        change = sum(abs(y) * limit for y, limit in zip(dual.multipliers, limits, strict=True))
+        return bool(abs(found.value - found.exact.high) <= 8 * change + found.allowance)
 
     def _limits(self, x: Sequence[fmpq]) -> list[fmpq]:
         gauge = checker.gauge_at(self.program, x, self.question)
         return [checker.shift_limit(gauge, row) for row in self.program.rows]
 
-    def _shifted(self, question: Question) -> Iterator[tuple[Search, Shifted]]:
+    def _shifted(self, anchors: Iterable[Sequence[fmpq]]) -> Iterator[tuple[Search, Shifted]]:
         """Yield searches of the program with its constants shifted by rounding, to hold a point."""
-        for x in self._anchors(question):
+        for x in anchors:
             point, limits, shifts = self.program.point(x), self._limits(x), dict[int, fmpq]()
             for i, (row, slack) in enumerate(zip(self.program.rows, point.slacks, strict=True)):
                 # A bound on one entry has no rounding in it, unless the point misses it.
-                if point.defined and not (slack == 0 or (len(row.form) <= 2 and slack > 0)):
-                    # The new form is rounded afresh, and its slack must still be certain.
-                    shift = -rational(
-                        slack if isinstance(slack, fmpq) else slack - 16 * slack.rad()
-                    )
-                    shifts |= {i: shift} if abs(shift) <= limits[i] else {}
+                if not point.defined or slack == 0 or (len(row.form) <= 2 and slack > 0):
+                    continue
+                # The new form is rounded afresh, and its slack must still be certain.
+                least = rational(slack if isinstance(slack, fmpq) else slack - 16 * slack.rad())
+                if abs(least) <= limits[i]:
+                    shifts[i] = -least
             if shifts and shifts.keys() >= set(point.unmet):
                 bounds = Bounds(checker.shift(self.program, shifts), limits)
                 for hint in Primal(point.x), Branches(self.exact.tree):
@@ -168,28 +191,30 @@ class Prover:
 
     def _anchors(self, question: Question) -> Iterator[Sequence[fmpq]]:
         """Yield points that may be feasible but for rounding."""
-        yield from filter(None, [self._whole(question)])
+        if x := self._whole(question):
+            yield x
         if self.exact.points and not self.program.whole:
             return
         near, origin = self.exact.near, [ZERO] * (self.program.first_atom - 1)
-        yield from [near.x] if near else ()
+        if near:
+            yield near.x
         # Each row's own terms limit its shift. Those of its constant do so at any point.
         if near or not self._rule(question, self.exact.evidence).decided:
             yield from self._within_rounding(origin, [])
         if near:
             least = max(map(abs, near.x)) / 2**30
-            walls = [
+            box = [
                 Row("", checker.plus({j: side}, abs(c) / 4 + least - side * c, {0: ONE}))
                 for j, c in enumerate(near.x, 1)
                 for side in (ONE, -ONE)
             ]
-            yield from self._within_rounding(near.x, walls)
+            yield from self._within_rounding(near.x, box)
 
-    def _within_rounding(self, x: Sequence[fmpq], walls: list[Row]) -> list[Sequence[fmpq]]:
-        """Return a point inside the walls that misses no row by over half its rounding at x."""
+    def _within_rounding(self, x: Sequence[fmpq], box: list[Row]) -> list[Sequence[fmpq]]:
+        """Return a point inside the box that misses no row by over half its rounding at x."""
         rounding = [limit if limit > _TINY else ZERO for limit in self._limits(x)]
         loose = _loosened(replace(self.program, slack=rounding), fmpq(1, 2))[0]
-        bounds = Bounds(replace(loose, rows=[*loose.rows, *walls], objective={}))
+        bounds = Bounds(replace(loose, rows=[*loose.rows, *box], objective={}))
         start(bounds, None, self.deadline).until(lambda: bounds.points, QUICK)
         return [point.x for point in bounds.points[:1]]
 
@@ -202,13 +227,13 @@ class Prover:
         gauge = checker.answer_gauge(self.program, question, ruling.finding.judged, None)
         if first.finding.verdict == "pass" or any(gauge.slots[j] is None for j in gauge.given):
             return first
-        restricted, truest = pruned(gauge.restricted()), None
+        restricted, tightest = pruned(gauge.restricted()), None
         for share in _SHARES:
             level = effort if share == _SHARES[-1] else QUICK
             ruling = self._complete_within(first.record, *_loosened(restricted, share), level)
-            truest = truest or ruling.record.evidence.completion
+            tightest = tightest or ruling.record.evidence.completion
             if ruling.finding.verdict == "fail":  # report the value of the least loosened one
-                other = self._rule(question, ruling.record.evidence._replace(completion=truest))
+                other = self._rule(question, ruling.record.evidence._replace(completion=tightest))
                 return other if other.decided else ruling
             if ruling.decided:
                 break
@@ -231,7 +256,7 @@ class Prover:
             return bool(bounds.points or bounds.near) and rule().finding.verdict == "pass"
 
         search.until(lambda: passes() or bounds.settled(min(tol, _AIM)), QUICK)
-        search.until(lambda: rule().decided or bounds.settled(tol / _SPENT), effort)
+        search.until(lambda: rule().decided or bounds.settled(tol / _FINEST), effort)
         return rule()
 
 
@@ -251,7 +276,3 @@ def _loosened(program: Program, share: fmpq) -> tuple[Program, Callable[[Dual], 
         return dual._replace(multipliers=tuple(y))
 
     return replace(program, rows=[*rows, *mirrored.values()], slack=()), back
-
-
-def _curved(program: Program) -> bool:
-    return any(not isinstance(atom, Largest) for atom, _ in program.atoms)

@@ -1,250 +1,234 @@
 """The central path, followed in high precision. It is slow, and needs no start and no scaling.
 
 Every row is loosened by one more column, which is very costly; so there is always an interior.
-A weak pull toward 0 keeps the centre finite; if it holds the optimum back, a weaker one is tried.
+A small multiple of ‖z‖² keeps the centre finite; if that limits the optimum, a smaller is tried.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat, ctx, fmpq_mat
 
 from crosscheck.certificate.model.numbers import squares
-from crosscheck.models.search.cones import Cones
-from crosscheck.models.search.elimination import Line, Quadratic, check_time, dot, mix
-from crosscheck.models.search.newton import exponent_range
-from crosscheck.models.search.repair import Estimate
+from crosscheck.models.search.cones import Cones, Estimate
+from crosscheck.models.search.elimination import Line, NewtonSystem, check_time, dot
 
 _PENALTY = 100  # bits: the cost of loosening, beside the objective
 _FIRST, _LAST = 36, 150  # bits: the gaps at which estimates begin and end
 _STEPS = 1000
 
 
-def follow(cones: Cones, deadline: float) -> Iterator[tuple[str, Estimate]]:
-    """Yield ever better estimates, each with "feasible", "infeasible" or "unbounded"."""
-    spread = min(exponent_range(cones), 200)
-    for reach in (10, 60 + spread, 200 + 4 * spread):
+def follow(cones: Cones) -> Iterator[Estimate]:
+    """Yield ever better estimates."""
+    spread = min(cones.spread, 200)
+    for reach in (10, 60 + spread, 200 + 4 * spread):  # bits: the size that a point may have
         with ctx.workprec(bits := 768 + 4 * spread + 4 * reach):
-            path = _Path(cones, spread, reach, deadline)
-        state = ""
+            path = _Path(cones, spread, reach)
+        status = ""
         while path.steps < _STEPS and not path.ended:
             with ctx.workprec(bits):
                 found = path.advance()
             if found:
-                state, (z, duals, tight, _) = found
-                yield state, Estimate([(+e).mid() for e in z], [(+y).mid() for y in duals], tight)
-        if state != "unbounded":
+                z, duals = ([(+entry).mid() for entry in part] for part in (found.z, found.duals))
+                status = found.status
+                yield found._replace(z=z, duals=duals)
+        if status != "unbounded":
             return
 
 
-def _form(p: arb_mat, t: Sequence[arb]) -> tuple[arb, list[arb]]:
+def _quadratic(p: arb_mat, t: Sequence[arb]) -> tuple[arb, list[arb]]:
     """Return tᵀPt and Pt."""
     half = (p * arb_mat(len(t), 1, t)).entries()
     return dot(dict(enumerate(half)), t), half
 
 
+def _moved(start: Sequence[arb], length: arb, step: Sequence[arb]) -> list[arb]:
+    return [(entry + length * change).mid() for entry, change in zip(start, step, strict=True)]
+
+
+def _columns(lines: Sequence[Line]) -> list[int]:
+    return list(set[int]().union(*lines) - {0})
+
+
 class _Centre(NamedTuple):
     z: list[arb]
     mu: arb
-    values: list[arb]
     duals: list[arb]
-    correction: list[arb]
-    onward: list[arb]
-    """The step to where the tangent ends, at μ = 0."""
+    correction: list[arb]  # the Newton step that is left
+    tangent: list[arb]  # the step to where the path's tangent ends, at μ = 0
 
 
 class _Path:
-    def __init__(self, cones: Cones, spread: int, reach: int, deadline: float) -> None:
+    """The minima of cost / μ + barrier + ‖z / reach‖². Each advance divides μ by 2^stride."""
+
+    def __init__(self, cones: Cones, spread: int, reach: int) -> None:
+        self.cones, self.steps, self.ended, self.stride = cones, 0, False, 4.0
         self.last: _Centre | None = None
-        self.cones, self.deadline, self.loose = cones, deadline, cones.width
-        self.steps, self.ended, self.stride = 0, False, 4.0
-        forms = [
-            *cones.forms,
-            *({j: -c for j, c in cones.forms[i].items()} for i in cones.equalities),
-        ]
-        self.lines: list[Line] = [{j: arb(c) for j, c in form.items()} for form in (*forms, {})]
+        loose = cones.width  # the column that loosens the rows
+        # An equality is two inequalities, and the last row keeps that column positive.
+        opposites = [{j: -c for j, c in cones.forms[i].items()} for i in cones.equalities]
+        self.lines = [{j: arb(c) for j, c in f.items()} for f in (*cones.forms, *opposites, {})]
         self.positive = [*cones.equalities, *cones.inequalities]
         self.positive += range(len(cones.forms), len(self.lines))
         for piece in cones.pieces:
             self.positive += range(piece.row + 2 - piece.positive, piece.row + 3)
-            self.lines[piece.row][self.loose] = arb(2)
-        self.quadratics = [
-            (u, t, arb_mat([[*map(arb, row)] for row in atom.rows]))
-            for u, t, atom in cones.quadratics
-        ]
+            self.lines[piece.row][loose] = arb(2)
+        self.quadratics = [(u, t, arb_mat(fmpq_mat(atom.rows))) for u, t, atom in cones.quadratics]
         diagonals = [i for first, n in cones.matrices for i in range(first, first + n * n, n + 1)]
         diagonals += [u for u, _, _ in cones.quadratics]
         for i in (*self.positive, *diagonals):
-            self.lines[i][self.loose] = arb(1)
-        self.count = len(self.positive) + len(cones.pieces) + len(diagonals)
+            self.lines[i][loose] = arb(1)
+        self.degree = len(self.positive) + len(cones.pieces) + len(diagonals)
         self.cost = {j: arb(c) for j, c in cones.objective.items() if j}
         self.unit = max(map(abs, self.cost.values()), default=arb(1)).mid()
-        self.cost[self.loose] = self.unit * 2 ** (_PENALTY + spread)
+        self.cost[loose] = self.unit * 2 ** (_PENALTY + spread)
         largest = max(abs(line.get(0, arb(0))).mid() for line in self.lines)
         self.reach = 2**reach * max(largest, arb(1))
-        self.faint = self.unit * largest / 2**_FIRST  # a value that may as well be 0
+        self.negligible = self.unit * largest / 2**_FIRST  # a value that may as well be 0
         self.z = [arb(1), *[arb(0)] * (cones.width - 1), self.reach]
-        self.mu, self.end = self.cost[self.loose] * self.reach, self.unit / 2 ** (_LAST + spread)
+        self.mu, self.last_mu = self.cost[loose] * self.reach, self.unit / 2 ** (_LAST + spread)
 
-    def _barrier(self, values: Sequence[arb]) -> arb | None:
-        """Return the barrier at these values of the rows, or None outside the cones."""
-        factors = [values[i] for i in self.positive]
-        if not all(factor > 0 for factor in factors):
-            return None
+    def _values(self, z: Sequence[arb]) -> list[arb]:
+        return [dot(line, z) for line in self.lines]
+
+    def _merit(self, z: Sequence[arb], values: Sequence[arb]) -> arb:
+        """Return the function that is minimised, given the rows' values at z."""
+        slacks, outside = [values[i] for i in self.positive], arb("inf")
+        if not all(slack > 0 for slack in slacks):
+            return outside
         for piece in self.cones.pieces:
             r, t, y = values[piece.row : piece.row + 3]
-            factors.append((r - y * piece.curve((t / y).mid())[0]).mid())
-        factors += [(values[u] - _form(p, values[t])[0]).mid() for u, t, p in self.quadratics]
+            slacks.append((r - y * piece.curve((t / y).mid())[0]).mid())
+        slacks += [(values[u] - _quadratic(p, values[t])[0]).mid() for u, t, p in self.quadratics]
         for first, n in self.cones.matrices:
             rows = [dict(enumerate(values[first + i * n :][:n])) for i in range(n)]
             try:
-                factors += [pivot for pivot, _ in squares(rows)]
+                slacks += [pivot for pivot, _ in squares(rows)]
             except ArithmeticError:
-                return None
-        return -math.prod(factors, start=arb(1)).log() if all(f > 0 for f in factors) else None
+                return outside
+        if not all(slack > 0 for slack in slacks):
+            return outside
+        size = sum(entry * entry for entry in z) / self.reach**2
+        return arb(dot(self.cost, z) / self.mu - math.prod(slacks, start=arb(1)).log() + size).mid()
 
-    def _newton(self, values: Sequence[arb]) -> tuple[list[arb], list[arb], list[arb], arb]:
-        """Return the centring step, the path's tangent, the duals and the squared decrement."""
-        lines, pull = self.lines, 2 / self.reach**2
-        system, push = Quadratic(self.loose + 1, pull), [-pull * entry for entry in self.z]
-        # Each term is −log of a slack, or a piece's curvature: its weight, and its rows' factors.
-        terms = [(1 / values[i], arb(1), [(arb(1), i)]) for i in self.positive]
+    def _newton(self, values: Sequence[arb]) -> tuple[_Centre, arb]:
+        """Return the steps from here, and the squared Newton decrement."""
+        lines, ridge = self.lines, 2 / self.reach**2
+        descent = [-self.cost.get(j, arb(0)) / self.mu for j in range(len(self.z))]
+        system = NewtonSystem(lines, ridge, _moved(descent, -ridge, self.z))
+
+        def add_logarithm(slack: arb, gradient: dict[int, Any]) -> arb:
+            inverse = 1 / slack.mid()
+            system.add(inverse * inverse, inverse, gradient)
+            return inverse
+
+        for i in self.positive:
+            add_logarithm(values[i], {i: 1})
         for piece in self.cones.pieces:
             i = piece.row
             r, t, y = values[i : i + 3]
-            h, slope, bend = piece.curve(tau := (t / y).mid())
-            inverse = 1 / (r - y * h).mid()
-            terms.append(
-                (inverse, arb(1), [(arb(1), i), (-slope, i + 1), (tau * slope - h, i + 2)])
-            )
-            terms.append(((inverse * bend / y).sqrt(), arb(0), [(arb(1), i + 1), (-tau, i + 2)]))
+            h, slope, curvature = piece.curve(tau := (t / y).mid())
+            inverse = add_logarithm(r - y * h, {i: 1, i + 1: -slope, i + 2: tau * slope - h})
+            system.add(inverse * curvature / y, arb(0), {i + 1: 1, i + 2: -tau})
         for u, span, p in self.quadratics:
-            value, half = _form(p, values[span])
-            inverse = 1 / (values[u] - value).mid()
-            slopes = [(-2 * c, i) for i, c in enumerate(half, span.start)]
-            terms.append((inverse, arb(1), [(arb(1), u), *slopes]))
-            place = {j: k for k, j in enumerate(set[int]().union(*lines[span]) - {0})}
-            a = arb_mat([[line.get(j, 0) for j in place] for line in lines[span]])
-            block = (a.transpose() * p * a * (2 * inverse)).tolist()
-            system.add_block(place, block)
-        mixed = [mix(*((root * c, lines[i]) for c, i in rows)) for root, _, rows in terms]
-        for (_, force, _), line in zip(terms, mixed, strict=True):
-            system.add(arb(1), line)
-            for j, c in line.items():
-                push[j] += force * c
-        inverses = [self._matrix(system, push, values, *block) for block in self.cones.matrices]
-        cost = [self.cost.get(j, arb(0)) / self.mu for j in range(self.loose + 1)]
-        push = [force - c for force, c in zip(push, cost, strict=True)]
-        d, tangent = system.solve([push, [-c for c in cost]], self.deadline)
+            value, half = _quadratic(p, values[span])
+            gradient = {i: -2 * c for i, c in enumerate(half, span.start)}
+            inverse = add_logarithm(values[u] - value, {u: 1, **gradient})
+            columns = _columns(lines[span])
+            a = arb_mat([[line.get(j, 0) for j in columns] for line in lines[span]])
+            system.add_block(columns, (a.transpose() * p * a * (2 * inverse)).tolist())
+        inverses = [self._add_log_det(system, values, *matrix) for matrix in self.cones.matrices]
+        d, tangent = system.solve(self.cones.deadline, descent)
 
-        duals = [arb(0)] * len(lines)
-        for (root, force, rows), line in zip(terms, mixed, strict=True):
-            dual = self.mu * root * (force - dot(line, d))
-            for c, i in rows:
-                duals[i] += dual * c
-        for u, span, p in self.quadratics:  # the slopes above are from before the step
-            weight = self.mu / (values[u] - _form(p, values[span])[0])
-            moved = zip(values[span], lines[span], strict=True)
-            duals[span] = [-duals[u] * value - weight * dot(line, d) for value, line in moved]
+        duals, rates = [self.mu * dual for dual in system.duals(d)], self._values(d)
+        for u, span, p in self.quadratics:  # these hold a point, as `Layout.quadratics` says
+            weight = self.mu / (values[u] - _quadratic(p, values[span])[0])
+            duals[span] = _moved([-duals[u] * t for t in values[span]], -weight, rates[span])
         for (first, n), g in zip(self.cones.matrices, inverses, strict=True):
-            change = arb_mat(n, n, [dot(line, d) for line in lines[first : first + n * n]])
-            matrix = g - g * change * g
+            matrix = g - g * arb_mat(n, n, rates[first : first + n * n]) * g
             duals[first : first + n * n] = ((matrix + matrix.transpose()) * (self.mu / 2)).entries()
-        return d, tangent, duals, dot(dict(enumerate(push)), d)
+        return _Centre(self.z, self.mu, duals, d, tangent), dot(dict(enumerate(system.side)), d)
 
-    def _matrix(
-        self, system: Quadratic, push: list[arb], values: Sequence[arb], first: int, n: int
-    ) -> arb_mat:
+    def _add_log_det(self, system: NewtonSystem, at: Sequence[arb], first: int, n: int) -> arb_mat:
         """Add the terms of −log det X, and return the inverse of X."""
-        check_time(self.deadline)
-        lines = self.lines[first : first + n * n]
+        check_time(self.cones.deadline)
+        columns = _columns(lines := self.lines[first : first + n * n])
         identity = arb_mat(np.eye(n).tolist())
-        inverse = arb_mat(n, n, values[first : first + n * n]).solve(identity, algorithm="approx")
-        place = {j: k for k, j in enumerate(set[int]().union(*lines) - {0})}
-        slices = [arb_mat(n, n, [line.get(j, 0) for line in lines]) for j in place]
-        halves = [inverse * each for each in slices]
+        inverse = arb_mat(n, n, at[first : first + n * n]).solve(identity, algorithm="approx")
+        halves = [inverse * arb_mat(n, n, [line.get(j, 0) for line in lines]) for j in columns]
         left = arb_mat([half.entries() for half in halves])
         right = arb_mat([half.transpose().entries() for half in halves])
-        block = (left * right.transpose()).tolist()
-        system.add_block(place, block)
-        for j, half in zip(place, halves, strict=True):
-            push[j] += half.trace()
+        system.add_block(columns, (left * right.transpose()).tolist())
+        for j, half in zip(columns, halves, strict=True):
+            system.side[j] += half.trace()
         return inverse
 
-    def _merit(
-        self, values: Sequence[arb], d: Sequence[arb], rates: Sequence[arb], length: arb
-    ) -> arb:
-        barrier = self._barrier(
-            [(v + length * rate).mid() for v, rate in zip(values, rates, strict=True)]
-        )
-        if barrier is None:
-            return arb("inf")
-        z = [entry + length * change for entry, change in zip(self.z, d, strict=True)]
-        pull = sum(entry * entry for entry in z) / self.reach**2
-        return arb(dot(self.cost, z) / self.mu + barrier + pull).mid()
+    def _line_search(self, values: Sequence[arb], d: Sequence[arb], decrement: arb) -> arb:
+        """Return the length of a damped Newton step, or a greater one that does better."""
+        rates, damped = self._values(d), not decrement < 0.1
 
-    def _move(self, d: Sequence[arb], length: arb) -> None:
-        self.z = [(entry + length * change).mid() for entry, change in zip(self.z, d, strict=True)]
+        def merit(length: arb) -> arb:
+            return self._merit(_moved(self.z, length, d), _moved(values, length, rates))
 
-    def _centre(self, patience: int) -> _Centre | None:
-        for _ in range(patience):
+        length = 1 / (1 + decrement.sqrt()).mid() if damped else arb(1)
+        while not (best := merit(length)).is_finite() and length > 2**-400:
+            length /= 4
+        for factor in (4, 2, 1.4) if damped else ():
+            while (trial := merit(length * factor)) < best:
+                best, length = trial, length * factor
+        return length
+
+    def _centre(self, most_steps: int) -> _Centre | None:
+        for _ in range(most_steps):
             self.steps += 1
-            values = [dot(line, self.z) for line in self.lines]
-            d, tangent, duals, decrement = self._newton(values)
+            here, decrement = self._newton(values := self._values(self.z))
             if decrement < 1e-3:
-                onward = [t + c for t, c in zip(tangent, d, strict=True)]
-                return _Centre(self.z, self.mu, values, duals, d, onward)
-            rates = [dot(line, d) for line in self.lines]
-            length = arb(1) if decrement < 0.1 else 1 / (1 + decrement.sqrt()).mid()
-            best = self._merit(values, d, rates, length)
-            while not best.is_finite() and length > 2**-400:
-                best = self._merit(values, d, rates, length := length / 4)
-            for factor in (4, 2, 1.4) if not decrement < 0.1 else ():
-                while (merit := self._merit(values, d, rates, length * factor)) < best:
-                    best, length = merit, length * factor
-            self._move(d, length)
+                return here
+            d = here.correction
+            self.z = _moved(self.z, self._line_search(values, d, decrement), d)
         return None
 
-    def advance(self) -> tuple[str, Estimate] | None:
-        """Find the next centre. If that is hard, the stride was too long: take a shorter one."""
-        began = self.steps
-        centre = self._centre(10 if self.last and self.stride > 1 else _STEPS // 4)
-        if centre is None and not (self.last and self.stride > 1):
+    def advance(self) -> Estimate | None:
+        """Find the next centre. If that is hard, go back to the last and take a shorter stride."""
+        began, fallback = self.steps, self.last if self.stride > 1 else None
+        centre = self._centre(10 if fallback else _STEPS // 4)
+        if not (last := centre or fallback):
             raise ArithmeticError("the path was lost")
-        effort, self.last = self.steps - began, centre or self.last
-        self.stride *= 0.3 if centre is None else 2 if effort <= 3 else 1 if effort <= 7 else 0.7
-        self.stride = min(self.stride, 24)
-        assert self.last is not None
-        self.z, self.mu, values, duals, d, onward = self.last
-        found = self._report(values, list(duals)) if centre else None
-        while self.stride > 0.1:
+        steps = self.steps - began
+        growth = 2 if steps <= 3 else 1 if steps <= 7 else 0.7
+        self.stride = min(self.stride * (growth if centre else 0.3), 24)
+        self.last, self.z, self.mu = last, last.z, last.mu
+        found = self._estimate(list(last.duals)) if centre else None
+        while self.stride > 0.1:  # follow the tangent, as far as stays well inside the cones
             ratio = arb(2.0**-self.stride)
-            aim = [(1 - ratio) * t + ratio * c for t, c in zip(onward, d, strict=True)]
-            rates = [dot(line, aim) for line in self.lines]
-            if self._merit(values, aim, rates, 1 + ratio / 2).is_finite():
-                self._move(aim, arb(1))
+            step = _moved(last.correction, 1 - ratio, last.tangent)
+            beyond = _moved(self.z, 1 + ratio / 2, step)
+            if self._merit(beyond, self._values(beyond)).is_finite():
+                self.z = _moved(self.z, arb(1), step)
                 break
             self.stride *= 0.7
         self.stride = max(self.stride, 1.0)
         self.mu = (self.mu * 2.0**-self.stride).mid()
         return found
 
-    def _report(self, values: Sequence[arb], duals: list[arb]) -> tuple[str, Estimate] | None:
-        cones, z, gap = self.cones, self.z[:-1], self.mu * self.count
-        size, state = max(abs(entry) for entry in self.z[1:]), "feasible"
-        self.ended, worth = bool(self.mu < self.end), abs(dot(self.cost, self.z)) + self.faint
-        if size > self.reach * self.count**0.5:  # more than the barrier's own push explains
-            self.ended, state = True, "unbounded"
-        elif self.cost[self.loose] * self.z[-1] > 2**20 * gap:
-            state = "infeasible"
-        elif gap * 2**_FIRST > worth and self.mu > self.end * 2**70:
-            return None
+    def _estimate(self, duals: list[arb]) -> Estimate | None:
+        """Return what a centre says of the program, unless the gap is still too wide."""
+        cones, z, gap, values = self.cones, self.z, self.mu * self.degree, self._values(self.z)
+        size, worth = max(map(abs, z[1:])), abs(dot(self.cost, z)) + self.negligible
+        self.ended, level = bool(self.mu < self.last_mu), self.unit
         for k, i in enumerate(cones.equalities):
             duals[i] -= duals[len(cones.forms) + k]
+        found = Estimate(z[:-1], duals[: len(cones.forms)], [])
+        if size > self.reach * self.degree**0.5:  # more than the barrier alone would make it
+            self.ended = True
+            return found._replace(status="unbounded")
+        if self.cost[cones.width] * z[-1] > 2**20 * gap:
+            found = found._replace(status="infeasible")
+            level = max((abs(duals[i]).mid() for i in cones.inequalities), default=arb(0))
+        elif gap * 2**_FIRST > worth and self.mu > self.last_mu * 2**70:
+            return None
         # On the path a dual times its slack is μ, so a tight row has far less than √μ of slack.
-        top = max((abs(duals[i]).mid() for i in cones.inequalities), default=arb(0))
-        level = top if state == "infeasible" else self.unit
         tight = [i for i in cones.inequalities if duals[i] * size > values[i] * level]
-        return state, Estimate(z, duals[: len(cones.forms)], tight)
+        return found._replace(tight=tight)

@@ -5,6 +5,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,12 +44,11 @@ def satisfy(
     wanted = [-value for value in each_at(equations, values)]
     if not any(wanted):
         return list(values)
-    holders: dict[int, set[int]] = defaultdict(set)
+    holders: dict[int, set[int]] = defaultdict(set)  # the waiting rows that each slot is in
     for i, row in enumerate(rows):
         for j in row:
             holders[j].add(i)
-    waiting = set(range(len(rows)))
-    pivots, change = [], {}
+    waiting, pivots, change = set(range(len(rows))), [], {}
     for i, row in enumerate(rows[: firm or len(rows)]):  # a slot in one row only causes no fill
         alone = {j for j in row if len(holders[j]) == 1}
         if alone and (j := next((j for j in _roomy(row, room) if j in alone), 0)):
@@ -56,11 +56,11 @@ def satisfy(
             pivots.append((j, row, wanted[i]))
             for j in row:
                 holders[j].remove(i)
-    queue = sorted((i >= firm, len(rows[i]), i) for i in waiting)
+    queue = sorted((i >= firm, len(rows[i]), i) for i in waiting)  # the shortest row goes first
     while queue:
         _, length, i = heapq.heappop(queue)
         row = rows[i]
-        if i not in waiting or length != len(row):
+        if i not in waiting or length != len(row):  # the entry is out of date
             continue
         if length > _DENSE and sum(len(rows[k]) > _DENSE for k in waiting) > _DENSE:
             rest = [k for k in waiting if rows[k]]
@@ -122,22 +122,33 @@ def _dense(rows: list[Form], wanted: list[fmpq], room: Mapping[int, float]) -> d
     return dict(zip(columns, solution.entries(), strict=True))
 
 
-class Quadratic:
-    """The matrix ridge × I + Σ weight × a aᵀ, over the columns from 1. Radii are ignored."""
+class NewtonSystem:
+    """Newton's equations (ridge × I + Σ weight × aaᵀ) d = descent + Σ force × a, in high precision.
 
-    def __init__(self, width: int, ridge: arb) -> None:
-        self.width = width
-        self.rows: list[Line] = [{j: ridge} for j in range(width)]
+    Each a combines some of the `lines`. Column 0 holds constants, and radii are ignored.
+    """
 
-    def add(self, weight: arb, line: Line) -> None:
-        """A long line gets an unknown of its own, which keeps the matrix sparse."""
-        rows = self.rows
-        if len(line) <= 4:
-            self.add_block(line, [[weight * a * b for b in line.values()] for a in line.values()])
-        elif weight > 0:
-            for j, c in line.items():
+    def __init__(self, lines: Sequence[Line], ridge: arb, descent: Sequence[arb]) -> None:
+        self.lines, self.side = lines, list(descent)
+        self.rows: list[Line] = [{j: ridge} for j in range(len(descent))]
+        self.terms: list[tuple[arb, arb, dict[int, Any], Line]] = []
+
+    def add(self, weight: arb, force: arb, factors: dict[int, Any]) -> None:
+        """Add the term in which a is Σ factors[i] × lines[i]."""
+        rows, a = self.rows, Line()
+        for i, factor in factors.items():
+            for j, c in self.lines[i].items():
+                a[j] = a[j] + factor * c if j in a else factor * c
+        a.pop(0, None)
+        self.terms.append((weight, force, factors, a))
+        for j, c in a.items():
+            self.side[j] += force * c
+        if len(a) <= 4:
+            self.add_block(a, [[weight * b * c for c in a.values()] for b in a.values()])
+        elif weight > 0:  # a long one gets an unknown of its own, which keeps the matrix sparse
+            for j, c in a.items():
                 rows[j][len(rows)] = c
-            rows.append({**line, len(rows): -1 / weight})
+            rows.append({**a, len(rows): -1 / weight})
 
     def add_block(self, columns: Collection[int], block: Sequence[Sequence[arb]]) -> None:
         for j, entries in zip(columns, block, strict=False):
@@ -145,44 +156,47 @@ class Quadratic:
             for k, entry in zip(columns, entries, strict=False):
                 row[k] = row[k] + entry if k in row else entry
 
-    def solve(self, sides: Sequence[Sequence[arb]], deadline: float) -> list[list[arb]]:
-        """Eliminate by least degree. The matrix is quasi-definite, so any order will do."""
-        rows, zero = self.rows, arb(0)
-        sides = [[*side, *[zero] * (len(rows) - self.width)] for side in sides]
-        found: list[Any] = [list(side) for side in sides]
-        waiting = set(range(1, len(rows)))
-        queue, done = sorted((len(rows[i]), i) for i in waiting), []
+    def duals(self, d: Sequence[arb]) -> list[arb]:
+        """Return each line's multiplier after the step d. A term's is force − weight × aᵀd."""
+        duals = [arb(0)] * len(self.lines)
+        for weight, force, factors, a in self.terms:
+            multiplier = (force - weight * dot(a, d)).mid()
+            for i, factor in factors.items():
+                duals[i] += factor * multiplier
+        return duals
+
+    def solve(self, deadline: float, *other_sides: Sequence[arb]) -> list[list[arb]]:
+        """Return d for each right side. The matrix is quasi-definite, so any pivots will do."""
+        rows, zero, width = self.rows, arb(0), len(self.side)
+        sides = [[*side, *[zero] * (len(rows) - width)] for side in (self.side, *other_sides)]
+        waiting, pivots = set(range(1, len(rows))), []
+        queue = sorted((len(rows[i]), i) for i in waiting)  # the shortest row goes first
         while waiting:
             length, i = heapq.heappop(queue)
             if i not in waiting or length != len(rows[i]):
                 continue
             check_time(deadline)
             if length > _DENSE and len(waiting) < 8 * length:
-                rest = list(waiting)
-                matrix = arb_mat([[rows[j].get(k, zero) for k in rest] for j in rest])
-                right = arb_mat([[side[j] for side in found] for j in rest])
-                for j, entries in zip(
-                    rest, matrix.solve(right, algorithm="approx").tolist(), strict=True
-                ):
-                    for side, entry in zip(found, entries, strict=True):
-                        side[j] = entry
+                matrix = arb_mat([[rows[j].get(k, zero) for k in waiting] for j in waiting])
+                right = arb_mat([[side[j] for side in sides] for j in waiting])
+                solved = matrix.solve(right, algorithm="approx")
+                for (k, j), (n, side) in product(enumerate(waiting), enumerate(sides)):
+                    side[j] = solved[k, n]
                 break
             waiting.remove(i)
-            row = rows[i]
-            inverse = 1 / row.pop(i).mid()
-            done.append((i, row, inverse))
+            row, inverse = rows[i], 1 / rows[i].pop(i).mid()
+            pivots.append((i, row, inverse))
             for j, c in row.items():
                 other, factor = rows[j], c * inverse
                 del other[i]
                 for k, entry in row.items():
                     other[k] = other[k] - factor * entry if k in other else -factor * entry
-                for side in found:
+                for side in sides:
                     side[j] -= factor * side[i]
                 heapq.heappush(queue, (len(other), j))
-        for side in found:
-            for i, row, inverse in reversed(done):
-                side[i] = ((side[i] - dot(row, side)) * inverse).mid()
-        return [[zero, *side[1 : self.width]] for side in found]
+        for side, (i, row, inverse) in product(sides, reversed(pivots)):
+            side[i] = ((side[i] - dot(row, side)) * inverse).mid()
+        return [[zero, *side[1:width]] for side in sides]
 
 
 def dot(line: Line, z: Sequence[arb]) -> arb:
@@ -190,13 +204,3 @@ def dot(line: Line, z: Sequence[arb]) -> arb:
     for j, c in line.items():
         total += c * z[j]
     return total.mid()
-
-
-def mix(*terms: tuple[arb, Line]) -> Line:
-    """Return Σ weight × line, without its constant."""
-    total: Line = {}
-    for weight, line in terms:
-        for j, c in line.items():
-            if j:
-                total[j] = total[j] + weight * c if j in total else weight * c
-    return total

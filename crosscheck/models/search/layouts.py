@@ -7,7 +7,7 @@ A curved atom is made of pieces r ≥ y h(t/y) on three rows (r, t, y), where h 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from flint import arb, fmpq
@@ -28,6 +28,7 @@ Admit: TypeAlias = Callable[[list[fmpq]], list[fmpq]]
 """Moves an atom's slopes a little, to where its conjugate is finite."""
 
 _Term: TypeAlias = tuple[fmpq, int | Form]  # an int is an argument's place, or _OWN
+_Values: TypeAlias = Callable[..., list[Number]]
 _OWN = -1  # the atom's own slot
 _UNIT: list[_Term] = [(ONE, {0: ONE})]
 _TWO, _MINUS = fmpq(2), fmpq(-1)
@@ -77,10 +78,10 @@ class Layout:
         self.spans: list[range] = []
         """The rows of each atom."""
         self.admits: list[Admit] = []
-        self._extras: list[tuple[int, Callable[[Any, Number], Number]]] = []
+        self._extras: list[tuple[int, Sequence[Form], _Values]] = []
 
     def add(self, atom: atoms.Atom, arguments: Sequence[Form], slot: int) -> Admit:
-        self._parts, first = [*arguments, {slot: ONE}], len(self.forms)
+        self._slot, self._parts, first = slot, [*arguments, {slot: ONE}], len(self.forms)
         self.links.append([])
         self.admits.append(self._lay_out(atom, arguments))
         self.spans.append(range(first, len(self.forms)))
@@ -103,11 +104,11 @@ class Layout:
     def _piece(self, p: fmpq | None, *rows: Sequence[_Term]) -> None:
         self.pieces.append(Piece(p, min(map(self._row, rows)), len(self.links) - 1))
 
-    def _extra(self, value: Callable[..., Number], *fixed: Any) -> Form:
-        """Add a column, with its value as a function of `fixed`, the arguments and the atom."""
-        self._extras.append((len(self.links) - 1, lambda t, u: value(*fixed, t, u)))
-        self.width += 1
-        return {self.width - 1: ONE}
+    def _columns(self, count: int, values: _Values) -> list[Form]:
+        """Add columns. `values` gives theirs, from those of the arguments and of the atom."""
+        self._extras.append((self._slot, self._parts[:-1], values))
+        self.width += count
+        return [{j: ONE} for j in range(self.width - count, self.width)]
 
     def _lay_out(self, atom: atoms.Atom, arguments: Sequence[Form]) -> Admit:
         """Add rows that hold just if the atom's slot is at least its value."""
@@ -118,8 +119,7 @@ class Layout:
                     self._positive(u, (_MINUS, i))
                 return _shares
             case atoms.Largest(k):
-                cut = self._extra(_cut, k)
-                excesses = [self._extra(_excess, k, i) for i in places]
+                cut, *excesses = self._columns(1 + len(places), partial(_cut_and_excesses, k))
                 for i, excess in enumerate(excesses):
                     self._positive((ONE, excess))
                     self._positive((ONE, excess), (_MINUS, i), (ONE, cut))
@@ -138,22 +138,24 @@ class Layout:
                 self._piece(None, [(_MINUS, 0)], _UNIT, [u])
                 return lambda s: [max(s[0], ZERO)]
             case atoms.LogSumExp():
-                shares = [self._extra(lambda i, t, f: arb(t[i] - f).exp(), i) for i in places]
+                shares = self._columns(len(places), lambda t, f: [arb(e - f).exp() for e in t])
                 for i, share in enumerate(shares):
                     self._piece(None, [u, (_MINUS, i)], _UNIT, [(ONE, share)])
                 self._positive(*_UNIT, *((_MINUS, share) for share in shares))
                 return _shares
             case atoms.Norm(p):
-                shares = [self._extra(_share, p, i) for i in places]
+                shares = self._columns(len(places), partial(_norm_shares, p))
                 for i, share in enumerate(shares):
                     self._piece(p, [(ONE, share)], [(ONE, i)], [(ONE if p > 1 else _MINUS, _OWN)])
                 self._positive((ONE if p > 0 else _MINUS, _OWN), *((_MINUS, v) for v in shares))
                 return partial(_rescaled, atom, lambda s: atom.size(s, p / (p - 1)))
             case atoms.GeometricMean(weights):
-                mean: _Term = (ONE, 0)
+                mean: _Term = (ONE, 0)  # of the arguments so far
                 for i in places[1:]:
                     so_far = tuple(w / sum(weights[: i + 1], ZERO) for w in weights[: i + 1])
-                    v = self._extra(lambda w, t, _: atoms.GeometricMean(w).value(t), so_far)
+                    (v,) = self._columns(
+                        1, lambda t, _, w=so_far: [atoms.GeometricMean(w).value(t)]
+                    )
                     self._piece(so_far[-1], [(ONE, v)], [(ONE, i)], [mean])
                     mean = (_MINUS, v)
                 self._positive(u, mean)
@@ -161,8 +163,8 @@ class Layout:
                     _rescaled, atom, lambda s: atom.value([-s[i] / weights[i] for i in places])
                 )
             case atoms.Huber(bend):
-                inner = self._extra(lambda t, _: max(-bend, min(bend, t[0])))
-                square = self._extra(lambda t, _: min(bend, abs(t[0])) ** 2)
+                (inner,) = self._columns(1, lambda t, _: [max(-bend, min(bend, t[0]))])
+                (square,) = self._columns(1, lambda t, _: [min(bend, abs(t[0])) ** 2])
                 self._piece(_TWO, [(ONE, square)], [(ONE, inner)], _UNIT)
                 for slope in (2 * bend, -2 * bend):
                     self._positive(u, (_MINUS, square), (slope, 0), (-slope, inner))
@@ -220,13 +222,10 @@ def _density(s: list[fmpq]) -> list[fmpq]:
     return s if trace == 1 else [entry / trace for entry in s]
 
 
-def _cut(count: fmpq, t: Sequence[Number], _: Number) -> Number:
-    return sorted(arb(entry).mid() for entry in t)[-int(count.ceil())]
+def _cut_and_excesses(count: fmpq, t: Sequence[Number], _: Number) -> list[Number]:
+    cut = sorted(arb(entry).mid() for entry in t)[-int(count.ceil())]
+    return [cut, *(arb(entry - cut).max(arb(0)) for entry in t)]
 
 
-def _excess(count: fmpq, i: int, t: Sequence[Number], total: Number) -> Number:
-    return arb(t[i] - _cut(count, t, total)).max(arb(0))
-
-
-def _share(p: fmpq, i: int, t: Sequence[Number], norm: Number) -> Number:
-    return atoms.Power(p).value([t[i]]) * power(abs(norm), 1 - p)
+def _norm_shares(p: fmpq, t: Sequence[Number], norm: Number) -> list[Number]:
+    return [atoms.Power(p).value([entry]) * power(abs(norm), 1 - p) for entry in t]

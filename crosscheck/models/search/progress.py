@@ -38,10 +38,6 @@ class Bounds:
         return self.points[0].value if self.points else INFINITY
 
     @property
-    def exact(self) -> bool:
-        return bool(self.high <= self.low)
-
-    @property
     def infeasible(self) -> bool:
         return bool(self.refutation)
 
@@ -65,44 +61,52 @@ class Bounds:
         known = checker.Bracket(self.low, high, point=self.points[0].x)
         return checker.status(self.program, known, checker.Question(tol, atol)) == "optimal"
 
-    def offer(self, hint: Hint) -> None:
-        """Learn what can be proven from a hint. A malformed one proves nothing."""
+    def offer(self, hint: Hint) -> bool:
+        """Return whether a hint was worth keeping. A malformed one proves nothing."""
         if self.program.unproven or self.unbounded:
-            return
+            return False
+        kept = False
         with suppress(ValueError, TypeError, AttributeError, ArithmeticError):
             if isinstance(hint, Ray):
                 self._rays.append(tuple(map(rational, hint.d)))
+                kept = True
             elif isinstance(hint, Primal):
-                self._add(self.program.point(hint.x))
+                kept = self._offer_point(self.program.point(hint.x))
             elif isinstance(hint, Branches):
                 self.late |= hint.late
-                self._bound(hint.tree, hint.low)
+                kept = self._offer_tree(hint.tree, hint.low) or hint.late
             else:
                 slopes = tuple(tuple(map(rational, each)) for each in hint.slopes)
                 y = tuple(map(rational, hint.multipliers))
-                self._bound((Dual(y, slopes, bool(hint.farkas)),))
+                kept = self._offer_tree((Dual(y, slopes, bool(hint.farkas)),))
             while self.points and self._rays and not self.unbounded:
                 if self.program.escapes(self.points[0].slots, d := self._rays.pop()):
                     self.ray = d
+        return kept
 
-    def _bound(self, tree: checker.Tree, low: Number = None) -> None:
+    def _offer_tree(self, tree: checker.Tree, low: Number = None) -> bool:
         leaf = tree[0] if tree and isinstance(tree[0], Dual) else None
-        if finite(low := _proven(self.program, tree) if low is None else low) and low > self.low:
+        low = _proven(self.program, tree) if low is None else low
+        if (better := bool(low > self.low)) and finite(low):
             self.low, self.tree, self.dual = low, tree, leaf
-        elif low > self.low:
+        elif better:
             self.refutation, self.farkas = tree, leaf
         if self.loosened and INFINITY > (low := _proven(self.loosened, tree)) > self.loosened_low:
-            self.loosened_low, self.guard = low, tree
+            self.loosened_low, self.guard, better = low, tree, True
+        return better
 
-    def _add(self, point: Point) -> None:
-        whole, near = self.program.whole, self.near
-        if any(point.slots[j].q != 1 for j in whole):
-            return
+    def _offer_point(self, point: Point) -> bool:
+        if any(point.slots[j].q != 1 for j in self.program.whole):
+            return False
         if point.feasible:
             self.points.insert(0 if point.value < self.high else len(self.points), point)
-        elif point.value < self.high if whole else not self.points:
-            worse = whole and near and near.value < point.value
-            self.near = point if point.defined and not worse and _nearly_feasible(point) else near
+            return True
+        wanted = not self.points
+        if self.program.whole:
+            wanted = point.value < self.high and not (self.near and self.near.value < point.value)
+        if wanted and point.defined and _nearly_feasible(point):
+            self.near = point
+        return self.near is point
 
 
 def _proven(program: Program, tree: checker.Tree) -> Number:
@@ -111,13 +115,13 @@ def _proven(program: Program, tree: checker.Tree) -> Number:
 
 
 def _nearly_feasible(point: Point) -> bool:
-    """Whether each miss is rounding, were every entry as large as the largest of its variable."""
+    """Whether each miss is within rounding, if each entry counts as its variable's largest."""
     program, sizes = point.program, list[Number]([ONE])
     for block in program.blocks:
         sizes += [max(abs(point.slots[j]) for j in block.slots)] * len(block.slots)
     for i in point.unmet:
         form = program.rows[i].form
-        if len(sizes) <= max(form):
+        if len(sizes) <= max(form):  # an atom's size is how far that rounding moves it
             blurred = program.fill([entry * arb(1, ROUNDING) for entry in point.x])
             sizes += [arb(u).rad() / ROUNDING if finite(u) else 0 for u in blurred[len(sizes) :]]
         if not abs(point.slacks[i]) <= ROUNDING * sum(abs(c) * sizes[j] for j, c in form.items()):

@@ -1,9 +1,9 @@
 """From a solver's nearly right point and duals to exact ones, which the checker can accept."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
@@ -13,19 +13,11 @@ from scipy.sparse.linalg import splu
 from crosscheck.certificate.model.atoms import Atom, Norm
 from crosscheck.certificate.model.bounds import Dual, Primal, Ray
 from crosscheck.certificate.model.numbers import ONE, ZERO, Form, combine, each_at, finite, rational
-from crosscheck.models.search.cones import Cones, Floats, approximate
+from crosscheck.models.search.cones import Cones, Estimate, Floats, approximate, floats
 from crosscheck.models.search.elimination import check_time, satisfy
 from crosscheck.models.search.layouts import Layout
 
-
-class Estimate(NamedTuple):
-    """A value for each column and a dual for each row, with the inequalities taken to be tight."""
-
-    z: Sequence[Any]
-    duals: Sequence[Any]
-    tight: Sequence[int]
-    inside: bool = False
-    """Whether both are so far inside their cones that they are best tried as they stand."""
+_LENGTHS = 1.5 ** -np.arange(60.0)  # those that a line search tries
 
 
 def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
@@ -38,118 +30,117 @@ def tight_rows(cones: Cones, z: Floats, duals: Floats) -> list[int]:
     return [row for row, tight in zip(rows, weights > slacks, strict=True) if tight]
 
 
-def points(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
-    """Yield the point on its face; or just off it; or rounded, for a set with no interior."""
-    z, end = [ONE, *map(rational, estimate.z[1:])], cones.program.first_atom
-    for rows in [[], estimate.tight][: 1 + bool(estimate.tight)][:: 1 if estimate.inside else -1]:
-        yield Primal(_onto(cones, z, rows, deadline)[1:end])
+def points(cones: Cones, estimate: Estimate) -> Iterator[Primal]:
+    """Yield the point with its tight rows met exactly, and with those left as they are."""
+    faces = [estimate.tight, []] if estimate.tight else [[]]
+    for rows in reversed(faces) if estimate.inside else faces:
+        yield _onto_face(cones, estimate, rows)
 
 
-def rounded(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Primal]:
+def rounded(cones: Cones, estimate: Estimate) -> Iterator[Primal]:
     """Yield simple points nearby. A set with no interior often holds one of these and no other."""
-    x = np.array([approximate(entry) for entry in estimate.z[1 : cones.program.first_atom]])
+    z = np.array([*map(approximate, estimate.z)])
+    x = z[1 : cones.program.first_atom]
     yield Primal(x.tolist())
     unit = fmpq(2) ** math.frexp(abs(x).max(initial=0))[1]
-    for most in (2**24, 2**8):
-        yield Primal([unit * _simple(entry / approximate(unit), most) for entry in x])
+    for denominator in (2**24, 2**8):
+        yield Primal([unit * simple for simple in _simple(x / approximate(unit), denominator)])
     yield Primal([0] * len(x))
-    z = np.array([*map(approximate, estimate.z)])
     small = abs(cones.table @ z) <= 1e-5 * (abs(cones.table) @ abs(z))
-    if tips := [piece.row + 1 for piece in cones.pieces if small[piece.row + 1]]:  # ‖Ax − b‖ ≤ 0
-        exact = _onto(cones, [ONE, *map(rational, estimate.z[1:])], tips, deadline)
-        yield Primal(exact[1 : len(x) + 1])
+    if apexes := [piece.row + 1 for piece in cones.pieces if small[piece.row + 1]]:  # ‖Ax − b‖ ≤ 0
+        yield _onto_face(cones, estimate, apexes)
 
 
-def _simple(value: float, most: int) -> fmpq:
-    return rational(Fraction(value).limit_denominator(most))
+def _simple(values: Iterable[Any], denominator: int) -> list[fmpq]:
+    """Return the nearest fractions with at most that denominator."""
+    return [rational(Fraction(approximate(v)).limit_denominator(denominator)) for v in values]
 
 
-def _onto(cones: Cones, z: list[fmpq], rows: Sequence[int], deadline: float) -> list[fmpq]:
+def _onto_face(cones: Cones, estimate: Estimate, rows: Sequence[int]) -> Primal:
     """Meet the equalities, these rows, and then any inequality that is broken."""
+    z = [ONE, *map(rational, estimate.z[1:])]
     room = {j: abs(approximate(entry)) + 1e-300 for j, entry in enumerate(z) if j}
     for _ in range(4):
         forms = [cones.forms[i] for i in (*cones.equalities, *rows)]
-        moved = satisfy(forms, z, room, deadline, firm=len(cones.equalities))
+        moved = satisfy(forms, z, room, cones.deadline, firm=len(cones.equalities))
         others = list(set(cones.inequalities).difference(rows))
         slacks = each_at((cones.forms[i] for i in others), moved)
         if not (broken := [i for i, slack in zip(others, slacks, strict=True) if slack < 0]):
             break
         rows = [*rows, *broken]
-    return moved
+    return Primal(moved[1 : cones.program.first_atom])
 
 
-def rays(cones: Cones, direction: Sequence[Any], deadline: float) -> Iterator[Ray]:
-    """Yield the direction, with every row that it nearly keeps constant made exactly so."""
-    d = np.array([0, *map(approximate, direction[1:])])
-    size = abs(d[: cones.program.first_atom]).max()
-    if not 0 < size < math.inf:
+def rays(cones: Cones, estimate: Estimate) -> Iterator[Ray]:
+    """Yield the point as a direction, with every row that it nearly keeps constant made so."""
+    d, x = np.array([0, *map(approximate, estimate.z[1:])]), slice(1, cones.program.first_atom)
+    if not 0 < (size := abs(d[x]).max(initial=0)) < math.inf:
         return
-    d /= size
+    d, room = d / size, dict.fromkeys(range(1, len(d)), 1.0)
     rates, norms = cones.table @ d, abs(cones.table) @ np.append(0, np.ones(len(d) - 1))
     for noise in (1e-9, 1e-4):
         flat = np.flatnonzero(abs(rates[:-1]) <= noise * norms[:-1]).tolist()
         forms = [cones.forms[i] for i in (*cones.equalities, *flat)]
-        exact = satisfy(forms, [*map(rational, d)], dict.fromkeys(range(1, len(d)), 1.0), deadline)
-        yield Ray(exact[1 : cones.program.first_atom])
-    yield Ray([_simple(entry, 2**8) for entry in d[1 : cones.program.first_atom]])
+        yield Ray(satisfy(forms, [*map(rational, d)], room, cones.deadline)[x])
+    yield Ray(_simple(d[x], 2**8))
 
 
-def duals(
-    cones: Cones, estimate: Estimate, deadline: float, farkas: bool = False
-) -> Iterator[Dual]:
-    """Yield the duals; made to cancel exactly, if some variable is not confined."""
+def duals(cones: Cones, estimate: Estimate, farkas: bool = False) -> Iterator[Dual]:
+    """Yield the duals as given, and with those of slack rows set to 0; the likelier first.
+
+    Unless every variable is bounded, they are changed so that they cancel exactly.
+    """
     given = [rational(dual) for dual in estimate.duals]
-    loose = set(cones.inequalities).difference(estimate.tight)
-    cleaned = [ZERO if i in loose else dual for i, dual in enumerate(given)]
-    if not (confined := cones.confined.issuperset(range(cones.program.first_atom))):
-        _drop_idle(cones, cleaned, farkas)
-    for y in [given, cleaned][: 1 + (given != cleaned)][
-        :: 1 if confined or estimate.inside else -1
-    ]:
-        inside = estimate.inside and y is given
-        exact = y if confined else _cancelling(cones, y, farkas, inside, deadline)
-        yield as_hint(cones, exact, farkas, short=confined and cones.large)
+    slack = set(cones.inequalities).difference(estimate.tight)
+    cleaned = [ZERO if i in slack else dual for i, dual in enumerate(given)]
+    if not (bounded := cones.bounded.issuperset(range(cones.program.first_atom))):
+        _clear_unused(cones, cleaned, farkas)
+    both = [given] if given == cleaned else [given, cleaned]
+    for y in both if bounded or estimate.inside else reversed(both):
+        exact = y if bounded else _cancelling(cones, y, farkas, estimate.inside and y is given)
+        yield as_hint(cones, exact, farkas, short=bounded and cones.large)
 
 
-def rebalanced(cones: Cones, estimate: Estimate, deadline: float) -> Iterator[Estimate]:
+def rebalanced(cones: Cones, estimate: Estimate) -> Iterator[Estimate]:
     """Yield the duals, scaled by positive factors so that they cancel to a double's last bits.
 
     Newton's method finds the nearest such duals in relative entropy, which keeps tiny ones inside
     their cones. If some must be exactly 0 it stalls, so ever more of the smallest are dropped.
     """
-    given, group = np.array([*map(approximate, estimate.duals)]), np.arange(len(cones.forms))
-    leader, free = group.copy(), np.isin(group, cones.equalities)
-    for _, r, _ in cones.pieces:  # its duals keep their ratios, unless a fixed row takes up any
-        leader[r : r + 3] = r
+    given, rows = floats(estimate.duals), np.arange(len(cones.forms))
+    first, group, free = rows.copy(), rows.copy(), np.isin(rows, cones.equalities)
+    for _, r, _ in cones.pieces:  # its duals share a factor, unless a fixed row absorbs any change
+        first[r : r + 3] = r
         if not any(map(cones.fixed, cones.forms[r : r + 3])):
             group[r : r + 3] = r
     table = cones.table[:, [j for j in range(cones.width) if not cones.fixed({j: ONE})]]
-    cost, lines, top = table[[-1]].toarray()[0], table[:-1], abs(given).max()
-    ridge, give = 1e-18 * sparse.eye_array(len(cost)), sparse.diags_array(np.where(free, 1e-14, 1))
-    lengths, places = 1.5 ** -np.arange(60.0), np.arange(len(given))
-    for floor in (0, *np.geomspace(1e-8, 1e-5, 7)):
-        y = np.where(free | (abs(given[leader]) > floor * top), given, 0)
+    cost, lines, largest = table[[-1]].toarray()[0], table[:-1], abs(given).max()
+    ridge, metric = (
+        1e-18 * sparse.eye_array(len(cost)),
+        sparse.diags_array(np.where(free, 1e-14, 1)),
+    )
+    for least in (0, *np.geomspace(1e-8, 1e-5, 7)):
+        y = np.where(free | (abs(given[first]) > least * largest), given, 0)
         for _ in range(40):
-            check_time(deadline)
-            if abs(residual := cost - y @ lines).max() < 1e-14 * top:
+            check_time(cones.deadline)
+            if abs(residual := cost - y @ lines).max() < 1e-14 * largest:
                 yield estimate._replace(duals=y.tolist(), inside=True)
                 break
             root = np.where(free, 1, np.bincount(group, abs(y), len(y))[group] ** 0.5 + 1e-150)
-            shares = np.where(free, 1, y / root)
-            moves = sparse.csr_array((shares, (group, places)), give.shape) @ lines
+            a = sparse.csr_array((np.where(free, 1, y / root), (group, rows)), metric.shape) @ lines
             try:
-                system = splu(sparse.block_array([[ridge, moves.T], [moves, -give]], format="csc"))
+                system = splu(sparse.block_array([[ridge, a.T], [a, -metric]], format="csc"))
             except RuntimeError:  # it is singular
                 break
             step = system.solve(np.r_[residual, np.zeros(len(y))])[len(cost) :][group]
             rates = np.where(free | (y == 0), 0, step / root)
-            tried = np.outer(lengths, rates)
-            length = lengths[np.argmin((np.expm1(tried) - tried * (1 + rates)) @ abs(y))]
+            tried = np.outer(_LENGTHS, rates)
+            length = _LENGTHS[np.argmin((np.expm1(tried) - tried * (1 + rates)) @ abs(y))]
             y = np.where(free, y + length * step, y * np.exp(length * rates))
 
 
-def _drop_idle(cones: Cones, y: list[fmpq], farkas: bool) -> None:
-    """Clear the duals of each atom that no weight reaches, since the checker leaves it out."""
+def _clear_unused(cones: Cones, y: list[fmpq], farkas: bool) -> None:
+    """Clear the duals of each atom that has no weight, since the checker leaves it out."""
     program, rows = cones.program, range(len(cones.program.rows))
     used = set({} if farkas else cones.objective).union(*(cones.forms[i] for i in rows if y[i]))
     for slot, span in reversed([*enumerate(cones.spans, program.first_atom)]):
@@ -159,78 +150,75 @@ def _drop_idle(cones: Cones, y: list[fmpq], farkas: bool) -> None:
             y[span.start : span.stop] = [ZERO] * len(span)
 
 
-def simplified(cones: Cones, estimate: Estimate) -> Iterator[Dual]:
-    """Yield the duals as simple fractions. An exact fit, or an infimum far away, has no others."""
-    hint, slopes = as_hint(cones, [rational(dual) for dual in estimate.duals]), []
-    for (atom, arguments), given in zip(cones.program.atoms, hint.slopes, strict=True):
-        s = [_simple(approximate(slope), 2**6) for slope in given]
-        slopes.append(_admissible(atom, s, arguments))
-    yield Dual([_simple(approximate(y), 2**6) for y in hint.multipliers], slopes)
+def simplified(cones: Cones, estimate: Estimate) -> Dual:
+    """Return the duals as simple fractions. An exact fit, or an infimum far away, has no others."""
+    hint = as_hint(cones, [rational(dual) for dual in estimate.duals])
+    pairs = zip(cones.program.atoms, hint.slopes, strict=True)
+    slopes = [_admissible(atom, _simple(s, 2**6), arguments) for (atom, arguments), s in pairs]
+    return Dual(_simple(hint.multipliers, 2**6), slopes)
 
 
-def _cancelling(
-    cones: Cones, y: list[fmpq], farkas: bool, inside: bool, deadline: float
-) -> list[fmpq]:
-    """Unknown i + 1 is the dual of row i. One that is deep inside its cone has room to move.
-
-    If all are `inside`, those of cones move before those of long equalities, which cause fill.
-    """
-    columns: list[Form] = [{} for _ in range(cones.width)]
-    for j, c in ({} if farkas else cones.objective).items():
-        columns[j][0] = -c
-    twin = {
-        first + i * order + k: first + k * order + i
-        for first, order in cones.matrices
-        for i in range(order)
-        for k in range(i)
-    }
+def _cancelling(cones: Cones, y: list[fmpq], farkas: bool, inside: bool) -> list[fmpq]:
+    """Change the duals to meet stationarity exactly, in each column that is not bounded."""
+    mirror = list(range(len(y)))  # the entries (i, k) and (k, i) of a matrix share an unknown
+    for first, n in cones.matrices:
+        mirror[first : first + n * n] = [
+            first + min(i * n + k, k * n + i) for i, k in np.ndindex(n, n)
+        ]
     forms, touching = list(cones.forms), {}
     for u, t, atom in cones.quadratics:  # each stands for its tangent, of which the weight may move
         touching[u] = v = [-dual / y[u] if y[u] > 0 else ZERO for dual in y[t]]
         terms = zip((-slope for slope in atom.gradient(v)), forms[t], strict=True)
         forms[u], forms[t] = combine([(ONE, forms[u]), *terms]), [{}] * len(v)
-    for i, form in enumerate(forms):
+    columns: list[Form] = [{} for _ in range(cones.width)]  # slot i + 1 is the dual of row i
+    for j, c in ({} if farkas else cones.objective).items():
+        columns[j][0] = -c
+    for i, form in zip(mirror, forms, strict=True):
         for j, c in form.items():
-            unknown = twin.get(i, i) + 1
-            columns[j][unknown] = columns[j].get(unknown, ZERO) + c
-    size = [abs(approximate(dual)) for dual in y]
-    ample = 1e3 * max(size, default=0) + 1e-300
-    room = {i + 1: size[i] for i in (*cones.inequalities, *touching) if y[i] > 0}
-    for i in cones.equalities:
-        room[i + 1] = ample * (1e-18 if inside and twin and len(forms[i]) > 2 else 1)
-    for piece in cones.pieces:
-        rows = range(piece.row, piece.row + 3)
-        edge = 1 if any(cones.fixed(forms[i]) for i in rows) else 1e-9  # a constant takes any slack
-        room |= {i + 1: edge * size[i] + 1e-300 for i in rows}
-        # A slope that is tiny must stay so: the rounding of the other duals would swamp it.
-        roomy = (inside or edge == 1) and not piece.positive and size[piece.row + 1] > 1e-25 * ample
-        if roomy and y[piece.row] > 0:
-            room[piece.row + 2] = ample
-    for first, order in cones.matrices:
-        rows = range(first, first + order * order)
-        roots = np.sqrt(size[first : rows.stop : order + 1])
-        edges = (1e-9 * np.outer(roots, roots) + 1e-300).ravel().tolist()
-        room |= {i + 1: edge for i, edge in zip(rows, edges, strict=True) if i not in twin}
-    needed = (form for j, form in enumerate(columns) if j not in cones.confined)
-    forms = [{i: c for i, c in form.items() if c} for form in needed]
-    y = satisfy(forms, [ONE, *y], room, deadline)[1:]
+            columns[j][i + 1] = columns[j].get(i + 1, ZERO) + c
+    needed = (form for j, form in enumerate(columns) if j not in cones.bounded)
+    equations = [{i: c for i, c in form.items() if c} for form in needed]
+    room = {i + 1: amount for i, amount in _room(cones, y, inside).items() if mirror[i] == i}
+    y = satisfy(equations, [ONE, *y], room, cones.deadline)[1:]
     for u, t, _ in cones.quadratics:
         y[t] = [-y[u] * entry for entry in touching[u]]
-    return [y[twin.get(i, i)] for i in range(len(y))]
+    return [y[i] for i in mirror]
+
+
+def _room(cones: Cones, y: list[fmpq], inside: bool) -> dict[int, float]:
+    """Return about how far each dual may move and stay in its cone."""
+    size, forms = [abs(approximate(dual)) for dual in y], cones.forms
+    ample = 1e3 * max(size, default=0) + 1e-300
+    signed = [*cones.inequalities, *(u for u, _, _ in cones.quadratics)]
+    room = {i: size[i] for i in signed if y[i] > 0}
+    for i in cones.equalities:  # moving that of a long one causes fill, so a matrix moves first
+        room[i] = ample * (1e-18 if inside and cones.matrices and len(forms[i]) > 2 else 1)
+    for piece in cones.pieces:
+        r, t, _ = rows = range(piece.row, piece.row + 3)
+        absorbs = any(cones.fixed(forms[i]) for i in rows)  # the dual of a fixed row is free
+        room |= {i: (1 if absorbs else 1e-9) * size[i] + 1e-300 for i in rows}
+        # A slope that is tiny must stay so: the rounding of the other duals would swamp it.
+        if (inside or absorbs) and not piece.positive and y[r] > 0 and size[t] > 1e-25 * ample:
+            room[t] = ample
+    for first, n in cones.matrices:
+        roots = np.sqrt(size[first : first + n * n : n + 1])
+        room |= enumerate((1e-9 * np.outer(roots, roots) + 1e-300).ravel().tolist(), first)
+    return room
 
 
 def as_hint(cones: Cones, y: Sequence[fmpq], farkas: bool = False, short: bool = False) -> Dual:
-    """The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant.
+    """Return the multipliers and the slopes that the duals of the cones stand for.
 
+    The rows of an atom, times their duals, add up to weight × (u − slopes · t) + a constant.
     If `short`, the slopes are rounded, since a sum of many unlike fractions is very long.
     """
     program, slopes, multipliers = cones.program, [], list(y[: len(cones.program.rows)])
     for k, (atom, arguments) in enumerate(program.atoms):
-        pull = [ZERO] * (len(arguments) + 1)
+        total = [ZERO] * (len(arguments) + 1)
         for row, place, c in cones.links[k]:
-            pull[place] += c * y[row]
-        weight = -pull.pop()
-        raw = [entry / weight if weight < 0 else ZERO for entry in pull]
+            total[place] += c * y[row]
+        weight = total.pop()
+        raw = [-entry / weight if weight > 0 else ZERO for entry in total]
         raw = [rational(arb(slope)) for slope in raw] if short else raw
         # A ball's multiplier can grow until the slopes fit, and all that cancelled still does.
         if isinstance(atom, Norm) and (i := cones.radii.get(program.first_atom + k)) is not None:

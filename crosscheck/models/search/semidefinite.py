@@ -7,38 +7,29 @@ needs n⁶. Its iterates are well inside the cones, and an exact repair can keep
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from crosscheck.models.search.cones import Cones, Floats
+from crosscheck.models.search.cones import Cones, Estimate, Floats
 from crosscheck.models.search.elimination import check_time
-from crosscheck.models.search.repair import Estimate, tight_rows
+from crosscheck.models.search.repair import tight_rows
 
 _STEPS, _PATIENCE = 100, 8  # in all, and near the end since the error last fell
 _AIMS = (1e-7, 1e-9, 1e-11)  # relative errors at which an iterate is offered
 _MOST = 7000  # unknowns in the dense system of a step, a few copies of which fit in 2 GB
 
 
-class _Rows(NamedTuple):
-    """Minimise the last row of `table`, whose column 0 holds the constants."""
-
-    table: Any
-    equalities: Any
-    inequalities: Any
-    matrices: list[tuple[int, int]]
-
-
-def estimates(cones: Cones, deadline: float) -> Iterator[tuple[bool, Estimate]]:
+def estimates(cones: Cones) -> Iterator[Estimate]:
     """Yield ever better iterates; then earlier ones, which are further inside the cones.
 
-    Each comes with whether it is nearly optimal. If not, it may show that there is no optimum.
+    If the method does not converge, its last iterate may show that there is no optimum.
     """
-    rows = _Rows(cones.table, cones.equalities, cones.inequalities, cones.matrices)
-    rows, back = _dualised(rows) or (rows, lambda z, duals: (z, duals))
-    if rows.table.shape[1] + len(rows.equalities) > _MOST:
+    given = cones.table, cones.equalities, lambda z, duals: (z, duals)
+    table, equalities, back = _dualised(cones) or given
+    if table.shape[1] + len(equalities) > _MOST:
         return
 
     def estimate(z: Floats, duals: Floats) -> Estimate:
@@ -46,173 +37,172 @@ def estimates(cones: Cones, deadline: float) -> Iterator[tuple[bool, Estimate]]:
         return Estimate(z.tolist(), duals.tolist(), tight_rows(cones, z, duals), inside=True)
 
     for far in (1e1, 1e6):  # the method converges from a start that is larger than the solution
-        path, aims, stale = _Path(rows, far), [*_AIMS], 0
-        kept = [(np.inf, path.z, path.z)]
+        path, aims, stalled = _Path(cones, table, equalities, far), [*_AIMS], 0
+        kept = [(np.inf, path.z, path.z)]  # the last iterates to have halved the error
         with suppress(np.linalg.LinAlgError):
             for _ in range(_STEPS):
-                check_time(deadline)
-                error, z, duals = path.state()
-                stale += error < 1e-3
+                check_time(cones.deadline)
+                error, z, duals = path.measure()
+                stalled += error < 1e-3
                 if error < kept[-1][0] / 2:
-                    kept, stale = [*kept[-8:], (error, z, duals)], 0
+                    kept, stalled = [*kept[-8:], (error, z, duals)], 0
                 if error < aims[0]:
-                    yield True, estimate(z, duals)
+                    yield estimate(z, duals)
                     aims = [aim for aim in aims if aim < error]
-                grown = max(abs(z).max() / path.start[0], abs(duals).max() / path.start[1])
-                if not (aims and stale < _PATIENCE and grown < 1e12):
+                growth = max(abs(z).max() / path.start[0], abs(duals).max() / path.start[1])
+                if not (aims and stalled < _PATIENCE and growth < 1e12):
                     break
                 path.step()
-        yield from ((True, estimate(*each[1:])) for each in kept[::-2] if each[0] < 1e-3)
+        yield from (estimate(*iterate) for error, *iterate in kept[::-2] if error < 1e-3)
         if kept[-1][0] < _AIMS[0]:
             return
-        yield False, estimate(z, duals)
+        yield estimate(z, duals)._replace(status="unknown")
 
 
 class _Path:
-    """Each inequality has a slack and a multiplier. Equations need hold only in the limit."""
+    """The point z, the equalities' multipliers y, and the blocks. None need be feasible yet."""
 
-    def __init__(self, rows: _Rows, far: float) -> None:
-        self.table, self.lines = rows.table, rows.table[:, 1:]
-        self.cost, self.sizes = self.lines[[-1]].toarray()[0], abs(rows.table)
-        norms = abs(self.lines).max(axis=1).toarray().ravel()
-        self.equal, self.signed = (
-            np.array([i for i in kind if norms[i]], int) for kind in rows[1:3]
-        )
-        self.a, self.g = self.lines[self.equal].toarray(), self.lines[self.signed]
-        self.blocks = [_Block(self.lines, first, order) for first, order in rows.matrices]
+    def __init__(self, cones: Cones, table: Any, equalities: list[int], far: float) -> None:
+        self.table, self.lines, self.sizes = table, table[:, 1:], abs(table)
+        self.cost, norms = self.lines[[-1]].toarray()[0], abs(self.lines).max(axis=1).toarray()
+        self.equal = np.array([i for i in equalities if norms[i]], int)
+        self.a, self.cost_size = self.lines[self.equal].toarray(), abs(self.cost).max() or 1
         self.z, self.y = np.eye(1, self.table.shape[1])[0], np.zeros(len(self.equal))
-        self.steep = abs(self.cost).max() or 1
-        constants, steep = abs(self.table @ self.z), far * self.steep
-        size = far * (max(constants[:-1].max(), norms[:-1].max()) or 1)
-        self.slack, self.dual = np.full(len(self.signed), size), np.full(len(self.signed), steep)
-        for block in self.blocks:
-            block.s, block.x = block.s * size, block.x * steep
-        self.start = size, steep
-        self.count = len(self.slack) + sum(len(block.s) for block in self.blocks)
+        size = max(abs(self.table @ self.z)[:-1].max(), norms[:-1].max()) or 1
+        self.start = far * size, far * self.cost_size
+        stacks = [([i for i in cones.inequalities if norms[i]], 1)]
+        stacks += [([*range(first, first + n * n)], n) for first, n in cones.matrices]
+        self.blocks = [_Block(self.lines, *stack, *self.start) for stack in stacks if stack[0]]
 
-    def state(self) -> tuple[float, Floats, Floats]:
+    def measure(self) -> tuple[float, Floats, Floats]:
         """Return the worst of the relative gap and residuals, the point, and the duals."""
         self.values = values = self.table @ self.z
-        duals, slacks = np.zeros(len(values)), np.zeros(len(values))
-        duals[self.equal], duals[self.signed], slacks[self.signed] = self.y, self.dual, self.slack
+        duals, slacks = np.zeros((2, len(values)))
+        duals[self.equal] = self.y
         for block in self.blocks:
             duals[block.rows], slacks[block.rows] = block.x.ravel(), block.s.ravel()
         self.gap, self.residual = slacks @ duals, self.cost - duals @ self.lines
-        terms, misses = self.sizes @ abs(self.z), abs(values - slacks)[duals != 0]
-        pulls = abs(duals) @ self.sizes
-        error = max(  # an optimum of 0 is measured by the terms that cancel in it, or by the cost
-            self.gap / (abs(values[-1]) + 1e-3 * max(terms[-1], pulls[0]) + 1e-6 * self.steep),
-            abs(self.residual).max() / max(pulls[1:].max(), self.steep),
-            misses.max() / (terms[:-1].max() or 1),
-        )
-        return float(error), self.z, duals[:-1]
+        terms, dual_terms = self.sizes @ abs(self.z), abs(duals) @ self.sizes
+        # An optimum of 0 is measured by the terms that cancel in it, or by the cost.
+        size = abs(values[-1]) + 1e-3 * max(terms[-1], dual_terms[0]) + 1e-6 * self.cost_size
+        dual_error = abs(self.residual).max() / max(dual_terms[1:].max(), self.cost_size)
+        primal_error = abs(values - slacks)[duals != 0].max() / (terms[:-1].max() or 1)
+        return float(max(self.gap / size, dual_error, primal_error)), self.z, duals[:-1]
 
     def step(self) -> None:
-        slack, dual, blocks, g, width = self.slack, self.dual, self.blocks, self.g, len(self.cost)
+        """Predict with a step toward a gap of 0, and then correct it toward the central path."""
+        self._factorise()
+        self._direction(rounds=1)
+        primal, dual = self._lengths(1)
+        gap = sum(np.vdot(b.s + primal * b.ds, b.x + dual * b.dx) for b in self.blocks)
+        centring = np.clip(gap / self.gap, 1e-9, 1) ** max(1, 3 * min(primal, dual) ** 2)
+        mu = max(centring, 0.01) * self.gap / sum(len(b.s) * b.order for b in self.blocks)
+        for b in self.blocks:
+            b.target = (mu * np.eye(b.order) - b.dx @ b.ds) @ b.inverse
+        dz, dy = self._direction(rounds=3)
+        primal, dual = self._lengths(0.9 + 0.09 * min(primal, dual))
+        self.z, self.y = self.z + primal * np.r_[0, dz], self.y + dual * dy
+        for b in self.blocks:
+            b.s, b.x = b.s + primal * b.ds, b.x + dual * b.dx
+
+    def _factorise(self) -> None:
+        """Factorise the Schur complement, bordered by the equalities and scaled."""
+        width = len(self.cost)
         system = np.zeros((width + len(self.y),) * 2)
-        system[:width, :width] = (g.T @ (g * (dual / slack)[:, None])).toarray()
-        for block in blocks:
-            system[np.ix_(block.columns, block.columns)] += block.begin(self.values)
+        for block in self.blocks:
+            system[np.ix_(block.columns, block.columns)] += block.linearise(self.values)
         scale = np.where(system.diagonal() > 0, system.diagonal(), 1) ** -0.5
         scale[width:] = 1 / abs(self.a * scale[:width]).max(axis=1)
         system[width:, :width], system[:width, width:] = self.a, self.a.T
         system *= scale * scale[:, None]
         # Dependent rows and unused columns would make it singular.
         system.flat[:: len(scale) + 1] += np.repeat([1e-15, -1e-15], [width, len(self.y)])
-        factors = dgetrf(system, overwrite_a=True)[:2]
+        self.scale, self.factors = scale, dgetrf(system, overwrite_a=True)[:2]
 
-        def direction(aim: Any, rounds: int) -> tuple[Floats, Floats, Floats, Floats]:
-            """Return the steps that make slack × dual `aim`, refined in each further round."""
-            dz, dy = np.zeros(width), np.zeros(len(self.y))
-            for k in range(rounds + 1):
-                ds = self.values[self.signed] + g @ dz - slack
-                dd = (aim - dual * ds) / slack - dual
-                pull = dd @ g + dy @ self.a - self.residual
-                for block in blocks:
-                    pull[block.columns] += block.respond(dz)
-                if k < rounds:
-                    side = np.r_[pull, -self.values[self.equal] - self.a @ dz]
-                    change = scale * dgetrs(*factors, scale * side)[0]
-                    dz, dy = dz + change[:width], dy - change[width:]
-            return dz, dy, ds, dd
+    def _direction(self, rounds: int) -> tuple[Floats, Floats]:
+        """Return the steps of z and y, and set those of the blocks. Further rounds refine them."""
+        dz, dy = np.zeros(len(self.cost)), np.zeros(len(self.y))
+        for k in range(rounds + 1):
+            residual = dy @ self.a - self.residual
+            for block in self.blocks:
+                residual[block.columns] += block.follow(dz)
+            if k < rounds:
+                side = np.r_[residual, -self.values[self.equal] - self.a @ dz]
+                change = self.scale * dgetrs(*self.factors, self.scale * side)[0]
+                dz, dy = dz + change[: len(dz)], dy - change[len(dz) :]
+        return dz, dy
 
-        def lengths(share: float) -> Any:
-            rates = [((-ds / slack).max(initial=0), (-dd / dual).max(initial=0))]
-            return share / np.max(rates + [block.rates() for block in blocks], axis=0).clip(share)
-
-        dz, dy, ds, dd = direction(0, 1)
-        a, b = lengths(1)
-        left = (slack + a * ds) @ (dual + b * dd)
-        left += sum(np.vdot(k.s + a * k.ds, k.x + b * k.dx) for k in blocks)
-        centring = np.clip(left / self.gap, 1e-9, 1) ** max(1, 3 * min(a, b) ** 2)
-        mu = max(centring, 0.01) * self.gap / self.count
-        for block in blocks:
-            block.aim = (mu * np.eye(len(block.s)) - block.dx @ block.ds) @ block.inverse
-        dz, dy, ds, dd = direction(mu - ds * dd, 3)
-        a, b = lengths(0.9 + 0.09 * min(a, b))
-        self.z, self.slack = self.z + a * np.r_[0, dz], slack + a * ds
-        self.y, self.dual = self.y + b * dy, dual + b * dd
-        for block in blocks:
-            block.s, block.x = block.s + a * block.ds, block.x + b * block.dx
+    def _lengths(self, share: float) -> Any:
+        """Return the primal and the dual step length: that share of the way to the boundary."""
+        return share / np.max([block.rates() for block in self.blocks], axis=0).clip(share)
 
 
 class _Block:
-    """A matrix F_0 + Σ z_j F_j, with its slack S and its multiplier X."""
+    """One matrix F_0 + Σ z_j F_j, or a stack of those of order 1, with slack S and multiplier X."""
 
-    def __init__(self, lines: Any, first: int, order: int) -> None:
-        self.rows, self.s, self.x = slice(first, first + order**2), np.eye(order), np.eye(order)
-        self.columns = np.unique(lines[self.rows].indices)
-        self.spread = lines[self.rows][:, self.columns]
-        self.slices, self.parts = self.spread.T.tocsr(), []
-        for start, end in pairwise(self.slices.indptr):  # each F_j, without its rows of zeros
+    def __init__(self, lines: Any, rows: list[int], order: int, s: float, x: float) -> None:
+        identities = np.tile(np.eye(order), (len(rows) // order**2, 1, 1))
+        self.rows, self.order, self.s, self.x = (
+            np.array(rows),
+            order,
+            s * identities,
+            x * identities,
+        )
+        self.columns = np.unique(lines[rows].indices)
+        self.lines = lines[rows][:, self.columns]
+        self.slices, self.parts = self.lines.T.tocsr(), []  # each F_j; and without its zero rows
+        for start, end in pairwise(self.slices.indptr) if order > 1 else ():
             i, j = np.divmod(self.slices.indices[start:end], order)
             used = np.union1d(i, j)
             part = np.zeros((len(used), len(used)))
             part[used.searchsorted(i), used.searchsorted(j)] = self.slices.data[start:end]
             self.parts.append((used, part))
 
-    def begin(self, values: Floats) -> Floats:
+    def linearise(self, values: Floats) -> Any:
         """Prepare a step, and return the traces of F_i X F_j S⁻¹."""
         self.roots = np.linalg.inv(np.linalg.cholesky([self.s, self.x]))
-        self.inverse, self.aim = self.roots[0].T @ self.roots[0], np.zeros_like(self.s)
+        self.inverse, self.target = self.roots[0].mT @ self.roots[0], np.zeros_like(self.s)
         self.miss = values[self.rows].reshape(self.s.shape) - self.s
-        products = (self.x[used].T @ (part @ self.inverse[used]) for used, part in self.parts)
+        if self.order == 1:
+            return (self.slices @ (self.lines * (self.x / self.s)[:, 0])).toarray()
+        products = (self.x[0, used].T @ (part @ self.inverse[0, used]) for used, part in self.parts)
         return np.array([self.slices @ product.ravel() for product in products])
 
-    def respond(self, dz: Floats) -> Any:
+    def follow(self, dz: Floats) -> Any:
         """Find the steps of S and X that go with one of z. Return the traces of F_j ΔX."""
-        self.ds = self.miss + (self.spread @ dz[self.columns]).reshape(self.s.shape)
-        step = self.aim - self.x @ self.ds @ self.inverse
-        self.dx = (step + step.T) / 2 - self.x
+        self.ds = self.miss + (self.lines @ dz[self.columns]).reshape(self.s.shape)
+        step = self.target - self.x @ self.ds @ self.inverse
+        self.dx = (step + step.mT) / 2 - self.x
         return self.slices @ self.dx.ravel()
 
     def rates(self) -> Any:
         """Return the inverses of the longest steps that keep S and X semidefinite."""
-        return -np.linalg.eigvalsh(self.roots @ [self.ds, self.dx] @ self.roots.mT)[:, 0]
+        return -np.linalg.eigvalsh(self.roots @ [self.ds, self.dx] @ self.roots.mT).min(axis=(1, 2))
 
 
-def _dualised(rows: _Rows) -> tuple[_Rows, Callable[..., tuple[Floats, Floats]]] | None:
-    """If each matrix is a symmetric variable, return the far smaller dual, and the way back.
+def _dualised(cones: Cones) -> tuple[Any, list[int], Callable[..., tuple[Floats, Floats]]] | None:
+    """If each matrix is a symmetric variable, return the dual's table, equalities and way back.
 
+    The dual is far smaller, and has the same cones in the same rows.
     Stationarity in a variable's entries gives its multiplier X in terms of the other multipliers,
     which become the unknowns. Stationarity in the remaining columns gives the equalities.
     """
-    table, (height, width) = rows.table.tocsr(), rows.table.shape
-    cells = np.concatenate([first + np.arange(n * n) for first, n in rows.matrices])
-    ends = [table.indices[table.indptr[i] : table.indptr[i + 1]].tolist() for i in range(height)]
+    table, (height, width) = cones.table, cones.table.shape
+    cells = np.concatenate([first + np.arange(n * n) for first, n in cones.matrices])
+    columns = [frozenset(row.tolist()) for row in np.split(table.indices, table.indptr[1:-1])]
     # Entries that an equality x_j − x_k = 0 ties are merged, and that equality is dropped.
-    twin, equal, off = np.arange(width), [], {frozenset(ends[i]) - {0} for i in cells}
-    for i in rows.equalities:
-        pair = len(ends[i]) == 2 and frozenset(ends[i]) in off
-        if pair and not table.data[table.indptr[i] : table.indptr[i + 1]].sum():
-            twin[max(ends[i])] = min(ends[i])
+    twin, equal, pairs = np.arange(width), [], {columns[i] - {0} for i in cells}
+    sums = np.asarray(table @ np.ones(width))
+    for i in cones.equalities:
+        if len(columns[i]) == 2 and columns[i] in pairs and not sums[i]:
+            twin[max(columns[i])] = min(columns[i])
         else:
             equal.append(i)
     merge = sparse.csr_array((np.ones(width), (np.arange(width), twin)), (width, width))
-    table, others = (table @ merge).tocsr(), np.array([*equal, *rows.inequalities], int)
+    table, others = (table @ merge).tocsr(), np.array([*equal, *cones.inequalities], int)
     # A cell owns a column if no other cell has it, but for its mirror image.
     inside = table[cells].tocoo()
-    images = np.concatenate([1 + (np.arange(n * n) % (n + 1) > 0) for _, n in rows.matrices])
+    images = np.concatenate([1 + (np.arange(n * n) % (n + 1) > 0) for _, n in cones.matrices])
     owns = (np.bincount(inside.col)[inside.col] == images[inside.row]) & (inside.col > 0)
     at, own, factor = inside.row[owns], inside.col[owns], inside.data[owns]
     if not (np.array_equal(at, np.arange(len(cells))) and 2 * len(others) < width):
@@ -231,5 +221,4 @@ def _dualised(rows: _Rows) -> tuple[_Rows, Callable[..., tuple[Floats, Floats]]]
         z[own] = (x[cells] - (table @ z)[cells]) / factor
         return z[twin], (duals @ y)[:-1]
 
-    stationary = height - 1 + np.arange(len(rest))
-    return _Rows(new, stationary, rows.inequalities, rows.matrices), back
+    return new, [*range(height - 1, height - 1 + len(rest))], back

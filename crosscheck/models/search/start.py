@@ -25,12 +25,13 @@ from crosscheck.models.search.progress import Bounds
 from crosscheck.models.search.search import THOROUGH, Search
 
 _GRACE = 0.4  # seconds past a deadline in which a child may still hand back what it has
-CHILDREN = weakref.WeakKeyDictionary[Bounds, ExitStack]()  # to end those of a model at once
-_LOST = weakref.WeakKeyDictionary[Bounds, str]()  # a model's first key has its `trouble`
+CHILDREN = weakref.WeakKeyDictionary[Bounds, ExitStack]()
+"""Leaving the stack of a model's first `Bounds` ends all the children that work on that model."""
+_TROUBLE = weakref.WeakKeyDictionary[Bounds, str]()
 
 
 def start(bounds: Bounds, guess: Sequence[fmpq] | None, deadline: float) -> Search:
-    _LOST[bounds], CHILDREN[bounds] = "", ExitStack()
+    CHILDREN[bounds] = ExitStack()
     return (_Forked if forks(bounds.program) else searcher)(bounds, guess, deadline)
 
 
@@ -44,7 +45,7 @@ def forks(program: Program, always: bool = False) -> bool:
 
 def trouble(bounds: Bounds) -> str:
     """Say, in a sentence, why a search of this model was lost. It is empty if none was."""
-    return _LOST.get(bounds, "")
+    return _TROUBLE.get(bounds, "")
 
 
 class _Forked(Search):
@@ -52,44 +53,45 @@ class _Forked(Search):
 
     def __init__(self, bounds: Bounds, guess: Sequence[fmpq] | None, deadline: float) -> None:
         self.bounds, self.guess, self.deadline = bounds, guess, deadline
-        self.main = next(b for b in _LOST if b.program.blocks is bounds.program.blocks)
+        # Every program that is derived from a model shares its blocks.
+        self.model = next(b for b in CHILDREN if b.program.blocks is bounds.program.blocks)
         self.child: Child | None = None
 
     def until(self, enough: Callable[[], object], effort: int = THOROUGH) -> bool:
-        if (done := bool(enough())) or trouble(self.main) or time.monotonic() > self.deadline:
+        if (done := bool(enough())) or trouble(self.model) or time.monotonic() > self.deadline:
             return done
         try:
-            child = self.child = self.child or Child(self._serve, self.main, self.deadline)
-            found = child.ask((self.guess, effort))
-            while found:
-                if time.monotonic() + found[1] > self.deadline + _GRACE:
+            self.child = self.child or Child(self._serve, self.model, self.deadline)
+            reply = self.child.ask((self.guess, effort))
+            while reply:
+                hint, seconds = reply
+                if time.monotonic() + seconds > self.deadline + _GRACE:
                     raise TimeoutError("found more than could be checked within the time limit")
-                self.bounds.offer(found[0])
-                found = child.ask(done := bool(enough()))
+                self.bounds.offer(hint)
+                reply = self.child.ask(done := bool(enough()))
         except OSError as error:
-            why = f"could not start: {error.strerror}" if error.errno else error
-            _LOST[self.main] = f"The search {why}." * (time.monotonic() < self.deadline)
+            if time.monotonic() < self.deadline:
+                why = f"could not start: {error.strerror}" if error.errno else error
+                _TROUBLE[self.model] = f"The search {why}."
         return done
 
     def _serve(self, link: Any) -> None:
-        """In the child, forward each hint that changes the bounds, with the time of its check."""
-        parts, check, done = vars(self.bounds), self.bounds.offer, [False]
+        """In the child, send each useful hint with the time of its check, and None at the end."""
+        check, done = self.bounds.offer, False
 
-        def offer(hint: Any) -> None:
-            before, began = state(), time.monotonic()
-            check(hint)
-            if state() != before:
+        def check_and_send(hint: Any) -> None:
+            nonlocal done
+            began = time.monotonic()
+            if check(hint):
                 link.send((hint, time.monotonic() - began))
-                done[0] = link.recv()
-
-        def state() -> list[int]:
-            return [len(part) if isinstance(part, list) else id(part) for part in parts.values()]
+                done = link.recv()
 
         copyreg.pickle(arb, lambda ball: rational(ball).__reduce__())
-        parts["offer"], search = offer, searcher(self.bounds, None, self.deadline)
+        vars(self.bounds)["offer"] = check_and_send
+        search = searcher(self.bounds, None, self.deadline)
         while True:
-            (search.guess, effort), done[0] = link.recv(), False
-            search.until(lambda: done[0], effort)
+            (search.guess, effort), done = link.recv(), False
+            search.until(lambda: done, effort)  # noqa: B023
             link.send(None)
 
 
@@ -98,17 +100,22 @@ class Child:
 
     def __init__(self, work: Callable[[Any], object], shown: Bounds, deadline: float) -> None:
         self.shown, self.deadline, self.began = shown, deadline, time.monotonic()
-        (self.link, theirs), parent, mask = Pipe(), os.getpid(), signal.pthread_sigmask
-        with ExitStack() as stack:  # Python would drop an interrupt that came during the fork
-            stack.callback(mask, signal.SIG_SETMASK, mask(signal.SIG_BLOCK, signal.valid_signals()))
-            self.end = weakref.finalize(self, _end, os.fork() or _run(work, theirs, parent), parent)
+        (self.link, theirs), parent = Pipe(), os.getpid()
+        # Python would drop an interrupt that came during the fork.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        try:
+            if (pid := os.fork()) == 0:
+                _run(work, theirs, parent)
+            self.end = weakref.finalize(self, _end, pid, parent)
             CHILDREN[shown].callback(self.end)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def ask(self, message: Any) -> Any:
         """Return the reply, or raise an OSError whose text can follow "The search"."""
-        program, ends = self.shown.program, (self.shown.low, self.shown.high)
-        balls = (arb(program.sign * end) for end in ends[:: program.sign])
-        low, high = (float(end.exp() if program.geometric else end) for end in balls)
+        program = self.shown.program
+        ends = (arb(program.sign * end) for end in (self.shown.low, self.shown.high))
+        low, high = sorted(float(end.exp() if program.geometric else end) for end in ends)
         try:
             with idle():
                 self.link.send(message)
@@ -120,10 +127,13 @@ class Child:
                 if isinstance(reply := self.link.recv(), OSError):
                     raise reply
                 return reply
-        except BaseException as error:
-            code, closed = self.end(), isinstance(error, EOFError | ConnectionError)
-            guess = ", perhaps for lack of memory" * (code in (signal.SIGABRT, signal.SIGKILL))
-            raise OSError(f"crashed with signal {code}{guess}") if closed else error from None
+        except (EOFError, ConnectionError):
+            memory = (code := self.end()) in (signal.SIGABRT, signal.SIGKILL)
+            cause = ", perhaps for lack of memory" if memory else ""
+            raise OSError(f"crashed with signal {code}{cause}") from None
+        except BaseException:
+            self.end()
+            raise
 
 
 def _end(pid: int, parent: int) -> int:
@@ -131,7 +141,8 @@ def _end(pid: int, parent: int) -> int:
     with suppress(OSError):
         if os.getpid() == parent:
             os.kill(pid, signal.SIGKILL)
-            os.write(2, b"\x1b[K" * os.isatty(2))
+            if os.isatty(2):
+                os.write(2, b"\x1b[K")  # erase the bracket
             return os.WTERMSIG(os.waitpid(pid, 0)[1])
     return 0
 
@@ -146,16 +157,19 @@ def _run(work: Callable[[Any], object], link: Any, parent: int) -> NoReturn:
         with suppress(OSError):  # if memory runs out, this is the process to kill
             os.write(os.open("/proc/self/oom_score_adj", os.O_WRONLY), b"1000")
         # The solvers' threads were not copied. HiGHS makes more for a new thread; Clarabel cannot.
+        # Its default is changed, as `work` may also reach it through CVXPY.
         clarabel.DefaultSettings = _one_thread
         if os.getppid() == parent:
             ThreadPoolExecutor().submit(precision(BITS)(work), link).result()
+    except MemoryError:
+        link.send(OSError("ran out of memory"))
     except BaseException as error:
-        memory = isinstance(error, MemoryError)
-        link.send(OSError("ran out of memory" if memory else f"crashed with {error!r}"))
+        link.send(OSError(f"crashed with {error!r}"))
     finally:
         os._exit(0)
 
 
 def _one_thread(make: Any = clarabel.DefaultSettings) -> Any:
-    (settings := make()).max_threads = 1
+    settings = make()
+    settings.max_threads = 1
     return settings
