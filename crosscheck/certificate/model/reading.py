@@ -41,7 +41,7 @@ class Reader(HiddenWalk):
     def program(self, objective: Any, constraints: Mapping[str, Any]) -> Program:
         """Read a model. A part that has no proof is left out, and named in `unproven`."""
         sign, aim, unproven = (-1 if isinstance(objective, cp.Maximize) else 1), {}, []
-        blocks = [(block.name, block) for block in self.blocks]
+        blocks = [(block.name, block) for block in self.blocks if block.variable is not None]
         for self.part, part in (*constraints.items(), *blocks, ("the objective", None)):
             try:
                 if part is None:

@@ -123,6 +123,14 @@ def test_unusable_multipliers_are_refused(duals, words):
         certify_duals(diet(), duals)
 
 
+@pytest.mark.parametrize("atom", [cp.log_det, lambda m: 2 - cp.tr_inv(m)])
+def test_a_constraint_with_hidden_variables_has_a_multiplier(atom):
+    m = cp.Variable((2, 2), symmetric=True)
+    problem = cp.Problem(cp.Minimize(cp.trace(m)), [atom(m) >= 0])
+    assert certify_duals(problem, {"constraint 1": 1}).verdict == "pass"
+    assert certify_duals(problem, {"constraint 1": 1.2}).verdict == "fail"
+
+
 def test_integer_and_geometric_models_are_refused():
     n, x = cp.Variable(integer=True), cp.Variable(2, pos=True)
     with pytest.raises(InputError, match="an integer or"):
