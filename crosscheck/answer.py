@@ -53,7 +53,7 @@ class Question:
     arguments: tuple[str, ...]
     instance: Instance
     adaptor: str = ""
-    """A line for `adaptors.adapted`, to call a Python function through."""
+    """A line for `function.adapted`, to call a Python function through."""
     keywords: tuple[str, ...] = ()
     """The last of the arguments, which a Python function is given by name."""
 

@@ -480,6 +480,10 @@ class Model(BaseModel):
     one, at, maximum, exp = ONE, staticmethod(at), staticmethod(maximum), staticmethod(exp)
 
     @staticmethod
+    def multipliers(dual: Dual) -> Mapping[int, Fraction]:
+        return dict(dual.multipliers)
+
+    @staticmethod
     def limits(x: Number) -> tuple[Fraction, Fraction] | None:
         return (Fraction(lowest(x)), Fraction(highest(x))) if finite(x) else None
 
@@ -687,6 +691,8 @@ LAST_BITS = 2**50  # an entry, or a number in the data, may be off by one part i
 FINEST = 2**1074  # and by the gap between the smallest doubles, one over this
 SHIFT_CAP = 2**20  # no constant moves by more than one part in this many, or than 1 over it
 SHIFT_WORTH = 2**11  # shifts may cut off points that are better by one part in this many, at most
+# The misses of a right answer can lower a proven bound by a few allowances, so that much is free.
+FALL_EXCUSED = 4
 # These atoms are taken to change by as much as the argument that changes most.
 LIPSCHITZ = "Largest", "Norm", "GeometricMean", "LogSumExp", "TopEigenvalue"
 
@@ -1245,23 +1251,28 @@ def judge_partial(
 def gain_from_misses(gauge: Gauge, missed: Form, evidence: Evidence, found: Finding) -> Any:
     """Return how much a completion's value can have fallen by missing rows; None if unbounded.
 
-    That gain could cancel a real error in the answer. It is at most the fall in the proven bound
-    when the rows are loosened. Rounding, exact rows and rows of given entries alone are excused.
+    That gain could cancel a real error in the answer. To first order it is multiplier × miss.
+    Integers and implied bounds have no multipliers, so the fall in the proven bound is a second
+    estimate. Rounding, exact rows and rows of given entries alone are excused.
     """
     model, known, excess = gauge.model, found.judged, {}
     for i, amount in missed.items():
         if not ((row := model.rows[i]).exact or row.form.keys() <= gauge.given):
             excess[i] = max(gauge.zero, amount - gauge.rounding(row.form))
-    if not any(excess.values()) or known.low is None:
+    if not any(excess.values()) or known.low is None or known.high is None:
         return gauge.zero
     shifted = None if known is found.exact else evidence.shifted
+    tree = (shifted or evidence).tree
+    duals = [model.multipliers(n) for n in tree if isinstance(n, Dual) and not n.farkas]
+    gain = sum(max((abs(y.get(i, 0)) for y in duals), default=0) * x for i, x in excess.items())
     if model.whole:  # the bound can jump, so the loosened model must hold the completion itself
         excess = missed
     elif shifted:
         model = shift(model, shifted.shifts)
     slack = [excess.get(i, gauge.zero) for i in range(len(model.rows))]
-    low, _ = lower_bound(replace(model, slack=slack), (shifted or evidence).tree)
-    return None if low is None else max(gauge.zero, known.low - low)
+    low, _ = lower_bound(replace(model, slack=slack), tree)
+    excused = FALL_EXCUSED * gauge.objective_allowance(known, known.low, True)
+    return None if low is None else max(gain, known.low - low - excused)
 
 
 def against(gauge: Gauge, found: Finding, bits: Vector, shown: Vector, every: Vector) -> Finding:

@@ -85,9 +85,9 @@ def _certificate(dual: Account, primal: Prover) -> ModelCertificate:
     verdict, reason = dual.found.verdict, f"The dual solution {dual.about_answer()}."
     claim = primal.question._replace(value=-(dual.found.judged.high or ZERO))
     own = Account(dual.statement, primal, primal.prove(claim))
-    only_dual_lacks_optimum = dual.found.cause == "no optimum" and not own.hopeless
+    only_dual_lacks_optimum = dual.found.cause == "no optimum" and not own.has_no_optimum
     gap_is_open = only_dual_lacks_optimum or (verdict == "pass" and own.found.verdict != "pass")
-    if gap_is_open or own.hopeless:
+    if gap_is_open or own.has_no_optimum:
         reason = f"The multipliers were not shown to prove an optimum: {own.about_model()}."
     return ModelCertificate(
         "inconclusive" if gap_is_open else verdict,

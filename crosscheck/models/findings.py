@@ -10,7 +10,6 @@ from flint import arb
 
 from crosscheck import checker
 from crosscheck.certificate.model.numbers import Number, outward, rational
-from crosscheck.certificate.model.record import ends
 from crosscheck.certificate.verdict import Certificate, Verdict
 from crosscheck.checker import Bracket, Miss
 from crosscheck.models.conflict import irreducible, support
@@ -48,7 +47,7 @@ class Account:
         if known.infeasible or known.unbounded:
             end = self.shown(arb("inf" if known.infeasible else "-inf"))
             return end, end
-        low, high = ends(self.program, known)
+        low, high = checker.optimum(self.program, known)
         floor = 0.0 if self.program.geometric else -math.inf
         top = math.inf if high is None else outward(high, 1)
         return floor if low is None else outward(low, -1), top
@@ -173,7 +172,7 @@ class Account:
         )
 
     @property
-    def hopeless(self) -> bool:
+    def has_no_optimum(self) -> bool:
         """Whether the model has no optimum, and not just because of the rounding of its data."""
         exact, forgiven = self.found.exact, self.found.judged is not self.found.exact
         if exact.infeasible and not (forgiven or self.prover.exact.near):
@@ -236,7 +235,7 @@ class Account:
             return f"could be neither proven nor refuted{when}: {known}"
         if question.outside:
             return question.outside
-        if found.cause == "no optimum" or self.hopeless:
+        if found.cause == "no optimum" or self.has_no_optimum:
             return f"cannot be optimal, as {self.about_model()}"
         if found.cause == "no completion":
             rows, used = self.program.rows, sorted(support(self.record.evidence.restricted))

@@ -85,7 +85,7 @@ def _judge(
         prover.settle(QUICK)
         record = Record(certifier.program, prover.question, prover.exact.evidence)
         account = Account(statement, prover, Ruling(record, record.judge()))
-        if account.hopeless:
+        if account.has_no_optimum:
             return Outcome(instance, answer, "inconclusive", _UNJUDGED + account.about_model())
         return Outcome(instance, answer, "fail", answer.error)
     if statement.main is None and not isinstance(result, Mapping | float):
@@ -102,7 +102,7 @@ def _judge(
     if (unproven := prover.program.unproven) and verdict != "fail":
         outcome = judge_by_solvers(certifier, question, instance, answer, solvers)
         return replace(outcome, unproven=unproven)
-    if account.hopeless and verdict != "pass":
+    if account.has_no_optimum and verdict != "pass":
         verdict, reason = "inconclusive", _UNJUDGED + account.about_model()
     else:
         reason = "" if verdict == "pass" else account.about_answer()
@@ -158,7 +158,7 @@ def _solve(certifier: Certifier) -> Answer:
         arrays = statement.arrays(program, known.point)
         uses = Counter(v.name() for v in arrays if v.name() != f"var{v.id}" and v.is_real())
         point = {v.name(): x for v, x in arrays.items() if uses[v.name()] == 1 and x.size}
-    optimum = Optimum(status, bool(ends or account.hopeless), program.sign < 0, ends, words)
+    optimum = Optimum(status, bool(ends or account.has_no_optimum), program.sign < 0, ends, words)
     return Answer(point or None, optimum=optimum)
 
 

@@ -70,6 +70,10 @@ class Program(checker.BaseModel):
             high = high if abs(high) > _SMALLEST else _SMALLEST if high > 0 else arb(0)
         return numbers.rational(low), numbers.rational(high)
 
+    @staticmethod
+    def multipliers(dual: Dual) -> dict[int, fmpq]:
+        return dict(enumerate(dual.multipliers))
+
     @cached_property
     def first_atom(self) -> int:
         return 1 + sum(len(block.slots) for block in self.blocks)

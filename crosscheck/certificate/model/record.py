@@ -18,8 +18,6 @@ _NONE: tuple[object, ...] = None, (), "", {}
 _TREES = "tree", "guard", "restricted"
 _LONGEST = 4_000  # characters of an end of the bracket; Python's `int` refuses many more
 
-ends = checker.optimum
-
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -41,7 +39,7 @@ class Record:
         claim = {
             "status": found.status,
             "verdict": found.verdict,
-            "optimum": [*map(_short, ends(program, found.exact), (-1, 1))],
+            "optimum": [*map(_short, checker.optimum(program, found.exact), (-1, 1))],
             **{key: part for key, part in question._asdict().items() if part not in _NONE},
         }
         if question.value is not None:
