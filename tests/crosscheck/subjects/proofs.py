@@ -52,6 +52,7 @@ def kinds():
     far = cp.Problem(Min(cp.sum_squares(3 * x - 1e15) + cp.norm2(3 * x - 1e15)))
     edge = cp.Problem(Max(cp.sum(cp.entr(x)) - 60 * x[0]), [cp.sum(x) == 1])
     lots = cp.Problem(Max(5 * n[0] + 4 * n[1]), [6 * n[0] + 4 * n[1] <= 23, n >= 0, n <= 3])
+    lots_of = cp.Problem(lots.objective, [*lots.constraints, x == n])
     return {
         "bracket": (certify_model(disc), "pass"),
         "infeasible": (certify_model(cp.Problem(Min(t), [t >= 1, cp.square(t) <= 0.5])), "pass"),
@@ -63,6 +64,7 @@ def kinds():
         "value-pass": (certify_model(disc, 5), "pass"),
         "value-fail": (certify_model(disc, 5.001), "fail"),
         "partial-pass": (certify_model(peak, {x: [1.5, 1.5]}), "pass"),
+        "partial-integer": (certify_model(lots_of, {x: [3 - 1e-7, 1]}), "pass"),
         "partial-worse": (certify_model(peak, {x: [1, 2]}), "fail"),
         "partial-infeasible": (certify_model(peak, {t: 1}), "fail"),
         "shifted": (certify_model(thirds, [0.1, 0.2]), "pass"),
