@@ -24,14 +24,13 @@ from crosscheck.answer import Candidate, read_answer
 from crosscheck.auditing.candidates.command import Command, Hosted
 from crosscheck.auditing.candidates.function import Function, Stored
 from crosscheck.auditing.cases.domain import Domain
-from crosscheck.auditing.cases.edges import sample, telling
+from crosscheck.auditing.cases.edges import revealing, sample
 from crosscheck.auditing.extra_checks import find_warnings
 from crosscheck.auditing.inquiry import inquire, run_each_reading, with_other_case
 from crosscheck.auditing.job import Job, has_one_entry
-from crosscheck.auditing.plans import Plan
+from crosscheck.auditing.plans import Plan, Saved, Source
 from crosscheck.auditing.problems import BUILT_IN, PAPER, Problem, built_in, find
 from crosscheck.auditing.shards import Pool, open_pool, run_plan
-from crosscheck.auditing.sources import Saved, Source
 from crosscheck.certificate.verdict import Certificate
 from crosscheck.instance import Instance
 from crosscheck.report.audit import Report
@@ -286,7 +285,7 @@ def _samples(job: Job, plan: Plan) -> list[Instance]:
     cases = sample(plan.fixed, 6)
     if job.candidate and job.problem.checker and all(has_one_entry(job.problem, c) for c in cases):
         assert job.problem.cases is not None
-        cases += telling(job.problem.cases, "max")[-1:]
+        cases += revealing(job.problem.cases, "max")[-1:]
     return cases
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from closedform import InputError
 from closedform.arrays import Floats
 from crosscheck.answer import Answer
-from crosscheck.auditing.cases.edges import beyond, sample, telling
+from crosscheck.auditing.cases.edges import beyond, revealing, sample
 from crosscheck.auditing.cases.shrinking import shrink_generated
 from crosscheck.auditing.inquiry import simplest
 from crosscheck.auditing.job import Job
@@ -116,7 +116,7 @@ def _warning(kind: str, words: str, failed: Outcome, option: str = "") -> Caveat
 def _passed(plan: Plan, count: int) -> list[Instance]:
     """Return some cases of the plan: if it has our corners, those that reveal most mistakes."""
     if plan.family and plan.domain:
-        corners = sample(telling(plan.family, plan.sense), count)
+        corners = sample(revealing(plan.family, plan.sense), count)
         if cases := list(filter(plan.domain.allows, corners)):
             return cases
     return sample(list(islice(plan, 200)), count)

@@ -31,7 +31,7 @@ def beyond(
     """
 
     def added_by(wider: Domain) -> Iterator[Instance]:
-        new = [c for c in telling(family, sense) if not domain.allows(c) and wider.allows(c)]
+        new = [c for c in revealing(family, sense) if not domain.allows(c) and wider.allows(c)]
         yield from sample(new, count)
 
     left_out = domain.left_out(arguments)
@@ -68,7 +68,7 @@ def at_edges(family: Family, domain: Domain, sense: Sense) -> Iterator[Instance]
 
 
 @lru_cache(maxsize=32)
-def telling(family: Family, sense: Sense) -> list[Instance]:
+def revealing(family: Family, sense: Sense) -> list[Instance]:
     """Return the corners on which most mistakes show: ordinary data, and a nontrivial optimum."""
     return [
         case
@@ -87,8 +87,8 @@ def sample(cases: Sequence[Instance], count: int) -> list[Instance]:
 
 @lru_cache(maxsize=32)
 def _plain(family: Family, sense: Sense) -> list[Instance]:
-    """Return the `telling` corners that have no zero in μ and no negative payoff."""
-    positive = (case for case in telling(family, sense) if case.mu.all())
+    """Return the `revealing` corners that have no zero in μ and no negative payoff."""
+    positive = (case for case in revealing(family, sense) if case.mu.all())
     return [case for case in positive if case.payoff is None or case.payoff.min() >= 0]
 
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from closedform import InputError
-from crosscheck.auditing.cases.derived import Derived
-from crosscheck.auditing.cases.families import Family
+from crosscheck.auditing.cases.families import Derived, Family
 from crosscheck.auditing.problems.catalogue import BUILT_IN, PAPER
 from crosscheck.auditing.problems.problem import Problem
 from crosscheck.instance import FIELDS

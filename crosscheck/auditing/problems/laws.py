@@ -4,6 +4,7 @@ A law takes a `Solved` and returns by how much it is broken, in the units of the
 where it does not apply.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -48,6 +49,12 @@ class Solved:
     def gain(self, **changes: Any) -> float:
         """Return how much better the optimum of a changed instance is."""
         return self.advantage(self.solve(self.instance.replace(**changes)).value)
+
+    def gain_in(self, ball: str, radius: float) -> float:
+        """Return how much better the optimum in another ball is."""
+        case = self.instance
+        other = cf.solve_occupancy(case.mu, radius, case.payoff, sense=case.sense, ball=ball)
+        return self.advantage(other.value)
 
     @cached_property
     def neighbours(self) -> tuple[float, float]:
@@ -195,6 +202,27 @@ def pinsker(solved: Solved) -> float:
 @_law("a constraint never lowers the KL rate")
 def constraint_costs(solved: Solved) -> float | None:
     return None if solved.instance.invariant is None else solved.gain(invariant=None)
+
+
+@_law("inside the L1 ball of radius √(2R)")
+def kl_inside_l1(solved: Solved) -> float:
+    return -solved.gain_in("l1", math.sqrt(2 * solved.instance.radius))
+
+
+@_law("inside the KL ball of radius log(1 + R)")
+def chi_square_inside_kl(solved: Solved) -> float:
+    return -solved.gain_in("kl", math.log1p(solved.instance.radius))
+
+
+@_law("inside the L1 ball of radius Σ R")
+def box_inside_l1(solved: Solved) -> float:
+    return -solved.gain_in("l1", np.sum(solved.instance.radius + 0 * solved.instance.mu))
+
+
+@_law("a cost of 2 for every move gives the L1 ball")
+def flat_cost(solved: Solved) -> float:
+    case = solved.instance
+    return abs(solved.gain(cost=2 - 2 * np.eye(len(case.mu))) - solved.gain_in("l1", case.radius))
 
 
 BALL = (reported_value, monotone, concave, relabelling)

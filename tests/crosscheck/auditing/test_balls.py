@@ -8,7 +8,7 @@ import pytest
 
 import crosscheck
 from crosscheck import Instance
-from crosscheck.auditing.cases import balls
+from crosscheck.auditing.cases import breakpoints
 from crosscheck.auditing.cases.domain import Domain
 from crosscheck.auditing.cases.families import fixed_cases
 from crosscheck.auditing.plans import Drawn
@@ -92,19 +92,19 @@ def test_a_large_payoff_where_mu_is_zero_is_common(name):
 
 
 @pytest.mark.parametrize(
-    ("breakpoints", "mu", "expected"),
+    ("find", "mu", "expected"),
     [
-        (balls.kl_saturation, [0.5, 0.5, 0], [np.log(2)]),
-        (balls.leaving_support, [0.5, 0.5, 0], [np.log(9 / 8) / 2]),
-        (balls.leaving_support, [0.5, 0.25, 0.25], []),
-        (balls.chi_square_emptying, [0.5, 0.25, 0.25], [11 / 9, 3]),
-        (balls.box_emptying, [0.5, 0.2, 0.3], [0.2, 0.25, 0.3, 0.5, 0.7]),
-        (balls.rerouting, [0.5, 0.25, 0.25], [0.75, 1.75]),
+        (breakpoints.kl_saturation, [0.5, 0.5, 0], [np.log(2)]),
+        (breakpoints.leaving_support, [0.5, 0.5, 0], [np.log(9 / 8) / 2]),
+        (breakpoints.leaving_support, [0.5, 0.25, 0.25], []),
+        (breakpoints.chi_square_emptying, [0.5, 0.25, 0.25], [11 / 9, 3]),
+        (breakpoints.box_emptying, [0.5, 0.2, 0.3], [0.2, 0.25, 0.3, 0.5, 0.7]),
+        (breakpoints.rerouting, [0.5, 0.25, 0.25], [0.75, 1.75]),
     ],
 )
-def test_breakpoints(breakpoints, mu, expected):
+def test_breakpoints(find, mu, expected):
     case = Instance(mu, payoff=[0, 1, 2], cost=[[0, 1, 3], [1, 0, 1], [3, 1, 0]])
-    assert breakpoints(case) == pytest.approx(expected)
+    assert find(case) == pytest.approx(expected)
 
 
 def test_a_plan_on_a_large_chain_keeps_to_its_likeliest_states():

@@ -1,5 +1,0 @@
-"""Our cases for a user's model."""
-
-from crosscheck.auditing.cases.families import Derived
-
-__all__ = ["Derived"]
