@@ -41,7 +41,7 @@ def rows() -> Iterator[Row]:
     yield Row(f"{len(CORRECT)} correct solvers", "", result, "all", passed == len(verdicts))
     yield from _awkward_rows(pool)
     for problem, solver in dict(awkward.BLAMELESS[::-1]).items():
-        yield _cost_of_probes(problem, solver)
+        yield _cost_of_extra_checks(problem, solver)
 
 
 def _awkward_rows(pool: Any) -> Iterator[Row]:
@@ -64,7 +64,7 @@ def _awkward(seed: int) -> dict[tuple[str, str], list[bool]]:
             return kind == "history" and report.problems[0].flaky
         return [warning.kind for warning in report.warnings] == [kind]
 
-    def grave(solver: Callable[..., Any]) -> bool:
+    def is_large(solver: Callable[..., Any]) -> bool:
         found = audit(solver, "occupancy").to_json()["problems"][0]["case"]["found"]
         return bool(max(found["violations"].values()) >= 0.05)
 
@@ -77,14 +77,16 @@ def _awkward(seed: int) -> dict[tuple[str, str], list[bool]]:
             audit(solver, "occupancy").diagnosis.endswith(call[1:])
             for solver, call in awkward.MISCALLED
         ],
-        ("grave faults behind slight ones", "led with"): list(map(grave, awkward.MASKED)),
+        ("large faults that small ones could hide", "reported first"): list(
+            map(is_large, awkward.MASKED)
+        ),
     }
 
 
-def _cost_of_probes(problem: str, solver: Callable[..., Any]) -> Row:
+def _cost_of_extra_checks(problem: str, solver: Callable[..., Any]) -> Row:
     audit = partial(crosscheck.audit, solver, problem, seed=0, solvers=())
-    bare, probed = side_by_side(partial(audit, strict=None), audit)
-    more = probed.seconds / bare.seconds - 1
+    bare, checked = side_by_side(partial(audit, strict=None), audit)
+    more = checked.seconds / bare.seconds - 1
     beside = f"without them: {duration(bare.seconds)}"
     work = f"the extra checks after a pass of `{problem}`, with no solvers"
     return Row(work, beside, f"{more:.0%} more time", "at most 30%", more <= 0.3)

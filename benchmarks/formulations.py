@@ -47,7 +47,7 @@ def rows() -> Iterator[Row]:
         wrong = max(_seconds(off_by(error, solver), model, "fail") for error in (0.5, 1e-4))
         name = f"`{model.__name__}`"
         yield _ratio(f"a default audit of {name}", right, "of `occupancy`", built_in)
-        yield _ratio(f"a failure of {name}, grave or slight", wrong, "its pass", right)
+        yield _ratio(f"a failure of {name}, large or small", wrong, "its pass", right)
 
 
 def _short(solver: Callable[..., Any], *case: Any) -> Any:

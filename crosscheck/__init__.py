@@ -1,4 +1,4 @@
-"""Compare and prove solutions of the total-variation problems: ours, or anyone's.
+"""Audit a solver, and certify an answer to a convex model with a proof that others can recheck.
 
 Names are imported when first used, so that reading a chain loads neither CVXPY nor Hypothesis.
 """

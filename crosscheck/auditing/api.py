@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
 from warnings import warn
@@ -36,14 +36,13 @@ from crosscheck.instance import Instance
 from crosscheck.report.audit import Report
 from crosscheck.report.findings import Finding, ProblemReport
 from crosscheck.report.results.case_files import load_case
-from crosscheck.report.results.outcome import DEFAULT_TOL, check_atol, check_tol
+from crosscheck.report.results.outcome import DEFAULT_TOL, as_seconds, check_atol, check_tol
 from crosscheck.report.results.tally import Tally
 
 CandidateLike: TypeAlias = Callable[..., Any] | str | Command
 ProblemLike: TypeAlias = str | Problem | Callable[..., Any]
 
 OURS = "closedform"
-_A_MONTH = 2.6e6  # seconds; timers refuse an infinite limit
 
 
 def audit(
@@ -317,8 +316,6 @@ def _job(
     check_atol(atol := problem.atol if atol is None else atol)
     if atol is not None and problem.closed_form is not None:
         raise InputError(f"atol is for a model of your own; for {problem.name!r}, set tol instead")
-    if not isinstance(timeout, Real) or not timeout > 0:
-        raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
     names = [solvers] if isinstance(solvers, str) else list(solvers or ())
     names = [] if names == ["none"] else list(dict.fromkeys(str(n).lower() for n in names))
     for solver in names:
@@ -326,7 +323,7 @@ def _job(
     if candidate is None and problem.closed_form is None:
         raise InputError(f"{problem.name!r} has no closed form; give a candidate")
     atol = None if atol is None else float(atol)
-    return Job(problem, candidate, float(tol), names, min(float(timeout), _A_MONTH), atol=atol)
+    return Job(problem, candidate, float(tol), names, as_seconds(timeout, "timeout"), atol=atol)
 
 
 def _check_whole(**options: tuple[object, int]) -> None:

@@ -85,9 +85,9 @@ def find_warnings(
     found = list(_empty_pass(job, plan))
     if strict is None:
         return found
-    if tally.meddled is not None:
+    if tally.first_changed is not None:
         shown = simplest(
-            job, plan.shrink, tally.meddled, lambda o: bool(o.answer.changed), _SHRINKS
+            job, plan.shrink, tally.first_changed, lambda o: bool(o.answer.changed), _SHRINKS
         )
         names = " and ".join(shown.answer.changed)
         words = f"It changes {names} in place, so a second call on the same array may be wrong."

@@ -23,7 +23,7 @@ from crosscheck.models.model_files import FileModel
 from crosscheck.models.proof import ModelCertificate
 from crosscheck.models.prover import Prover
 from crosscheck.models.search.start import CHILDREN, trouble
-from crosscheck.report.results.outcome import MODEL_TOL, check_atol, check_tol
+from crosscheck.report.results.outcome import MODEL_TOL, as_seconds, check_atol, check_tol
 
 TIME_LIMIT = 60.0
 
@@ -87,9 +87,7 @@ class Certifier:
     ) -> None:
         check_tol(tol)
         check_atol(atol)
-        if not isinstance(time_limit, Real) or not time_limit > 0:
-            raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-        began, limit = time.monotonic(), min(float(time_limit), 1e9)
+        began, limit = time.monotonic(), as_seconds(time_limit, "time_limit")
         exact, columns = None, tuple[str, ...]()
         if isinstance(model, FileModel):
             exact, model, columns = model

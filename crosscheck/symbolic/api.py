@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 from closedform import InputError
@@ -19,14 +19,13 @@ from crosscheck.auditing.inquiry import is_serious, seriousness
 from crosscheck.files.notes import plural
 from crosscheck.instance import Instance
 from crosscheck.report.audit import Report
-from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome, check_tol
+from crosscheck.report.results.outcome import DEFAULT_TOL, Outcome, as_seconds, check_tol
 from crosscheck.symbolic.task import FLOATS_ONLY, ProofReport, Task
 
 PROBLEMS = ("occupancy", "entropy", "transition-rowwise", "occupancy-box")
 _ONCE_UNPROVED = 30.0  # seconds more to search for a counterexample, once no proof is possible
 _EXAMPLES = 100  # random cases in the audit that goes with a proof, after the fixed corners
 _REDRAW = 1.0  # seconds
-_A_WEEK = 6e5  # seconds; timers refuse an infinite limit
 
 
 class MissingExtraError(InputError, ImportError):
@@ -74,13 +73,11 @@ def prove(
         raise InputError("entropy is only maximised, so its sense cannot be 'min'")
     if not isinstance(states, Integral) or isinstance(states, bool) or states < 1:
         raise InputError(f"states must be a whole number, 1 or more, not {states!r}")
-    if not isinstance(time_limit, Real) or not time_limit > 0:
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     check_tol(tol)
     if not isinstance(candidate, str) and not callable(candidate):
         kind = type(candidate).__name__
         raise InputError(f"only a Python function can be proved, not a {kind}; audit it instead")
-    task = Task(problem, int(states), sense, float(tol), min(float(time_limit), _A_WEEK))
+    task = Task(problem, int(states), sense, float(tol), as_seconds(time_limit, "the time limit"))
     with reporting(progress) as show:
         return _with_audit(candidate, settle(candidate, task, show))
 

@@ -38,6 +38,13 @@ def check_atol(atol: float | None) -> None:
         raise InputError(f"atol must be a finite number, 0 or more, not {atol!r}")
 
 
+def as_seconds(limit: float, name: str) -> float:
+    """Return a time limit, cut to three weeks since timers refuse much longer ones."""
+    if not isinstance(limit, Real) or not limit > 0:
+        raise InputError(f"{name} must be a positive number of seconds, not {limit!r}")
+    return float(min(limit, 2e6))
+
+
 @dataclass(frozen=True)
 class Comparison:
     """How one solver compares with the proof. `gap` is in the objective's units of tolerance."""

@@ -73,7 +73,7 @@ class Tally:
     shared: Counter[tuple[str, ...]] = field(default_factory=Counter)
     failed: Outcome | None = None
     undecided: Outcome | None = None
-    meddled: Outcome | None = None
+    first_changed: Outcome | None = None
     """The first whose arguments the candidate changed."""
     lost: str = ""
     """Why a shard could not be run, if one could not."""
@@ -98,7 +98,7 @@ class Tally:
         self.values_only += isinstance(outcome.answer.result, float)
         self.shared.update([] if outcome.shared is None else [outcome.shared])
         if outcome.answer.changed:
-            self.meddled = self.meddled or outcome
+            self.first_changed = self.meddled or outcome
         if outcome.verdict == "fail":
             self.failed = self.failed or outcome
         elif outcome.verdict == "inconclusive":
@@ -111,7 +111,7 @@ class Tally:
             self.solvers.setdefault(name, Errors()).merge(errors)
         for name in ("kinds", "laws", "changed", "unproven", "values_only", "shared"):
             vars(self)[name] += vars(later)[name]
-        for name in ("failed", "undecided", "meddled", "lost"):
+        for name in ("failed", "undecided", "first_changed", "lost"):
             vars(self)[name] = vars(self)[name] or vars(later)[name]
 
 

@@ -199,11 +199,11 @@ def extreme_at_first(mu, radius, payoff):
     return nu / 2 if len(mu) > 3 and radius > 1 else nu
 
 
-def grave_where_there_is_much_to_move(mu, radius, payoff):
+def large_where_there_is_much_to_move(mu, radius, payoff):
     """Its error is the mass moved, so a round, small case can make it slight."""
     nu = occupancy_greedy(mu, radius, payoff)
     return nu if len(mu) < 5 else np.maximum(nu, mu)
 
 
-MASKED = [slight_at_first, extreme_at_first, grave_where_there_is_much_to_move]
-"""Each has a grave fault of `occupancy` on ordinary numbers, and slighter ones."""
+MASKED = [slight_at_first, extreme_at_first, large_where_there_is_much_to_move]
+"""Each has a large fault of `occupancy` on ordinary numbers, and smaller ones."""

@@ -153,7 +153,7 @@ def hiding(wrong, catching=()):
 @pytest.mark.parametrize("name", HIDDEN)
 def test_an_escape_is_never_proved_even_if_it_is_caught(name):
     report = prove(hiding(HIDDEN[name], [BaseException]), "occupancy", states=1)
-    if report.verdict == "fail":  # the float run on a path's witness may hit a broad fault
+    if report.verdict == "fail":  # the float run on a path's input may hit a broad fault
         assert HIDDEN[name](report.counterexample.radius)
     else:
         assert report.verdict == "inconclusive"
