@@ -95,15 +95,15 @@ class Prover:
     def _pass_with_shifts(self, question: Question) -> Ruling | None:
         """Rounding often empties a curved set that has no interior, and searching it is slow.
 
-        So shifts are tried as soon as Newton's method finds no point near an almost feasible one.
+        So a new search tries shifts once Newton's method finds no point near the answer.
         """
         exact, near, x = self.exact, self.exact.near, self._whole(question)
-        if exact.points or self.program.whole or not (near and x):
+        if exact.points or exact.tree or self.program.whole or not (near and x):
             return None
         self._search.until(lambda: exact.points or exact.low > near.value + abs(near.value), FIRST)
         if exact.dual and not exact.points:
             for search, shifted in self._shifted([x]):
-                ruling = self._attempt(question, search, FIRST, shifted)
+                ruling = self._attempt(question, search, QUICK, shifted)
                 return ruling if ruling.finding.verdict == "pass" else None
         return None
 
@@ -146,7 +146,7 @@ class Prover:
             self.settle(effort, search)
             if question.answer and not self.exact.unbounded:
                 return self._complete(rule(), bounds, effort)
-        search.until(enough, min(effort, QUICK))
+        search.until(enough, QUICK)
         search.until(lambda: enough() or (rule().decided and bounds.evidence.point), effort)
         return rule()
 
