@@ -98,7 +98,7 @@ class Tally:
         self.values_only += isinstance(outcome.answer.result, float)
         self.shared.update([] if outcome.shared is None else [outcome.shared])
         if outcome.answer.changed:
-            self.first_changed = self.meddled or outcome
+            self.first_changed = self.first_changed or outcome
         if outcome.verdict == "fail":
             self.failed = self.failed or outcome
         elif outcome.verdict == "inconclusive":
