@@ -136,8 +136,10 @@ def _largest(job: Job, failed: Outcome, later: Iterable[Instance], limit: float)
     """If the error is small or the numbers are extreme, search later cases for a worse failure."""
     if is_serious(failed):
         return failed
-    deadline, cases = time.monotonic() + _SECONDS, list(filter(is_ordinary, later))
+    deadline = time.monotonic() + _SECONDS
+    cases: Iterable[Instance] = filter(is_ordinary, later)
     if limit < math.inf:
+        cases = list(cases)
         Random(0).shuffle(cases)  # only some will be seen
     for case in cases:
         # A looser tolerance passes the smaller errors, which is quicker than refuting them.
