@@ -26,12 +26,6 @@ QUICK = {
 NOT_QUICK = "test_a_broken_checker", "test_both_checkers_agree_on_the_public"
 
 
-@pytest.hookimpl(optionalhook=True, wrapper=True)
-def pytest_xdist_auto_num_workers():
-    """Use one more worker than cores, since many tests wait for a child process or a time limit."""
-    return (yield) + 1
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Mark the quick tier. Start with the longest tests, so that the workers finish together."""
