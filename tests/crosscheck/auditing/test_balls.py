@@ -15,6 +15,8 @@ from crosscheck.auditing.plans import Drawn
 from crosscheck.auditing.problems import BUILT_IN
 from tests.crosscheck.subjects.balls import CORRECT, FAULTY, ours, stays_on_the_support
 
+pytestmark = pytest.mark.usefixtures("proven_once")
+
 WIDEST = Domain(zeros=True, negative_payoffs=True, stiff=True, max_states=6)
 every_ball = pytest.mark.parametrize("name", CORRECT)
 

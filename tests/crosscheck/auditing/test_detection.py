@@ -1,33 +1,12 @@
 """One seed of the detection benchmark."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
 import crosscheck
 from tests.crosscheck.subjects.correct import CORRECT
 from tests.crosscheck.subjects.faulty import FAULTY
 
-PASSED = {}
-
-
-@pytest.fixture(autouse=True)
-def prove_each_answer_once(monkeypatch):
-    """On most cases, many of these solvers give the very same right answer."""
-    judge = crosscheck.Problem.judge
-
-    def remembering(problem, case, answer, *options):
-        if not isinstance(point := answer.result, np.ndarray):
-            return judge(problem, case, answer, *options)
-        key = problem, repr(case), point.shape, point.tobytes(), repr(options)
-        if key in PASSED:
-            return replace(PASSED[key], instance=case, answer=answer)
-        if (outcome := judge(problem, case, answer, *options)).verdict == "pass":
-            PASSED[key] = outcome
-        return outcome
-
-    monkeypatch.setattr(crosscheck.Problem, "judge", remembering)
+pytestmark = pytest.mark.usefixtures("proven_once")
 
 
 def named(value):

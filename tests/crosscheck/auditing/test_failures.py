@@ -8,6 +8,8 @@ from crosscheck import Instance
 from tests.crosscheck.subjects import awkward
 from tests.crosscheck.subjects.correct import occupancy_greedy
 
+pytestmark = pytest.mark.usefixtures("proven_once")
+
 NAMES = "lambda mu, radius, payoff: "
 
 

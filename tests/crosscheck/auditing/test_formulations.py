@@ -494,6 +494,7 @@ def test_an_unknown_name_lists_the_problems():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.usefixtures("undiagnosed")
 def test_a_reused_strategy_reaches_a_corner_on_any_seed(seed):
     """The fault needs a zero of μ at the best payoff, and a radius above 0."""
 

@@ -17,6 +17,8 @@ from crosscheck.report.results.case_files import load_case
 from tests.crosscheck.subjects.cases import instances
 from tests.crosscheck.subjects.correct import rowwise_by_rows
 
+pytestmark = pytest.mark.usefixtures("undiagnosed")
+
 STORED = Path(__file__).parents[1] / "stored"
 
 

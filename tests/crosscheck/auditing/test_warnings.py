@@ -16,7 +16,10 @@ from crosscheck.report.junit import junit
 from tests.crosscheck.subjects import awkward
 from tests.crosscheck.subjects.correct import occupancy_greedy
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
+    pytest.mark.usefixtures("proven_once"),
+]
 FEW = {"min_states": 3, "max_states": 3}
 UNIFORM = [[0.2, 0.3, 0.5], [0.5, 0.2, 0.3], [0.3, 0.5, 0.2]]
 

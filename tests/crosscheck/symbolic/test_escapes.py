@@ -23,6 +23,8 @@ from scipy.special import expit
 from crosscheck.symbolic.api import prove
 from tests.crosscheck.subjects.correct import occupancy_greedy
 
+pytestmark = pytest.mark.usefixtures("proven_once", "undiagnosed")
+
 RAW = {"array": np.array, "type": type, "zeros": np.zeros}  # out of reach of the stand-ins
 
 

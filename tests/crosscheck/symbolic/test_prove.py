@@ -16,6 +16,8 @@ from crosscheck.symbolic.task import ProofReport
 from tests import forked
 from tests.crosscheck.subjects import correct, faulty, provable
 
+pytestmark = pytest.mark.usefixtures("proven_once", "undiagnosed")
+
 name = lambda value: getattr(value, "__name__", None)  # noqa: E731
 
 
