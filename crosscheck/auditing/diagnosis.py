@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import islice, permutations, product, repeat, takewhile, tee
 from random import Random
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,9 @@ from crosscheck.answer import Answer
 from crosscheck.auditing.job import Job
 from crosscheck.auditing.plans import Plan
 from crosscheck.auditing.problems import Problem, built_in
+from crosscheck.auditing.problems.problem import Lookalike
 from crosscheck.instance import Instance
 from crosscheck.report.results.case_files import encode
-
-_Change: TypeAlias = Callable[[Instance], Instance | None]
 
 _CASES = 2_000
 _FEWEST = 20  # fewer cases could fit a convention by chance
@@ -207,7 +206,7 @@ def _is_float32(point: Floats) -> bool:
     return bool(abs(point).max() <= 2 and (point.astype(np.float32) == point).all())
 
 
-def _conventions(job: Job, case: Instance) -> Iterator[Sequence[_Convention]]:
+def _conventions(job: Job, case: Instance) -> Iterator[tuple[_Convention, ...]]:
     """Yield groups of conventions; those in one group exclude each other."""
     problem, arguments = job.problem, job.problem.signature.given(case)
     if "radius" in arguments and not isinstance(case.radius, str | None):
@@ -222,14 +221,16 @@ def _conventions(job: Job, case: Instance) -> Iterator[Sequence[_Convention]]:
     if "payoff" not in arguments:
         yield (_Convention("gives its value in bits, not nats", _bits),)
     if "invariant" in arguments:
-        unconstrained = partial(_reread, "", lambda case: case.replace(invariant=None))
-        yield (_Convention("ignores the invariant distribution", unconstrained),)
-    if problem.closed_form:
-        yield _MISTAKES.get(problem.name, ())
+        yield (_Convention("ignores the invariant distribution", _unconstrained),)
+    yield tuple(
+        _Convention(each.words, partial(_as_lookalike, each), rank=2 if each.problem else 0)
+        for each in problem.lookalikes
+    )
 
 
-def _reread(other: str, change: _Change, reading: _Reading) -> _Reading | None:
-    problem, case = built_in(other) if other else reading.problem, change(reading.instance)
+def _as_lookalike(other: Lookalike, reading: _Reading) -> _Reading | None:
+    problem = reading.problem if other.problem is None else built_in(other.problem)
+    case = other.change(reading.instance)
     return None if case is None else _Reading(problem, case, reading.answer)
 
 
@@ -251,6 +252,10 @@ def _bits(reading: _Reading) -> _Reading:
     return reading._replace(answer=Answer(value * math.log(2), as_value=True))
 
 
+def _unconstrained(reading: _Reading) -> _Reading:
+    return reading._replace(instance=reading.instance.replace(invariant=None))
+
+
 def _other_calls(job: Job, case: Instance) -> Iterator[tuple[_Call, Answer]]:
     """Yield each unusual way to call that gives an answer to `case`, with that answer."""
     names = job.problem.signature.given(case)
@@ -268,45 +273,3 @@ def _other_calls(job: Job, case: Instance) -> Iterator[tuple[_Call, Answer]]:
             usable = [(c, a) for c, a in answers.items() if c.words and a.result is not None]
             # If it returns a point and a value, check the point: the value alone shows less.
             yield from [x for x in usable if not isinstance(x[1].result, float)] or usable
-
-
-def _mistake(words: str, problem: str = "", change: _Change = lambda case: case) -> _Convention:
-    """Return the convention of solving another built-in problem, or a changed case, or both."""
-    return _Convention(words, partial(_reread, problem, change), rank=2 if problem else 0)
-
-
-def _worst_off_support(case: Instance) -> Instance:
-    """With these payoffs, some optimum stays on the support, and no other point beats it."""
-    worst = case.payoff.min() if case.sense == "max" else case.payoff.max()
-    return case.replace(payoff=np.where(case.mu > 0, case.payoff, worst))
-
-
-def _radius_times(factor: float) -> _Change:
-    return lambda case: case.replace(radius=case.radius * factor)
-
-
-def _if_one_radius(case: Instance) -> Instance | None:
-    return None if np.ndim(case.radius) else case
-
-
-def _transposed(case: Instance) -> Instance:
-    return case.replace(cost=case.cost.T)
-
-
-_SUPPORT = _mistake("never leaves the support of μ", change=_worst_off_support)
-_BITS = _mistake("measures the divergence in bits, not nats", change=_radius_times(math.log(2)))
-_SWAPPED = "solves the KL ball the other way round"
-_KL = _mistake(f"{_SWAPPED}, Σ ν log(ν/μ) ≤ R", "occupancy-kl")
-_REVERSE_KL = _mistake(f"{_SWAPPED}, Σ μ log(μ/ν) ≤ R", "occupancy-reverse-kl")
-_L1 = _mistake("solves the L1 ball, not the box", "occupancy", _if_one_radius)
-_TRANSPOSED = _mistake("reads cost[i, j] as the cost from j to i", change=_transposed)
-_MISTAKES = {
-    "transition": [_mistake("uses the row-wise ball, as Theorem III.1 does", "transition-rowwise")],
-    "transition-rowwise": [_mistake("uses the average ball of Problem 1", "transition")],
-    "occupancy": [_mistake("solves the box, not the L1 ball", "occupancy-box"), _SUPPORT],
-    "occupancy-kl": [_REVERSE_KL, _BITS],
-    "occupancy-reverse-kl": [_KL, _SUPPORT, _BITS],
-    "occupancy-chi-square": [_mistake("has a factor ½ in its χ²", change=_radius_times(2))],
-    "occupancy-box": [_L1, _SUPPORT],
-    "occupancy-wasserstein": [_TRANSPOSED, _SUPPORT],
-}

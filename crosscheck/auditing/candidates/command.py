@@ -41,10 +41,16 @@ class Command:
         self._argv = [os.fspath(word) for word in given]
         if not self._argv:
             raise InputError("the command is empty")
-        self.name = words.join(self._argv)
-        self.source = "", f"crosscheck.Command({self.name!r})"
         self._folder = os.getcwd()  # a Dask worker has another one
         self._process: _Process | None = None
+
+    @property
+    def name(self) -> str:
+        return words.join(self._argv)
+
+    @property
+    def source(self) -> tuple[str, str]:
+        return "", f"crosscheck.Command({self.name!r})"
 
     def ask(self, question: Question, timeout: float) -> Answer:
         request: dict[str, Any] = {"problem": question.problem, "arguments": question.arguments}
@@ -99,7 +105,14 @@ class Hosted(Command):
 
     def __init__(self, reference: str) -> None:
         super().__init__([reference])
-        self.name, self.source = reference, ("", repr(reference))
+
+    @property
+    def name(self) -> str:
+        return self._argv[-1]
+
+    @property
+    def source(self) -> tuple[str, str]:
+        return "", repr(self.name)
 
     def _start(self) -> "_Process":
         """Code that cannot be loaded is bad input, not a wrong answer."""

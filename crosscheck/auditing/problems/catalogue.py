@@ -1,6 +1,6 @@
 """The built-in problems."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +8,15 @@ import closedform as cf
 import lp_reference as lp
 from closedform.arrays import Ball, Floats
 from crosscheck.auditing.cases import breakpoints, families
-from crosscheck.auditing.problems import hints, laws
+from crosscheck.auditing.problems import hints, laws, lookalikes
 from crosscheck.auditing.problems.problem import Problem
 from crosscheck.certificate.balls import Entropy, Linear
 from crosscheck.certificate.lumping import Lumping
 from crosscheck.report.results.outcome import DEFAULT_TOL
 
-_built_in = partial(Problem, tol=DEFAULT_TOL)
+
+def _built_in(name: str, **parts: Any) -> Problem:
+    return Problem(name, tol=DEFAULT_TOL, lookalikes=lookalikes.BY_PROBLEM.get(name, ()), **parts)
 
 
 def _transition(name: str, ball: Ball, about: str) -> Problem:

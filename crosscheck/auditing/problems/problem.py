@@ -30,6 +30,18 @@ _LARGEST_RADIUS = 4.0
 """From 2 on an L1 ball is the whole simplex, and a huge radius would only magnify rounding."""
 
 
+@dataclass(frozen=True)
+class Lookalike:
+    """What a candidate may be solving by mistake: another problem, a changed case, or both."""
+
+    words: str
+    """The rest of a sentence about the candidate: "solves the KL ball the other way round"."""
+    problem: str | None = None
+    """The name of a built-in problem; by default, the same one."""
+    change: Callable[[Instance], Instance | None] = lambda case: case
+    """Returns the case as the candidate takes it, or None for one that this does not cover."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A formulation, to audit a conjectured solution against.
@@ -71,6 +83,7 @@ class Problem:
     shape: Callable[[Instance], tuple[int, ...]] = lambda case: case.mu.shape
     hint: Callable[[Any], tuple[Floats, Matrix]] | None = None
     """Takes the checker, and guesses a dual point and an optimal point."""
+    lookalikes: Sequence[Lookalike] = ()
     l1: bool = False
     """Whether the radius is an L1 distance, and so moves R/2 of probability."""
 
