@@ -112,7 +112,7 @@ class Certifier:
             return said and SolverStatus(said.removesuffix("_inaccurate"))
         point = {v: value for v, value in self.statement.values().items() if value is not None}
         if not problem.variables():  # then the value is all that was claimed
-            return float(problem.value) if np.isfinite(problem.value) else None
+            return float(problem.value) if np.isfinite(problem.value) else SolverStatus(said)
         usable = all(np.isfinite(dense(x)).all() for x in point.values())
         return point if point and usable else SolverStatus(said)
 

@@ -66,6 +66,8 @@ def judge(model: bytes, status: str, duals: bool, options: dict[str, Any]) -> di
     try:
         problem = cp.Problem(*pickle.loads(model))
         problem._status = status
+        if not problem.variables():  # CVXPY calls no solver for these, and claims this value
+            problem._value = problem.objective.value
         found["integer"] = bool(problem.is_mixed_integer())
         found["quasiconvex"] = bool(not problem.is_dcp() and problem.is_dqcp())
         if status == cp.OPTIMAL and not all(map(_has_value, problem.variables())):

@@ -50,6 +50,7 @@ def suite(tmp_path_factory):
     ("name", "verdicts", "fails"),
     [
         ("right", ["pass"] * 4, False),  # with the solve that was made at import
+        ("no_variables", ["pass"] * 2, False),
         ("sparse_value", ["pass"], False),
         ("complex_value", ["pass"], False),
         ("sloppy_solver", ["fail"], True),
